@@ -1,4 +1,4 @@
-"""A run folder of format 1, which every later version must open. The values follow from format_1/make.py."""
+"""The run folders of a release, which every later version must open. The values follow from make_runs.py."""
 
 import io
 import json
@@ -11,10 +11,11 @@ import me
 from me.results.export import export_csv
 from me.results.report import write_report
 from me.results.run import RunFolder
-from tests.results.format_1.make import make
+from tests.releases.r44898d4.make_runs import make
 from tests.studies import ROOT, START, head_power, powers
 
-KEPT = Path(__file__).parent / "format_1" / "run"
+FORMAT_1 = Path(__file__).parent / "r44898d4"
+KEPT = FORMAT_1 / "service"
 ROWS = {"voltages": 36, "feeder_head": 18, "ders": 12, "branches": 18, "controls": 6, "groups": 12, "fleets": 6}
 
 
@@ -51,15 +52,52 @@ def test_it_can_be_exported_and_drawn(copy):
     assert run.summary["checks"][0]["name"] in write_report(run).read_text()
 
 
+def test_its_market_and_links_have_their_values():
+    run = me.load_run(FORMAT_1 / "market")
+    assert run.market.price_per_mwh.tolist() == [50, 200, 50] and run.market.bid_w.tolist() == [300e3, 210e3, 300e3]
+    diesel = run.costs[run.costs.fleet == "diesel"]
+    assert diesel.supplied_wh.tolist() == pytest.approx([0, 90e3 * 2 / 3600, 0])
+    assert diesel.cost.sum() == pytest.approx(50e-6 * 100)
+    assert run.links.groupby("path").late.sum().to_dict() == {"prices": 0, "telemetry": 10}
+    assert run.passed and run.twin.costs.supplied_wh.sum() == 0
+
+
+def test_its_frequency_has_its_values():
+    run = me.load_run(FORMAT_1 / "frequency")
+    assert run.frequency[run.frequency.area == "internal"].net_load_w.tolist() == [0, *[10e6] * 5]
+    assert run.regulation[run.regulation.resource == "fleet"].requested_change_w.min() == -20e3
+    assert [check.passed for check in run.checks] == [False, True, True, True]
+
+
+@pytest.mark.parametrize(
+    ("name", "charts"),
+    [
+        ("market", ["cost", "demand", "link-0", "link-1", "needed"]),
+        ("frequency", ["frequency", "tie", "regulation", "service-service2", "feeder_head"]),
+    ],
+)
+def test_every_table_is_drawn_exported_and_equal_to_that_of_today(study, name, charts):
+    kept = shutil.copytree(FORMAT_1 / name, study.folder / "kept")
+    page = write_report(RunFolder(kept)).read_text()
+    assert [chart for chart in charts if f'id="{chart}"' not in page] == []
+    for table in me.load_run(kept).summary["tables"]:
+        text = io.StringIO()
+        export_csv(RunFolder(kept), table, text)
+        assert text.getvalue().count("\n") == len(getattr(me.load_run(kept), table)) + 1
+    make(study.folder / name)
+    result = study.me("compare", kept, name)
+    assert result.returncode == 0 and not result.stderr, result.stdout + result.stderr
+
+
 def test_a_run_of_today_has_all_that_it_has_and_the_manual_names_it(tmp_path):
-    make(tmp_path / "run")
+    make(tmp_path / "service")
     manual = (ROOT / "docs/run-folder.md").read_text()
     for name in ("summary.json", "site.json", "services.json"):
-        kept, today = (json.loads((folder / name).read_text()) for folder in (KEPT, tmp_path / "run"))
+        kept, today = (json.loads((folder / name).read_text()) for folder in (KEPT, tmp_path / "service"))
         assert set(kept) <= set(today)
         assert [key for key in today if f"`{key}`" not in manual] == []
     for table in ROWS:
-        kept, today = (list(getattr(me.load_run(folder), table)) for folder in (KEPT, tmp_path / "run"))
+        kept, today = (list(getattr(me.load_run(folder), table)) for folder in (KEPT, tmp_path / "service"))
         assert today[: len(kept)] == kept
         assert f"| `{table}` | `{', '.join(today)}`" in manual
 
