@@ -10,7 +10,6 @@ from benchmarks.studies import ROOT
 from me.clock import Clock
 from me.files.yaml_file import read_yaml
 from me.findings import Findings
-from me.grid_operator.service_xml import read_schedule
 from me.grid_operator.topology import GOTopologyProcessor
 from me.inputs.historical import DERSHistoricalDataInput
 from me.inputs.source import SourceContext
@@ -18,7 +17,8 @@ from me.model.cim.cim_file import read_cim
 from me.model.cim.document import CIM, RDF
 from me.model.der_file import read_der_file
 from me.model.opendss.circuit import Circuit
-from me.results.journal import Journal
+from me.record.journal import Journal
+from me.services.service_xml import read_schedule
 
 FEEDER = ROOT / "models" / "ieee13" / "ieee13.dss"
 START = 1570060800
@@ -41,7 +41,7 @@ def write_homes(folder, ders, rows, wide=False, separator=","):
 def replay(folder, rows):
     findings, source = Findings(), DERSHistoricalDataInput(folder)
     source.prepare(SourceContext(Clock(START, 5, rows, 1), Journal(findings, START), 0, ""))
-    findings.raise_faults()
+    findings.raise_errors()
     for row in range(rows):
         source.power(START + 5 * row)
     source.close()
@@ -58,7 +58,7 @@ def lines(read, head, line, foot=""):
         def work():
             findings = Findings()
             read(path, findings)
-            findings.raise_faults()
+            findings.raise_errors()
 
         return work
 

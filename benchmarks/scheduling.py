@@ -10,9 +10,9 @@ import pandas as pd
 
 from benchmarks.bench import Bench, Line
 from benchmarks.measure import ME, Samples, in_turns
-from me.scheduling.methods import Method, solve
-from me.scheduling.outcome import silenced
-from me.scheduling.problem import KINDS, Problem, Resources
+from me.controllers.scheduling.methods import Method, solve
+from me.controllers.scheduling.problem import KINDS, Problem, Resources
+from me.studies.schedule.outcome import silenced
 
 
 def generated(count: int, seed: int = 0, intervals: int = 50) -> Problem:

@@ -21,7 +21,7 @@ from me.model.opendss.circuit import Circuit
 from me.platform.service.bridge import _differences
 from me.platform.service.model import build_model
 from me.platform.service.order import read_order
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 MASTER = Path(__file__).parent.parent / "models/ieee13/ieee13.dss"
 MODEL = build_model(MASTER, None, None, None, Findings())

@@ -26,10 +26,13 @@ with atheris.instrument_imports(include=["me"]):
     from messages import MESSAGE_SEEDS
     from protocols import PROTOCOL_SEEDS
 
+    from me.checks import CHECKS
+    from me.checks.matches import Matches
     from me.cli.runs import parse_overrides
     from me.clock import Clock
+    from me.components.disturbances import DISTURBANCES
+    from me.controllers.scheduling.methods import solve
     from me.core.configuration import read_scenario
-    from me.core.disturbances import DISTURBANCES
     from me.core.request import SimulationRequest
     from me.errors import InputError
     from me.files import parts
@@ -38,7 +41,6 @@ with atheris.instrument_imports(include=["me"]):
     from me.files.text import decode
     from me.findings import Findings
     from me.grid_operator.rules import RULES
-    from me.grid_operator.service_xml import posted_xml, read_schedule
     from me.grid_operator.signal import SignalSettings, read_signal
     from me.grid_operator.topology import GOTopologyProcessor
     from me.inputs import SOURCES
@@ -51,17 +53,15 @@ with atheris.instrument_imports(include=["me"]):
     from me.model.locations import Locator
     from me.model.opendss import script
     from me.model.opendss.circuit import Circuit
-    from me.results.checks import CHECKS
-    from me.results.checks.matches import Matches
-    from me.results.journal import Journal
-    from me.results.run import Run
-    from me.scheduling.methods import solve
-    from me.scheduling.request import read_request
+    from me.record.journal import Journal
+    from me.record.run import Run
+    from me.services.service_xml import posted_xml, read_schedule
     from me.studies import request as sweeps
+    from me.studies.schedule.request import read_request
 
 ROOT = Path(__file__).parent.parent
 FOLDER = ROOT / "runs" / "fuzz"  # keeps the corpus and the findings
-STORED = ROOT / "tests/results/format_1/run"
+STORED = ROOT / "tests/record/format_1/run"
 CLOCK = Clock(1570039200, 1, 60, 1)
 CIRCUIT = Circuit(ROOT / "models/ieee13/ieee13.dss", Findings())
 DIALECTS = [

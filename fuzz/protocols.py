@@ -7,16 +7,16 @@ from types import SimpleNamespace
 from lxml import etree
 from openleadr.messaging import XML_SCHEMA, create_message
 
-from me.derms.protocols.openadr.events import TimeMap
-from me.derms.protocols.openadr.vtn import VTN, Malformed
-from me.derms.protocols.sunspec.device import Device, Refused
-from me.derms.protocols.sunspec.readings import State
-from me.derms.protocols.sunspec.registers import BASE
 from me.derms.views import Record
+from me.protocols.openadr.events import TimeMap
+from me.protocols.openadr.vtn import VTN, Malformed
+from me.protocols.sunspec.devices.device import Device, Refused
+from me.protocols.sunspec.devices.readings import State
+from me.protocols.sunspec.devices.registers import BASE
 
 SERVICE = Record(tag="s", name="s", type="t", group="g", power_w=-5, begins=9, ends=99, ramp_w_per_s=0, price=0)
-PLATE = Record(kind="battery", bus="675", phases=["A"], controllable=True, min_p_w=-5000, max_p_w=5000)
-PLATE |= {"rated_va": 5000, "capacity_wh": 13_500, "reserve": 0.1}
+NAMEPLATE = Record(kind="battery", bus="675", phases=["A"], controllable=True, min_p_w=-5000, max_p_w=5000)
+NAMEPLATE |= {"rated_va": 5000, "capacity_wh": 13_500, "reserve": 0.1}
 ASKING = {"ven_id": "v", "request_id": "1"}
 PROFILE = {"ven_name": "n", "http_pull_model": True, "profile_name": "2.0b", "transport_name": "simpleHttp"}
 REGISTRATION = create_message("oadrCreatePartyRegistration", xml_signature=False, report_only=False, **ASKING | PROFILE)
@@ -35,7 +35,7 @@ def openadr(path, _):
 
 def modbus(path, _):
     """The input is a row of writes, each of an offset and of one or two registers."""
-    device, data = Device("bess-1", 1, PLATE, 2400), path.read_bytes()
+    device, data = Device("bess-1", 1, NAMEPLATE, 2400), path.read_bytes()
     for time, (offset, count, values) in enumerate(struct.iter_unpack(">HB4s", data[: min(len(data) // 7, 9) * 7])):
         device.revert(time)
         device.refresh(time, State(0, 0, 0, True, 0.5, [1.0], 0, 0))

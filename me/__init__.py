@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from me.core.edm_core import run
     from me.derms.interface import DERMS, Setpoints
-    from me.derms.protocols.protocol import Protocol, ProtocolContext
     from me.derms.views import Observation, Site
     from me.errors import InputError, MEError
     from me.grid_operator.rules.rule import Concern, GridState, Rule
     from me.inputs.source import DER, DERSource, SourceContext
-    from me.results.run import Run, load_run
+    from me.protocols.protocol import Protocol, ProtocolContext
+    from me.record.run import Run, load_run
 
 __all__ = [
     "DER",
@@ -39,8 +39,8 @@ _HOMES = {
     "DERMS": "me.derms.interface",
     "Setpoints": "me.derms.interface",
     "Observation": "me.derms.views",
-    "Protocol": "me.derms.protocols.protocol",
-    "ProtocolContext": "me.derms.protocols.protocol",
+    "Protocol": "me.protocols.protocol",
+    "ProtocolContext": "me.protocols.protocol",
     "Site": "me.derms.views",
     "Concern": "me.grid_operator.rules.rule",
     "GridState": "me.grid_operator.rules.rule",
@@ -48,9 +48,9 @@ _HOMES = {
     "DERSource": "me.inputs.source",
     "InputError": "me.errors",
     "MEError": "me.errors",
-    "Run": "me.results.run",
+    "Run": "me.record.run",
     "SourceContext": "me.inputs.source",
-    "load_run": "me.results.run",
+    "load_run": "me.record.run",
     "run": "me.core.edm_core",
 }
 

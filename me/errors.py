@@ -8,7 +8,7 @@ class MEError(Exception):
 
 
 class InputError(MEError):
-    """Bad input. `faults` has one sentence for each thing that is wrong: its place, its cause and its mend."""
+    """Bad input. `faults` has one sentence for each thing that is wrong: its place, its cause and a hint."""
 
     exit_code = 2
 
@@ -19,4 +19,4 @@ class InputError(MEError):
     def __str__(self) -> str:
         if len(self.faults) == 1:
             return self.faults[0]
-        return f"{len(self.faults)} faults in the input:\n" + "\n".join(f"- {fault}" for fault in self.faults)
+        return f"{len(self.faults)} input errors:\n" + "\n".join(f"- {fault}" for fault in self.faults)

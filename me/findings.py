@@ -1,4 +1,4 @@
-"""What reading the input turned up, gathered so that one message can list every fault."""
+"""What reading the input turned up, gathered so that one message can list every error."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,13 +10,13 @@ from me.errors import InputError
 
 @dataclass
 class Findings:
-    faults: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     hashes: dict[Path, str] = field(default_factory=dict)  # SHA-256 of each file that was read
     _warned: set[str] = field(default_factory=set)
 
-    def fault(self, message: str) -> None:
-        self.faults.append(message)
+    def error(self, message: str) -> None:
+        self.errors.append(message)
 
     def warn(self, message: str) -> None:
         if message not in self._warned:
@@ -25,12 +25,12 @@ class Findings:
 
     @contextmanager
     def collect(self) -> Iterator[None]:
-        """Note the faults of a block that cannot go on, and go on after it."""
+        """Note the errors of a block that cannot go on, and go on after it."""
         try:
             yield
         except InputError as error:
-            self.faults.extend(error.faults)
+            self.errors.extend(error.faults)
 
-    def raise_faults(self) -> None:
-        if self.faults:
-            raise InputError(*dict.fromkeys(self.faults))
+    def raise_errors(self) -> None:
+        if self.errors:
+            raise InputError(*dict.fromkeys(self.errors))

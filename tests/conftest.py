@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 import me.model.opendss  # noqa: F401 - loads OpenDSS before any test module does
-from tests.studies import ROOT, Study, unavailable
+from tests.scenarios import ROOT, Study, unavailable
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -7,7 +7,7 @@ from pathlib import Path
 import me
 from me.core.edm_core import EDMCore
 
-_PATIENCE_S = 60
+_TIMEOUT_S = 60
 _playing = {}
 
 
@@ -44,7 +44,7 @@ def play(study, script, *protocols, **keys):
     out = study.folder / f"out-{len(list(study.folder.glob('out-*')))}"
     _playing.clear()
     _playing.update(script=script, out=out)
-    derms = {"type": "tests.puppet:Puppet", "timeout": 10 * _PATIENCE_S, "protocols": list(protocols)}
+    derms = {"type": "tests.puppet:Puppet", "timeout": 10 * _TIMEOUT_S, "protocols": list(protocols)}
     with EDMCore(study.scenario(derms=derms, **keys), {}) as core:
         run = core.run(out, report=False)
     if "error" in _playing:
@@ -54,7 +54,7 @@ def play(study, script, *protocols, **keys):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + _PATIENCE_S
+    deadline = time.monotonic() + _TIMEOUT_S
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.005)

@@ -6,8 +6,8 @@ from me.clock import Clock
 from me.findings import Findings
 from me.inputs.historical import DERSHistoricalDataInput
 from me.inputs.source import SourceContext
-from me.results.journal import Journal
-from tests.studies import START
+from me.record.journal import Journal
+from tests.scenarios import START
 
 
 def replayed(path, seconds=range(3), start=START, kind=DERSHistoricalDataInput, **keys):

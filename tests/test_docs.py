@@ -15,7 +15,7 @@ import pytest
 from me.core.edm_core import EDMCore
 from me.core.starter import write_starter
 from me.files.yaml_file import parse_value
-from tests.studies import ROOT
+from tests.scenarios import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUN = ["README", "running", "derms", "extending", "ci", "scenario", "checks", "devices", "links", "sweeps", "rt-opf"]

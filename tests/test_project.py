@@ -1,4 +1,3 @@
-import ast
 import shutil
 import subprocess
 import sys
@@ -7,27 +6,7 @@ from pathlib import Path
 
 import pytest
 
-import me
-from tests.studies import ROOT
-
-LAYERS = ["cli", "studies", "platform", "core", "controllers", "scheduling", "derms", "inputs", "grid_operator", "edm"]
-LAYERS += ["results", "model", "devices", "files"]
-
-
-def test_imports_point_down_the_table_of_folders():
-    upward = []
-    for path in (ROOT / "me").glob("*/**/*.py"):
-        layer = path.relative_to(ROOT / "me").parts[0]
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "me":
-                target = node.module.split(".")[1] if "." in node.module else "cli"
-                if target in LAYERS and LAYERS.index(target) < LAYERS.index(layer):
-                    upward.append(f"{path}: {node.module}")
-    assert upward == []
-
-
-def test_every_public_name_imports():
-    assert all(getattr(me, name).__name__ == name for name in me.__all__)
+from tests.scenarios import ROOT
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

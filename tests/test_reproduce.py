@@ -1,7 +1,7 @@
 import subprocess
 import sys
 
-from tests.studies import ROOT
+from tests.scenarios import ROOT
 
 CAMPAIGN = """
 1.1:

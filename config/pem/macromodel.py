@@ -13,13 +13,13 @@ from me.controllers.pem.line import answers_to
 from me.controllers.pem.macromodel import Macromodel
 from me.controllers.pem.terms import Heaters, Terms
 from me.findings import Findings
+from me.inputs.fleets.packet_devices import REQUEST, PacketDevices, Timing
 from me.inputs.fleets.water_heaters import WaterHeaters
-from me.inputs.packet_devices import REQUEST, PacketDevices, Timing
 from me.inputs.source import SourceContext
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 MIDNIGHT = 1569974400  # 2019-10-02T00:00:00Z
-TIMING = Timing(step_s=10, packet_s=300, mean_time_s=300, patience_s=10)
+TIMING = Timing(step_s=10, packet_s=300, mean_time_s=300, answer_timeout_s=10)
 
 
 class Errors(NamedTuple):

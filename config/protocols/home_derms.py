@@ -16,7 +16,7 @@ import numpy as np
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 from me.controllers.rt_opf.coordinator import Duals, gradient
-from me.controllers.rt_opf.local import INJECTED_KW, PLATE, LocalControllers
+from me.controllers.rt_opf.local import INJECTED_KW, NAMEPLATE, LocalControllers
 from me.controllers.rt_opf.settings import Costs, Tuning
 
 BREAKER_W = 12_000
@@ -65,11 +65,11 @@ class Chip:
         for device in self.devices:
             device.connect()
             device.scan(connect=False)
-        self.plate = {name: column(site["ders"], name) for name in PLATE}
-        self.is_pv = self.plate["kind"] == "pv"
-        self.rated_w = np.maximum(-self.plate["min_p_w"], self.plate["max_p_w"])
+        self.nameplate = {name: column(site["ders"], name) for name in NAMEPLATE}
+        self.is_pv = self.nameplate["kind"] == "pv"
+        self.rated_w = np.maximum(-self.nameplate["min_p_w"], self.nameplate["max_p_w"])
         limit_w = BREAKER_W - self.rated_w.sum() / 200  # each set point may be rounded by half a percent
-        self.local = LocalControllers(self.plate, Costs(), LOCAL_STEPS, None, SET_S.max(), limit_w)
+        self.local = LocalControllers(self.nameplate, Costs(), LOCAL_STEPS, None, SET_S.max(), limit_w)
         self.state = {"p_w": np.zeros(4), "q_var": np.zeros(4), "soc": np.full(4, math.nan)}
 
     def read(self, due: np.ndarray) -> None:

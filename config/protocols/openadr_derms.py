@@ -40,11 +40,13 @@ async def main() -> None:
     await client.run()
     async with aiohttp.ClientSession(os.environ["ME_URL"]) as http:
         site = await (await http.get("/v1/site")).json()
-        batteries = {der: plate for der, plate in site["ders"].items() if plate["kind"] == "battery"}
+        batteries = {der: nameplate for der, nameplate in site["ders"].items() if nameplate["kind"] == "battery"}
         while True:
             commands = dict.fromkeys(batteries)
             for group, request_w in requests_w().items():
-                rated_w = {der: plate["max_p_w"] for der, plate in batteries.items() if group in plate["groups"]}
+                rated_w = {
+                    der: nameplate["max_p_w"] for der, nameplate in batteries.items() if group in nameplate["groups"]
+                }
                 commands |= {der: {"p_w": request_w * each / sum(rated_w.values())} for der, each in rated_w.items()}
             async with http.post("/v1/commands", json={"commands": commands}) as answer:
                 if answer.status == 409:  # the run is over

@@ -68,9 +68,9 @@ def load(
         from me.platform import loading
 
         findings = Findings()
-        cargo, settings = loading.read_cargo(config, parse_overrides(overrides), cim, findings)
+        upload, settings = loading.read_upload(config, parse_overrides(overrides), cim, findings)
         store = loading.store_of(settings, sparql)
-        outcome = loading.remove(store, cargo) if remove else loading.load(store, cargo, findings)
+        outcome = loading.remove(store, upload) if remove else loading.load(store, upload, findings)
         warn(findings.warnings)
         say(outcome)
 

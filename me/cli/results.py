@@ -23,8 +23,8 @@ def export(
 ) -> None:
     """Print a table of a run as CSV."""
     with exit_codes():
-        from me.results.export import export_csv
-        from me.results.run import RunFolder
+        from me.record.export import export_csv
+        from me.record.run import RunFolder
 
         sys.stdout.reconfigure(encoding="utf-8", newline="")  # type: ignore[union-attr]
         export_csv(RunFolder(run), table, sys.stdout)
@@ -44,8 +44,8 @@ def compare(
 ) -> None:
     """Say whether two runs agree within a tolerance, and where they first differ."""
     with exit_codes():
-        from me.results.compare import DEFAULT_TOLERANCE, Comparison, check_tolerance, shared_tables
-        from me.results.run import RunFolder
+        from me.checks.comparison import DEFAULT_TOLERANCE, Comparison, check_tolerance, shared_tables
+        from me.record.run import RunFolder
 
         allowed = _tolerance(tolerance) if tolerance else DEFAULT_TOLERANCE
         check_tolerance(allowed, "--tolerance")
@@ -64,8 +64,8 @@ def compare(
 def report(run: RunPath, verbose: Verbose = False) -> None:
     """Write a run's report.html again."""
     with exit_codes():
-        from me.results.report import write_report
-        from me.results.run import RunFolder
+        from me.record.run import RunFolder
+        from me.report import write_report
 
         say(f"Report: {short_path(write_report(RunFolder(run)))}")
 
@@ -76,5 +76,5 @@ def _tolerance(texts: list[str]) -> float | dict[str, float]:
             return float(texts[0])
         return {column.strip(): float(amount) for column, amount in (text.split("=") for text in texts)}
     except ValueError:
-        mend = "Give one number in per unit, or COLUMN=AMOUNT for each column."
-        raise InputError(f"--tolerance {quote(' '.join(texts))} cannot be read. {mend}") from None
+        hint = "Give one number in per unit, or COLUMN=AMOUNT for each column."
+        raise InputError(f"--tolerance {quote(' '.join(texts))} cannot be read. {hint}") from None

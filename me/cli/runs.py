@@ -11,8 +11,8 @@ from me.errors import InputError
 from me.phrases import count, iso, one_line, quote, short_path
 
 if TYPE_CHECKING:
-    from me.results.junit import Outcome
-    from me.results.run import Run
+    from me.record.run import Run
+    from me.report.junit import Outcome
 
 Configs = Annotated[list[Path], typer.Option("--config", metavar="FILE", help="A scenario. May be repeated.")]
 Overrides = Annotated[
@@ -31,7 +31,7 @@ def run(
 ) -> None:
     """Run a scenario and judge it."""
     with exit_codes():
-        from me.results.junit import write_junit
+        from me.report.junit import write_junit
 
         show_notices()
         values = parse_overrides(overrides)
@@ -116,7 +116,7 @@ def _folders(configs: list[Path], out: Path | None) -> list[Path | None]:
 
 def _run_one(path: Path, overrides: dict[str, Any], out: Path | None) -> tuple["Outcome", int]:
     from me.core.edm_core import EDMCore
-    from me.results.junit import Outcome
+    from me.report.junit import Outcome
 
     core, name, warned = None, path.stem, []
     try:
@@ -136,7 +136,7 @@ def _run_one(path: Path, overrides: dict[str, Any], out: Path | None) -> tuple["
 
 
 def _summarize(result: "Run") -> None:
-    from me.results.folder import REPORT
+    from me.record.folder import REPORT
 
     for check in result.checks:
         say(f"{check.name}: {check.reason}", "PASSED" if check.passed else "FAILED")

@@ -22,8 +22,8 @@ def schedule(
     """Schedule resources at least cost against a forecast of price and load."""
     with exit_codes():
         from me.findings import Findings
-        from me.scheduling.output import write_schedule
-        from me.scheduling.request import read_request
+        from me.studies.schedule.output import write_schedule
+        from me.studies.schedule.request import read_request
 
         findings = Findings()
         request = read_request(file, parse_overrides(overrides), findings)

@@ -85,7 +85,7 @@ def _name(row: "Row") -> str:
 
 
 def _summarize(outcome: "Outcome") -> None:
-    from me.results.folder import REPORT
+    from me.record.folder import REPORT
     from me.studies.request import label_of
 
     request, counts = outcome.request, outcome.counts

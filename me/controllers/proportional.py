@@ -19,7 +19,7 @@ class Proportional(DERMS):
     """
 
     def start(self, site: Site) -> None:
-        self._site, self._step_s, self._plate = site, site.timestep_s, site.arrays
+        self._site, self._step_s, self._nameplate = site, site.timestep_s, site.arrays
         controllable = site.arrays.controllable
         self._groups = {name: np.isin(site.arrays.bus, buses) & controllable for name, buses in site.groups.items()}
         self._switched = np.isin(site.arrays.kind, ["water_heater", "ev_charger"])
@@ -63,7 +63,7 @@ class Proportional(DERMS):
         would_need_wh = needed_wh[shadowed] - self._owed_wh[shadowed]
         would_be_on = (would_need_wh > self._starts_at_wh[shadowed]) | ((was_w > 0) & (would_need_wh > 0))
         self._unasked_w = own_w.copy()
-        self._unasked_w[shadowed] = self._plate.max_p_w[shadowed] * (would_be_on & online[shadowed])
+        self._unasked_w[shadowed] = self._nameplate.max_p_w[shadowed] * (would_be_on & online[shadowed])
 
     def _shares(self, needed_w: float, free: Flags, observation: Observation) -> Floats:
         """The change from its own power for each DER."""
@@ -84,10 +84,10 @@ class Proportional(DERMS):
         return np.asarray(changes)
 
     def _room(self, sign: float, observation: Observation) -> Floats:
-        now, plate = observation.arrays, self._plate
+        now, nameplate = observation.arrays, self._nameplate
         if sign > 0:
             return np.asarray(now.max_p_w - now.own_p_w)
-        room_w = np.fmin(now.own_p_w - now.min_p_w, np.maximum(now.soc - plate.reserve, 0) * self._w_per_soc)
+        room_w = np.fmin(now.own_p_w - now.min_p_w, np.maximum(now.soc - nameplate.reserve, 0) * self._w_per_soc)
         return np.asarray(room_w * ~must_run(self._site, observation))
 
 

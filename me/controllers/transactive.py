@@ -8,10 +8,10 @@ import numpy as np
 
 from me.arrays import Floats
 from me.controllers.needs import must_run
+from me.controllers.scheduling.methods import solve
+from me.controllers.scheduling.problem import Problem, Resources
 from me.derms.interface import DERMS, Setpoints
 from me.derms.views import Observation, Site
-from me.scheduling.methods import solve
-from me.scheduling.problem import Problem, Resources
 
 _ABOVE_RESERVE = 0.002  # of a battery's capacity, for a command that takes a few seconds to end
 _HOLDING_W = 1.0  # offered by a load that has put off all that it needs, so that it stays off while the price is high
@@ -27,10 +27,10 @@ class Transactive(DERMS):
     export: bool = False
 
     def start(self, site: Site) -> None:
-        self._site, plate = site, site.arrays
-        self._priced = ~np.isnan(plate.price_per_mwh)
-        self._is_load = plate.min_p_w >= 0
-        self._kinds = np.where(self._is_load, "demand_response", plate.kind)
+        self._site, nameplate = site, site.arrays
+        self._priced = ~np.isnan(nameplate.price_per_mwh)
+        self._is_load = nameplate.min_p_w >= 0
+        self._kinds = np.where(self._is_load, "demand_response", nameplate.kind)
         self._uses, self._put_off_wh, self._planned_w = np.zeros((3, len(self._priced)))
         self._using = np.zeros(len(self._priced), dtype=bool)
         self._planned_for: tuple[float, int] | None = None  # the forecast's beginning, and an interval of it
@@ -90,24 +90,28 @@ class Transactive(DERMS):
 
     def _resources(self, observation: Observation, usual_price: float) -> Resources:
         """Energy that a load puts off is bought later, so it costs the usual price as well as the load's own."""
-        now, plate = observation.arrays, self._site.arrays
+        now, nameplate = observation.arrays, self._site.arrays
         sheddable_w = (now.needed_wh - self._put_off_wh) * 3600 / observation.prices.interval_s
         sheddable_w = np.minimum(now.own_p_w, np.fmax(sheddable_w, _HOLDING_W)) * ~must_run(self._site, observation)
-        stored_price = np.nan_to_num(plate.charged_at_per_mwh / plate.efficiency**2)  # of a MWh that comes out again
+        stored_price = np.nan_to_num(
+            nameplate.charged_at_per_mwh / nameplate.efficiency**2
+        )  # of a MWh that comes out again
         return Resources.of(
             self._kinds,
-            size_w=np.where(self._is_load, sheddable_w, -plate.min_p_w) * (self._priced & now.online),
-            price_per_mwh=plate.price_per_mwh + np.where(self._is_load, usual_price, stored_price),
-            rise_per_mwh=plate.rise_per_mwh,
-            max_uses=plate.max_uses,
+            size_w=np.where(self._is_load, sheddable_w, -nameplate.min_p_w) * (self._priced & now.online),
+            price_per_mwh=nameplate.price_per_mwh + np.where(self._is_load, usual_price, stored_price),
+            rise_per_mwh=nameplate.rise_per_mwh,
+            max_uses=nameplate.max_uses,
             uses_spent=self._uses,
             energy_wh=self._left_wh(observation),
         )
 
     def _left_wh(self, observation: Observation) -> Floats:
         """What a battery can give above its reserve, and a generator from its fuel. NaN is no limit."""
-        now, plate = observation.arrays, self._site.arrays
-        stored_wh = np.maximum(now.soc - plate.reserve - _ABOVE_RESERVE, 0) * plate.capacity_wh * plate.efficiency
+        now, nameplate = observation.arrays, self._site.arrays
+        stored_wh = (
+            np.maximum(now.soc - nameplate.reserve - _ABOVE_RESERVE, 0) * nameplate.capacity_wh * nameplate.efficiency
+        )
         return np.asarray(np.fmin(stored_wh, now.fuel_wh))
 
     def _unasked_head_w(self, observation: Observation, resources: Resources) -> float:

@@ -22,7 +22,7 @@ from me.findings import Findings
 from me.grid_operator.sensor import GridOperatorSettings
 from me.model.loads import LoadSettings
 from me.phrases import number, quote, short_path
-from me.results.tables import TableName
+from me.record.tables import TableName
 
 _PLATFORM_INTERVAL_S = 3
 _STAND_INS: dict[str, Any] = {"model": {"feeder": "."}, "simulation": {"start_time": 0, "duration": 1}}
@@ -76,11 +76,11 @@ class MCConfiguration(Settings):
 
 @dataclass(frozen=True)
 class Scenario:
-    """As much of a scenario as could be read. It is whole if reading it left no fault."""
+    """As much of a scenario as could be read. It is whole if reading it left no error."""
 
     document: Document
     config: MCConfiguration
-    faulty: set[KeyPath]
+    invalid: set[KeyPath]
     clock: Clock | None
     request: SimulationRequest | None
 
@@ -94,11 +94,11 @@ class Scenario:
 
     @property
     def has_market(self) -> bool:
-        """Also one with faults, so that what needs it does not add a fault of its own."""
-        return self.config.grid_operator.market is not None or self.is_faulty("grid_operator", "market")
+        """Also one with errors, so that what needs it does not add an error of its own."""
+        return self.config.grid_operator.market is not None or self.has_error("grid_operator", "market")
 
-    def is_faulty(self, *key: str) -> bool:
-        return any(key[: len(faulty)] == faulty for faulty in self.faulty)
+    def has_error(self, *key: str) -> bool:
+        return any(key[: len(invalid)] == invalid for invalid in self.invalid)
 
 
 def read_scenario(path: Path, overrides: Mapping[str, Any], findings: Findings) -> Scenario:
@@ -111,28 +111,28 @@ def read_scenario(path: Path, overrides: Mapping[str, Any], findings: Findings) 
         with findings.collect():
             document.set(key, value)
     data = _without_empty_keys(document.data)
-    request, faults_before = None, len(findings.faults)
+    request, errors_before = None, len(findings.errors)
     with findings.collect():
         request = apply_request(data, document, findings)
     unknown: set[KeyPath] = set()
-    if len(findings.faults) > faults_before:  # what the request might have given is not also reported as missing
+    if len(findings.errors) > errors_before:  # what the request might have given is not also reported as missing
         unknown = {("simulation", key) for key in _STAND_INS["simulation"] if key not in data["simulation"]}
         data["simulation"] = _STAND_INS["simulation"] | data["simulation"]
 
-    config, faulty = check_settings(MCConfiguration, data, document, (), findings)
-    faulty |= unknown
-    if config is None:  # a required key is faulty: stand in for it, so that the rest can still be checked
+    config, invalid = check_settings(MCConfiguration, data, document, (), findings)
+    invalid |= unknown
+    if config is None:  # a required key is invalid: stand in for it, so that the rest can still be checked
         for section, keys in _STAND_INS.items():
             data[section] = data[section] if isinstance(data.get(section), dict) else {}
-            data[section] |= {key: keys[key] for key in keys if faulty & {(section,), (section, key)}}
+            data[section] |= {key: keys[key] for key in keys if invalid & {(section,), (section, key)}}
         config, _ = check_settings(MCConfiguration, data, document, (), Findings())
     if config is None:
-        raise InputError(*findings.faults)
+        raise InputError(*findings.errors)
     counts = (str(source.get("count")) for source in config.der_sources if isinstance(source, dict))
     refuse_too_many_ders(sum(max(readings(count).get(".", 0), 0) for count in counts), document)  # before any is made
     clock_keys = {("simulation",), *(("simulation", key) for key in ("start_time", "duration", "timestep"))}
-    clock = None if faulty & clock_keys else _clock(config.simulation, document, findings)
-    return Scenario(document, config, faulty, clock, request)
+    clock = None if invalid & clock_keys else _clock(config.simulation, document, findings)
+    return Scenario(document, config, invalid, clock, request)
 
 
 def refuse_too_many_ders(ders: float, document: Document) -> None:
@@ -168,7 +168,7 @@ def _clock(simulation: SimulationSettings, document: Document, findings: Finding
         return round(steps) if steps >= 0.5 and math.isclose(steps, round(steps), abs_tol=1e-6) else None
 
     if simulation.duration / simulation.timestep > MAX_STEPS or simulation.duration > 1e9:
-        findings.fault(
+        findings.error(
             f"{document.place(('simulation', 'duration'))}: a run has at most {MAX_STEPS:,} steps "
             "and 30 years. Shorten it."
         )
@@ -180,7 +180,7 @@ def _clock(simulation: SimulationSettings, document: Document, findings: Finding
     counts = {key: steps_in(getattr(simulation, key)) for key in ("duration", "measurement_interval")}
     for key, steps in counts.items():
         if steps is None:
-            findings.fault(
+            findings.error(
                 f"{document.place(('simulation', key))}: {number(getattr(simulation, key))} s is not a whole number "
                 f"of steps of {number(simulation.timestep)} s. Change it, or simulation.timestep."
             )

@@ -9,36 +9,36 @@ from typing import Any, Self
 
 import yaml
 
+from me.checks.verdicts import verdicts_of
+from me.components.disturbances import Disturbances, Stage
+from me.components.market.bids import Bids
+from me.components.market.prices import Market
+from me.components.market.settlement import Settlement
 from me.core.configuration import refuse_too_many_ders
-from me.core.disturbances import Disturbances, Stage
 from me.core.interrupts import interrupts_held
 from me.core.measurement_processor import EDMMeasurementProcessor
-from me.core.settlement import Settlement
 from me.core.setup import set_up
 from me.core.timekeeper import EDMTimekeeper, Progress
 from me.core.twin import Twin, planned_baseline
-from me.derms.bids import Bids
 from me.derms.commands import CommandReader
 from me.derms.connection import Harness
-from me.derms.dialogue import Dialogue
 from me.derms.feedback import Feedback
 from me.derms.interface import DERMSFailure
 from me.derms.linear_model import LinearModels
 from me.derms.links.network import Network
+from me.derms.session import DERMSSession
 from me.derms.traces import Traces
 from me.errors import MEError
 from me.files.text import write_atomically
-from me.grid_operator.market import Market
 from me.grid_operator.output_interface import GOOutputInterface
 from me.grid_operator.sensor import GOSensor
 from me.inputs.input_interface import MCInputInterface
 from me.phrases import iso, short_path
-from me.results.folder import SCENARIO, SITE, SUMMARY, TWIN, claim_folder, json_bytes
-from me.results.output_log import MCOutputLog
-from me.results.report import write_report
-from me.results.run import Run, RunFolder, Verdict
-from me.results.summary import Baseline, Summary
-from me.results.verdicts import verdicts_of
+from me.record.folder import SCENARIO, SITE, SUMMARY, TWIN, claim_folder, json_bytes
+from me.record.output_log import MCOutputLog
+from me.record.run import Run, RunFolder, Verdict
+from me.record.summary import Baseline, Summary
+from me.report import write_report
 
 _ROOM_FOR_LAST_WORDS = 2**15  # bytes, beyond the size of the first summary
 
@@ -95,12 +95,12 @@ class EDMCore:
                 write_report(RunFolder(folder))
         return Run(folder)
 
-    def rehearse(self, scratch: Path) -> None:
+    def dry_run(self, scratch: Path) -> None:
         """In place of `run`: start the DERMS, and take no step."""
         setup = self.setup
         inputs = MCInputInterface(setup.identification, setup.site.feeder, setup.journal)
         with closing(MCOutputLog(scratch, setup.site, setup.tables, setup.journal)) as log:
-            market = GOSensor(setup.orders, setup.territory, setup.journal).market
+            market = GOSensor(setup.orders, setup.area, setup.journal).market
             self._open_derms(scratch, GOOutputInterface(scratch, None), inputs, log, market)
 
     def _run(self, folder: Path, summary: Summary, planned: Baseline, progress: Progress | None) -> list[Verdict]:
@@ -126,11 +126,11 @@ class EDMCore:
     def _simulate(self, folder: Path, summary: Summary, progress: Progress | None) -> None:
         setup, site, journal = self.setup, self.setup.site, self.setup.journal
         output = GOOutputInterface(folder, setup.scenario.config.grid_operator.output)
-        sensor = GOSensor(setup.orders, setup.territory, journal)
+        sensor = GOSensor(setup.orders, setup.area, journal)
         inputs = MCInputInterface(setup.identification, site.feeder, journal)
         disturbances = Disturbances(setup.disturbances, Stage(setup.edm, inputs), journal)
         log = MCOutputLog(folder, site, setup.tables, journal)
-        processor = EDMMeasurementProcessor(site, setup.territory.meter, sensor, inputs, setup.tables, log)
+        processor = EDMMeasurementProcessor(site, setup.area.meter, sensor, inputs, setup.tables, log)
         timekeeper = EDMTimekeeper(setup.edm, disturbances, sensor, output, inputs, processor, journal, progress)
         timekeeper.settlement = Settlement(sensor.market, inputs, log) if sensor.market else None
         try:
@@ -149,7 +149,7 @@ class EDMCore:
 
     def _open_derms(
         self, folder: Path, output: GOOutputInterface, inputs: MCInputInterface, log: MCOutputLog, market: Market | None
-    ) -> Dialogue | None:
+    ) -> DERMSSession | None:
         setup, identification, journal = self.setup, self.setup.identification, self.setup.journal
         if not (setup.derms and setup.network):
             return None
@@ -160,7 +160,7 @@ class EDMCore:
         harness = Harness(site, reader, identification, output, network, folder, journal, feedback.preview)
         setup.derms.instance.open(harness)
         log_traffic = (lambda time, counts: log.append(time, {"links": counts})) if setup.network.links else None
-        return Dialogue(setup.derms.instance, feedback, network, bids, log_traffic)
+        return DERMSSession(setup.derms.instance, feedback, network, bids, log_traffic)
 
 
 def _record_early_end(folder: Path, summary: Summary, error: BaseException, report: bool) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 
 from me.arrays import EMPTY, Complexes, Floats
 from me.edm.interface import Measurement
-from me.grid_operator.groups import GroupMeter
+from me.grid_operator.group_meter import GroupMeter
 from me.grid_operator.sensor import GOSensor
 from me.inputs.input_interface import MCInputInterface
-from me.results.output_log import MCOutputLog
-from me.results.site import Site
+from me.record.output_log import MCOutputLog
+from me.record.site import SiteModel
 
 _LOGGED_APART = ("groups", "links", "traces", "market", "costs")
 
@@ -20,7 +20,7 @@ class EDMMeasurementProcessor:
 
     def __init__(
         self,
-        site: Site,
+        site: SiteModel,
         meter: GroupMeter,
         sensor: GOSensor,
         inputs: MCInputInterface,

@@ -102,7 +102,7 @@ class SimulationRequest:
         try:
             return parse(str(section[key]).strip())
         except ValueError as error:
-            self._findings.fault(f"{short_path(self._path)}, key {key}: {quote(section[key])} {error}")
+            self._findings.error(f"{short_path(self._path)}, key {key}: {quote(section[key])} {error}")
             return None
 
 
@@ -138,8 +138,8 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
             request = ast.literal_eval(_JSONWords().visit(tree))
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError) as error:
         line = f", line {error.lineno}" if isinstance(error, SyntaxError) else ""
-        mend = "Check its commas, quotes and braces."
-        raise InputError(f"{short_path(path)}{line}: this is neither JSON nor a Python literal. {mend}") from None
+        hint = "Check its commas, quotes and braces."
+        raise InputError(f"{short_path(path)}{line}: this is neither JSON nor a Python literal. {hint}") from None
     return request if isinstance(request, dict) else {}
 
 

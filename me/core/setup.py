@@ -9,10 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from me.checks import CHECKS
+from me.checks.check import Check, Plan
+from me.components.disturbances import DISTURBANCES, Disturbance, Scene, check_disturbance
+from me.components.frequency.component import frequency_of
+from me.components.market.prices import read_market_forecast
 from me.core.configuration import Scenario, read_scenario
 from me.core.derms_setup import connection_of, network_of
-from me.core.disturbances import DISTURBANCES, Disturbance, Scene, check_disturbance
-from me.core.frequency_setup import frequency_of
 from me.derms.connection import Connection
 from me.derms.links.network import NetworkPlan
 from me.edm.backends import open_edm
@@ -20,12 +23,10 @@ from me.edm.interface import EDM, Study
 from me.files.parts import Family, Part, blamed
 from me.files.yaml_file import KeyPath
 from me.findings import Findings
-from me.grid_operator.groups import GroupMeter
-from me.grid_operator.market import read_outlook
+from me.grid_operator.group_meter import GroupMeter
 from me.grid_operator.rules import RULES
-from me.grid_operator.rules.rule import Territory
+from me.grid_operator.rules.rule import ServiceArea
 from me.grid_operator.sensor import Orders, refuse_absent_phases, review_schedule
-from me.grid_operator.service_xml import read_schedule
 from me.grid_operator.signal import read_signal
 from me.grid_operator.topology import GOTopologyProcessor
 from me.inputs import SOURCES
@@ -39,10 +40,9 @@ from me.model.loads import Loads, read_profile
 from me.model.locations import Groups, Locator, group_name
 from me.model.opendss.circuit import Circuit
 from me.phrases import number, quote, short_path, suggest
-from me.results.checks import CHECKS
-from me.results.checks.check import Check, Plan
-from me.results.journal import Journal
-from me.results.site import Site
+from me.record.journal import Journal
+from me.record.site import SiteModel
+from me.services.service_xml import read_schedule
 
 P = TypeVar("P")
 
@@ -50,12 +50,12 @@ P = TypeVar("P")
 @dataclass(frozen=True)
 class Setup:
     scenario: Scenario
-    site: Site
+    site: SiteModel
     tables: list[str]
     edm: EDM
     identification: DERIdentificationManager
     orders: Orders
-    territory: Territory
+    area: ServiceArea
     derms: Part[Connection] | None
     network: NetworkPlan | None  # if there is a DERMS
     disturbances: list[Part[Disturbance]]
@@ -79,14 +79,14 @@ class Setup:
 
 
 def set_up(path: Path, overrides: Mapping[str, Any], cleanup: ExitStack) -> Setup:
-    """Raises one InputError with every fault. A fault in one file does not keep the others from being read."""
+    """Raises one InputError with every error. An error in one file does not keep the others from being read."""
     findings = Findings()
     scenario = read_scenario(path, overrides, findings)
     clock, config = scenario.clock, scenario.config
     journal = Journal(findings, clock.start_time if clock else 0)
 
     circuit = None
-    if not scenario.is_faulty("model", "feeder"):
+    if not scenario.has_error("model", "feeder"):
         with findings.collect():
             circuit = Circuit(config.model.feeder, findings)
             cleanup.callback(circuit.close)
@@ -95,18 +95,18 @@ def set_up(path: Path, overrides: Mapping[str, Any], cleanup: ExitStack) -> Setu
     der_file = _der_file(scenario, circuit, findings)
     edm = _edm(scenario, circuit, der_file, journal, cleanup)
 
-    faults_before = len(findings.faults)
+    errors_before = len(findings.errors)
     sources = _sources(scenario, journal, cleanup)
     handler = _assignment_handler(scenario, locator, der_file, edm) if locator else None
     identification = DERIdentificationManager(sources, handler.assign(sources, findings) if handler else [])
     site, paths = None, [link.path for link in config.links if config.derms is not None]
-    if locator and edm and handler and len(findings.faults) == faults_before:
+    if locator and edm and handler and len(findings.errors) == errors_before:
         with findings.collect():
             edm.check(identification.der_ems)
         ders = dict(zip(identification.ids, identification.der_ems, strict=True))
         fleets = {fleet.name: fleet.kind for fleet, _ in identification.fleets}
         intervals_s = _intervals_s(scenario, edm, findings)
-        site = Site(edm.clock, locator.feeder, locator.groups, ders, handler.idle, fleets, intervals_s, paths)
+        site = SiteModel(edm.clock, locator.feeder, locator.groups, ders, handler.idle, fleets, intervals_s, paths)
 
     tables = [*scenario.tables, *(edm.extra_tables if edm else ())]
     tables += ["groups"] * bool(groups) + ["fleets"] * bool(identification.fleets)
@@ -114,8 +114,8 @@ def set_up(path: Path, overrides: Mapping[str, Any], cleanup: ExitStack) -> Setu
     tables += ["frequency", "regulation"] * bool(config.grid_operator.frequency)
     if scenario.has_market:
         tables += ["market"] + ["costs"] * bool(identification.fleets)
-    territory = Territory(site, GroupMeter(site)) if site else None
-    orders = _orders(scenario, groups, territory, findings)
+    area = ServiceArea(site, GroupMeter(site)) if site else None
+    orders = _orders(scenario, groups, area, findings)
     derms = connection_of(scenario, site, journal)
     if derms and clock:
         cleanup.callback(derms.instance.close)
@@ -137,10 +137,10 @@ def set_up(path: Path, overrides: Mapping[str, Any], cleanup: ExitStack) -> Setu
             check.instance.prepare(Plan(check.place, tables, locator, findings, clock))
     _check_output(scenario, findings)
 
-    findings.raise_faults()
-    assert site and edm and territory
+    findings.raise_errors()
+    assert site and edm and area
     return Setup(
-        scenario, site, tables, edm, identification, orders, territory, derms, network, disturbances, checks, journal
+        scenario, site, tables, edm, identification, orders, area, derms, network, disturbances, checks, journal
     )
 
 
@@ -188,12 +188,12 @@ def _intervals_s(scenario: Scenario, edm: EDM, findings: Findings) -> dict[str, 
 
 
 def _groups(scenario: Scenario, circuit: Circuit | None, findings: Findings) -> Groups | None:
-    """None if they are not known, so that no group is called unknown for a fault in the topology."""
+    """None if they are not known, so that no group is called unknown for an error in the topology."""
     if path := scenario.config.model.topology:
         with findings.collect():
             return GOTopologyProcessor(path, circuit.feeder if circuit else None, findings).groups
         return None
-    return None if scenario.is_faulty("model", "topology") else {}
+    return None if scenario.has_error("model", "topology") else {}
 
 
 def _sources(scenario: Scenario, journal: Journal, cleanup: ExitStack) -> list[Declared]:
@@ -222,12 +222,12 @@ def _close(part: Part[DERSource], journal: Journal) -> None:
 
 
 def _der_file(scenario: Scenario, circuit: Circuit | None, findings: Findings) -> DERFile | None:
-    """None also if the file has faults, so that no DER is said to lack a DER-EM for that."""
+    """None also if the file has errors, so that no DER is said to lack a DER-EM for that."""
     if circuit and (path := scenario.config.model.der_ems):
         with findings.collect():
-            faults_before = len(findings.faults)
+            errors_before = len(findings.errors)
             der_file = read_der_file(path, circuit.feeder, findings)
-            return der_file if len(findings.faults) == faults_before else None
+            return der_file if len(findings.errors) == errors_before else None
     return None
 
 
@@ -238,24 +238,24 @@ def _assignment_handler(
     if fixed := edm and edm.der_ems():
         return DERAssignmentHandler(locator, fixed[0], False, fixed[1])
     if der_file and model.der_ems:
-        mend = f"Add one to {short_path(model.der_ems)}, or set model.make_missing_der_ems: true."
-        return DERAssignmentHandler(locator, der_file.der_ems, model.make_missing_der_ems, mend)
+        hint = f"Add one to {short_path(model.der_ems)}, or set model.make_missing_der_ems: true."
+        return DERAssignmentHandler(locator, der_file.der_ems, model.make_missing_der_ems, hint)
     return DERAssignmentHandler(locator, [], True, "")
 
 
-def _orders(scenario: Scenario, groups: Groups | None, territory: Territory | None, findings: Findings) -> Orders:
+def _orders(scenario: Scenario, groups: Groups | None, area: ServiceArea | None, findings: Findings) -> Orders:
     settings = scenario.config.grid_operator
     schedule, signals = [], []
     if settings.schedule:
         with findings.collect():
             schedule = read_schedule(settings.schedule, findings)
             review_schedule(schedule, short_path(settings.schedule), groups, scenario.clock, findings)
-            if territory:
-                refuse_absent_phases(schedule, short_path(settings.schedule), territory.site.feeder.head_phases)
+            if area:
+                refuse_absent_phases(schedule, short_path(settings.schedule), area.site.feeder.head_phases)
     for position, signal in enumerate(settings.signals):
         if groups is not None and group_name(signal.group) not in groups:
             place = scenario.document.place(("grid_operator", "signals", position, "group"))
-            findings.fault(
+            findings.error(
                 f"{place}: the topology has no group {quote(signal.group)}. {suggest(signal.group, groups, 'Add it.')}"
             )
         with findings.collect():
@@ -263,13 +263,13 @@ def _orders(scenario: Scenario, groups: Groups | None, territory: Territory | No
     rules = _parts(RULES, settings.rules, scenario, ("grid_operator", "rules"), findings)
     for rule in rules:
         with findings.collect():
-            if territory:
-                rule.instance._prepare(territory, rule.place)
+            if area:
+                rule.instance._prepare(area, rule.place)
     outlook = None
     if settings.market and scenario.clock:
         with findings.collect():
             place = scenario.document.place(("grid_operator", "market"))
-            outlook = read_outlook(settings.market, scenario.clock, place, findings)
+            outlook = read_market_forecast(settings.market, scenario.clock, place, findings)
     return Orders(schedule, signals, rules, frequency_of(scenario, groups, findings), outlook)
 
 
@@ -286,6 +286,6 @@ def _check_output(scenario: Scenario, findings: Findings) -> None:
         ),
     }
     for cause in (cause for cause, holds in causes.items() if holds):
-        findings.fault(
+        findings.error(
             f"{scenario.document.place(('grid_operator', 'output'))}: {short_path(output)} {cause}. Name another file."
         )

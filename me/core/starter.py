@@ -41,7 +41,7 @@ def write_homes(
     findings = Findings()
     with closing(Circuit(master, findings)) as circuit:
         groups = GOTopologyProcessor(topology, circuit.feeder, findings).groups if topology else None
-        findings.raise_faults()
+        findings.raise_errors()
         files = homes_files(circuit, groups, homes, home_w, folder, findings)
     _write_new(folder, {Path(name): text.encode() for name, text in files.items()})
     with closing(Circuit(folder / FEEDER, findings)) as circuit:

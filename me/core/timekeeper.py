@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from me.arrays import Complexes
-from me.core.disturbances import Disturbances
+from me.components.disturbances import Disturbances
+from me.components.market.settlement import Settlement
 from me.core.measurement_processor import EDMMeasurementProcessor
-from me.core.settlement import Settlement
-from me.derms.dialogue import Dialogue
+from me.derms.session import DERMSSession
 from me.edm.interface import EDM
 from me.grid_operator.output_interface import GOOutputInterface
 from me.grid_operator.sensor import GOSensor
 from me.inputs.input_interface import MCInputInterface
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 Progress = Callable[[int, int], None]  # steps done, and steps in all
 
@@ -27,7 +27,7 @@ class EDMTimekeeper:
     processor: EDMMeasurementProcessor
     journal: Journal
     progress: Progress | None
-    derms: Dialogue | None = None
+    derms: DERMSSession | None = None
     settlement: Settlement | None = None
     steps: int = 0  # that have had their input
 

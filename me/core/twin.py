@@ -18,8 +18,8 @@ from typing import Any
 from me.core.setup import Setup
 from me.errors import MEError
 from me.files.copies import link_tree, mirrored
-from me.results.run import RunFolder
-from me.results.summary import Baseline
+from me.record.run import RunFolder
+from me.record.summary import Baseline
 
 _WORTH_A_PROCESS = 3e6  # steps × (nodes + DERs + a fixed cost): about the second that a new Python takes to start
 _FIXED_COST = 300

@@ -15,7 +15,7 @@ from me.derms.interface import Setpoints
 from me.inputs.dispatch import Commands
 from me.inputs.identification import DERIdentificationManager
 from me.phrases import count, quote
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 Refusals = dict[str, str]  # the reason, by the id that was sent
 

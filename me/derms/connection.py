@@ -15,8 +15,8 @@ from me.files.parts import Part
 from me.grid_operator.output_interface import GOOutputInterface
 from me.inputs.dispatch import Commands
 from me.inputs.identification import DERIdentificationManager
-from me.results import site as stored
-from me.results.journal import Journal
+from me.record import site as stored
+from me.record.journal import Journal
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Connection(ABC):
     def prepare(self, clock: Clock, scenario_folder: Path, place: str) -> None:  # noqa: B027 - optional
         """Before the run: raise InputError for whatever would keep it from starting."""
 
-    def review(self, site: stored.Site, identification: DERIdentificationManager, place: str) -> None:  # noqa: B027
+    def review(self, site: stored.SiteModel, identification: DERIdentificationManager, place: str) -> None:  # noqa: B027
         """Before the run, once the DERs are known: raise InputError if they do not suit it."""
 
     @abstractmethod

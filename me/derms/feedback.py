@@ -10,20 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from me.arrays import Floats
-from me.derms.bids import Bids
+from me.components.market.bids import Bids
+from me.components.market.prices import Market, PriceForecast
 from me.derms.column_json import ColumnJSON
 from me.derms.linear_model import LinearModels
 from me.derms.links.network import Network
-from me.derms.sight import Figures, Readings, Sight, Telemetry
+from me.derms.snapshot import Figures, Readings, Snapshot, Telemetry
 from me.derms.traces import Traces
 from me.derms.views import Observation, Record, Site
 from me.edm.interface import Measurement
-from me.grid_operator.market import Market, PriceForecast
-from me.grid_operator.service import GOPostedService
 from me.inputs.fleets.fleet import Fleet
 from me.inputs.identification import DERIdentificationManager
 from me.inputs.input_interface import MCInputInterface
-from me.results import site as stored
+from me.record import site as stored
+from me.services.service import GOPostedService
 
 _LIMITS = ("min_p_w", "max_p_w", "own_p_w")
 _NAMEPLATE = (
@@ -47,7 +47,7 @@ _TELEMETRY = (*_LIMITS, "soc", "temperature_c", "needed_wh", "available_w", "dep
 class Feedback:
     def __init__(
         self,
-        site: stored.Site,
+        site: stored.SiteModel,
         identification: DERIdentificationManager,
         inputs: MCInputInterface,
         market: Market | None,
@@ -104,9 +104,9 @@ class Feedback:
         """Before the first step."""
         time = self._site.clock.start_time
         self._inputs.dispatch.begin(time, None)
-        return self.observation(time, self.sight([], None), done=False)
+        return self.observation(time, self.snapshot([], None), done=False)
 
-    def sight(self, services: Iterable[GOPostedService], measured: Measurement | None) -> Sight:
+    def snapshot(self, services: Iterable[GOPostedService], measured: Measurement | None) -> Snapshot:
         """It holds on to the arrays of this moment, so it stays true however late it is read."""
         feeder, readings = self._site.feeder, None
         if measured:
@@ -115,10 +115,10 @@ class Feedback:
                 measured.time, lambda: feeder.service_pu(volts * self._per_base_v), measured.feeder_head
             )
         telemetry = Telemetry(self._figures("telemetry"), self._inputs.drawn, self._inputs.online)
-        return Sight(list(services), telemetry, readings, prices=self._market.forecast if self._market else None)
+        return Snapshot(list(services), telemetry, readings, prices=self._market.forecast if self._market else None)
 
-    def observation(self, time: float, sight: Sight, done: bool) -> Observation:
-        (figures, drawn, online, reported), readings, feeder = sight.telemetry, sight.readings, self._site.feeder
+    def observation(self, time: float, snapshot: Snapshot, done: bool) -> Observation:
+        (figures, drawn, online, reported), readings, feeder = snapshot.telemetry, snapshot.readings, self._site.feeder
 
         def state(name: str) -> Floats:
             values = self._array(figures, name)
@@ -160,16 +160,16 @@ class Feedback:
             "time": lambda: self._seconds(time),
             "done": lambda: done,
             "measured_at": lambda: self._seconds(readings.time) if readings else None,
-            "services": lambda: [self._service(service) for service in sight.services],
+            "services": lambda: [self._service(service) for service in snapshot.services],
             "ders": lambda: self._records({name: values.tolist() for name, values in shared.items()}, own()),
             "voltages": lambda: self._by_bus(voltage_pu()) if readings else {},
             "feeder_head": feeder_head,
-            "prices": lambda: self._prices(sight.prices) if sight.prices else None,
-            "ages_s": lambda: self._ages_s(time, sight),
+            "prices": lambda: self._prices(snapshot.prices) if snapshot.prices else None,
+            "ages_s": lambda: self._ages_s(time, snapshot),
         }
         return Observation(makers, arrays, ders_json)
 
-    def _ages_s(self, time: float, sight: Sight) -> Record:
+    def _ages_s(self, time: float, snapshot: Snapshot) -> Record:
         """Only of the paths that have a link, and of the channels that have been heard."""
 
         def heard(names: Iterable[str], times: Any) -> dict[str, float]:
@@ -177,12 +177,12 @@ class Feedback:
             return {name: age_s for name, age_s in ages_s if not math.isnan(age_s)}
 
         ages, feeder = Record(), self._site.feeder
-        if sight.service_times is not None:
-            ages["services"] = heard(sight.service_times, list(sight.service_times.values()))
-        if sight.telemetry.times is not None:
-            ages["ders"] = heard(self._ids, sight.telemetry.times)
-        if sight.readings and sight.readings.times is not None:
-            nodes, head = np.split(sight.readings.times, [len(feeder.nodes)])
+        if snapshot.service_times is not None:
+            ages["services"] = heard(snapshot.service_times, list(snapshot.service_times.values()))
+        if snapshot.telemetry.times is not None:
+            ages["ders"] = heard(self._ids, snapshot.telemetry.times)
+        if snapshot.readings and snapshot.readings.times is not None:
+            nodes, head = np.split(snapshot.readings.times, [len(feeder.nodes)])
             ages |= {
                 "voltages": self._by_bus(np.round(time - nodes, 6)),
                 "feeder_head": heard(feeder.head_phases, head),

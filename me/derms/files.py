@@ -12,7 +12,7 @@ from me.errors import InputError
 from me.files.settings import Duration
 from me.files.text import write_atomically
 from me.inputs.dispatch import Commands
-from me.results.folder import CLOCK, PRICES, write_json
+from me.record.folder import CLOCK, PRICES, write_json
 
 
 @dataclass

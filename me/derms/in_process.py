@@ -14,7 +14,7 @@ from me.derms.views import Observation
 from me.files.parts import blamed
 from me.inputs.dispatch import Commands
 from me.phrases import number
-from me.results.folder import DERMS_LOG
+from me.record.folder import DERMS_LOG
 
 
 class InProcess(Connection):

@@ -8,13 +8,13 @@ import numpy as np
 from me.derms.views import Record
 from me.edm.interface import Study
 from me.errors import InputError
-from me.results.site import Site
+from me.record.site import SiteModel
 
 MOST_ENTRIES = 25_000_000  # of one matrix: 200 MB
 
 
 class LinearModels:
-    def __init__(self, study: Study, site: Site) -> None:
+    def __init__(self, study: Study, site: SiteModel) -> None:
         self._study, self._site = study, site
         self._one_at_a_time = threading.Lock()
 

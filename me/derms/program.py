@@ -17,7 +17,7 @@ from me.errors import InputError
 from me.files.copies import mirrored
 from me.files.text import decode
 from me.phrases import quote
-from me.results.folder import DERMS_LOG
+from me.record.folder import DERMS_LOG
 
 
 def _words(command: Any) -> Any:
@@ -44,8 +44,8 @@ class Program:
         name = command[0]
         found = None if "\x00" in "".join(command) else _find(name, folder)
         if found is None:
-            mend = "Give a program on PATH, or a path from the scenario's folder such as ./derms."
-            raise InputError(f"{place}: the command {quote(name)} is not found, or may not be run. {mend}")
+            hint = "Give a program on PATH, or a path from the scenario's folder such as ./derms."
+            raise InputError(f"{place}: the command {quote(name)} is not found, or may not be run. {hint}")
         self._command, self._folder = [str(Path(found).absolute()), *command[1:]], folder
         self._guardian: subprocess.Popen[bytes] | None = None
 

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from me.phrases import quote
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 MAX_TRACES = 200
 _LONGEST_NAME = 200

@@ -7,7 +7,7 @@ import orjson
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
-    from me.derms.bids import Bids
+    from me.components.market.bids import Bids
     from me.derms.linear_model import LinearModels
     from me.derms.links.network import Network
     from me.derms.links.paths import OwnPath

@@ -10,7 +10,7 @@ from me.clock import Clock
 from me.model.der_ems import DEREM, DERFile
 from me.model.loads import Loads
 from me.model.opendss.circuit import Circuit
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 
 @dataclass(frozen=True)

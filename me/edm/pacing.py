@@ -3,7 +3,7 @@
 import time
 
 from me.clock import Clock
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 _NOTICEABLE_LAG_S = 0.5
 

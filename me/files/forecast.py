@@ -11,7 +11,7 @@ from me.arrays import Floats
 from me.clock import Clock
 from me.errors import InputError
 from me.files.dialect import Dialect
-from me.files.limits import MAX_FAULTS
+from me.files.limits import MAX_ERRORS
 from me.files.table import Table, is_time_header, read_table
 from me.files.time_column import times_in
 from me.findings import Findings
@@ -95,17 +95,17 @@ def _holds(header: str, quantity: Quantity) -> bool:
 
 def _filled(table: Table, column: int) -> Floats:
     values = table.numbers([column])[0]
-    faults = [
+    errors = [
         f"{table.place(row, column)}: "
         + (
             "the cell is empty, and a forecast has no gaps. Fill it in."
             if np.isnan(values[row])
             else "it is too large."
         )
-        for row in np.flatnonzero(~(np.abs(values) <= LARGEST))[:MAX_FAULTS].tolist()
+        for row in np.flatnonzero(~(np.abs(values) <= LARGEST))[:MAX_ERRORS].tolist()
     ]
-    if faults:
-        raise InputError(*faults)
+    if errors:
+        raise InputError(*errors)
     return np.asarray(values)
 
 
@@ -113,8 +113,8 @@ def _refuse_gaps(forecast: Forecast) -> None:
     steps = np.round(np.diff(forecast.starts), 3)
     lengths, times_seen = np.unique(steps[steps > 0], return_counts=True)
     usual = 1 if forecast.numbered or not len(lengths) else lengths[np.argmax(times_seen)]
-    faults = []
-    for before in np.flatnonzero(steps != usual)[:MAX_FAULTS].tolist():
+    errors = []
+    for before in np.flatnonzero(steps != usual)[:MAX_ERRORS].tolist():
         line, step = forecast.table.lines[forecast.rows[before]], steps[before]
         if step == 0:
             cause = f"is also on line {line}. Keep one of the rows."
@@ -123,6 +123,6 @@ def _refuse_gaps(forecast: Forecast) -> None:
         else:
             unit = "" if forecast.numbered else " s"
             cause = f"is {number(step)}{unit} after line {line}, not {number(usual)}{unit}. Make the intervals equal."
-        faults.append(f"{forecast.place(before + 1)} {cause}")
-    if faults:
-        raise InputError(*faults)
+        errors.append(f"{forecast.place(before + 1)} {cause}")
+    if errors:
+        raise InputError(*errors)

@@ -12,4 +12,4 @@ MAX_DEPTH = 50  # of YAML, XML and OpenDSS's redirects
 MAX_REDIRECTS = 100_000
 MAX_DERS = 1_000_000
 MAX_STEPS = 100_000_000
-MAX_FAULTS = 20  # that are listed for one file
+MAX_ERRORS = 20  # that are listed for one file

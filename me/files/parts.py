@@ -49,7 +49,7 @@ class Family(Generic[P]):
     extras: tuple[str, ...] = ()  # the types that need the extra of their name
 
     def build(self, entry: Any, document: Document, at: KeyPath, findings: Findings) -> Part[P] | None:
-        """None if the entry has faults, which are then in `findings`."""
+        """None if the entry has errors, which are then in `findings`."""
         with findings.collect():
             if not isinstance(entry, dict) or not isinstance(entry.get("type"), str):
                 raise InputError(f"{document.place(at)}: this needs a `type`: one of {', '.join(self.types)}.")
@@ -78,8 +78,8 @@ class Family(Generic[P]):
         home, _, class_name = self.types.get(resolved, resolved).rpartition(":")
         if resolved not in self.types and not (home and self.takes_user_classes):
             own = ", or a class of your own as FILE.py:Class" if self.takes_user_classes else ""
-            mend = suggest(name, self.types, f"The types are {', '.join(self.types)}{own}.")
-            raise InputError(f"{place}: there is no type {quote(name)}. {mend}")
+            hint = suggest(name, self.types, f"The types are {', '.join(self.types)}{own}.")
+            raise InputError(f"{place}: there is no type {quote(name)}. {hint}")
         with blame(f"{place}: loading {home}"):
             if home.lower().endswith(".py"):
                 path = (folder / mirrored(Path(home.replace("\\", "/")))).resolve()
@@ -90,8 +90,8 @@ class Family(Generic[P]):
         cls = getattr(module, class_name, None)
         if not isinstance(cls, type):
             classes = [key for key, value in vars(module).items() if isinstance(value, type)]
-            mend = suggest(class_name, classes, "Check the name after the colon.")
-            raise InputError(f"{place}: {home} has no class {quote(class_name)}. {mend}")
+            hint = suggest(class_name, classes, "Check the name after the colon.")
+            raise InputError(f"{place}: {home} has no class {quote(class_name)}. {hint}")
         if resolved not in self.types and not issubclass(cls, self.base):
             raise InputError(f"{place}: {class_name} is not a {self.base.__name__}. Subclass me.{self.base.__name__}.")
         if inspect.isabstract(cls):
@@ -126,8 +126,8 @@ def _from_extra(extra: str | None, place: str) -> Iterator[None]:
     except ImportError as error:
         if extra is None:
             raise
-        mend = f'Install ME with it: pip install ".[{extra}]" in a clone.'
-        raise InputError(f'{place}: {extra} needs the extra "{extra}" ({error}). {mend}') from None
+        hint = f'Install ME with it: pip install ".[{extra}]" in a clone.'
+        raise InputError(f'{place}: {extra} needs the extra "{extra}" ({error}). {hint}') from None
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from me.clock import Clock
 from me.errors import InputError
 from me.files.dialect import SeriesDialect
 from me.files.table import Table
-from me.files.time_column import time_fault, times_in
+from me.files.time_column import time_error, times_in
 from me.files.times import TimeError
 from me.findings import Findings
 from me.phrases import count, number, quote
@@ -23,15 +23,15 @@ def series_times(table: Table, dialect: SeriesDialect, clock: Clock | None, from
         return times_in(table, table.time_column, clock, from_start)
     for row, cell in enumerate(table.columns[table.time_column]):
         if not any(map(str.isdigit, cell)):
-            raise time_fault(table, table.time_column, TimeError(row, "is not a time. Mend the cell."))
+            raise time_error(table, table.time_column, TimeError(row, "is not a time. Correct the cell."))
     return np.round(
         (clock.start_time if clock else 0) + np.arange(len(table.lines), dtype=np.float64) * dialect.row_interval, 6
     )
 
 
-def refuse_miss(table: Table, times: Floats, clock: Clock | None, mend: str = "the file's times") -> None:
+def refuse_miss(table: Table, times: Floats, clock: Clock | None, hint: str = "the file's times") -> None:
     if clock and (miss := clock.miss(times[0], times[-1])):
-        raise InputError(f"{table.shown}: {miss} Change simulation.start_time, or {mend}.")
+        raise InputError(f"{table.shown}: {miss} Change simulation.start_time, or {hint}.")
 
 
 def held_series(

@@ -50,8 +50,8 @@ def _beside_file(path: Path) -> Path:
 def _existing(path: Path) -> Path:
     if not os.path.exists(path):  # noqa: PTH110
         beside = [entry.name for entry in path.parent.iterdir()] if os.path.isdir(path.parent) else []  # noqa: PTH112
-        mend = suggest(path.name, beside, "Paths are relative to the scenario file.")
-        raise ValueError(f"{short_path(path)} does not exist. {mend}")
+        hint = suggest(path.name, beside, "Paths are relative to the scenario file.")
+        raise ValueError(f"{short_path(path)} does not exist. {hint}")
     return path
 
 
@@ -82,9 +82,9 @@ M = TypeVar("M", bound=BaseModel)
 def check_settings(
     model: type[M], data: Any, document: Document, at: KeyPath, findings: Findings
 ) -> tuple[M | None, set[KeyPath]]:
-    """Check `data`, which stands at `at` in the document, and note every fault.
+    """Check `data`, which stands at `at` in the document, and note every error.
 
-    Faulty keys are then left out, so that the files which the other keys name can still be checked. Returns what is
+    Invalid keys are then left out, so that the files which the other keys name can still be checked. Returns what is
     left, or None if that is not enough, and the keys that were left out.
     """
     data = copy.deepcopy(data)
@@ -97,12 +97,12 @@ def check_settings(
             except ValidationError as error:
                 if attempt:
                     break
-                faulty: dict[KeyPath, ErrorDetails] = {}
+                invalid: dict[KeyPath, ErrorDetails] = {}
                 for details in error.errors():  # a value that fits no member of a union has an error for each
-                    faulty.setdefault(_key_in(data, details), details)
-                for key, details in faulty.items():
-                    findings.fault(f"{document.place(at + key)}: {_explain(model, key, details)}")
-                dropped = {_drop(data, key) for key in faulty}
+                    invalid.setdefault(_key_in(data, details), details)
+                for key, details in invalid.items():
+                    findings.error(f"{document.place(at + key)}: {_explain(model, key, details)}")
+                dropped = {_drop(data, key) for key in invalid}
     finally:
         _folder.reset(token)
     return None, dropped

@@ -82,7 +82,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _csv_rows(text: str, separator: str, path: Path, strict: bool) -> Iterator[Row]:
-    """Unless `strict`, the rows just end at a fault, which may only mean that the separator is another."""
+    """Unless `strict`, the rows just end at an error, which may only mean that the separator is another."""
     reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
@@ -147,8 +147,8 @@ def _workbook(data: bytes, path: Path, is_header: IsHeader) -> Sheet | None:
     try:
         import openpyxl
     except ImportError:
-        mend = 'Install ME with its extra "xlsx", or save the sheet as CSV.'
-        raise InputError(f"{short_path(path)} is a workbook. {mend}") from None
+        hint = 'Install ME with its extra "xlsx", or save the sheet as CSV.'
+        raise InputError(f"{short_path(path)} is a workbook. {hint}") from None
     sheets = {}
     try:
         if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:

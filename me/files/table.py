@@ -12,7 +12,7 @@ import numpy as np
 from me.arrays import Floats
 from me.errors import InputError
 from me.files.dialect import Dialect
-from me.files.limits import MAX_FAULTS, MAX_NAME
+from me.files.limits import MAX_ERRORS, MAX_NAME
 from me.files.numbers import SET_DECIMAL, InDoubt, evident_mark, is_missing, parse_number, readings
 from me.files.sheets import IsHeader, Sheet, Typed, check_cells, read_sheet
 from me.files.times import parse_time_of_day
@@ -93,7 +93,7 @@ class Table:
             pointed = [[cell.replace(",", ".") for cell in column] for column in cells] if mark == "," else cells
             if _convert([[cell or "nan" for cell in column] for column in pointed], values):
                 return values
-        faults = []
+        errors = []
         for position, column in enumerate(columns):
             for row, cell in enumerate(self.columns[column]):
                 try:
@@ -102,12 +102,12 @@ class Table:
                         np.nan if is_missing(cell) else parse_number(cell, own_mark, self.point_is_decimal)
                     )
                 except ValueError as error:
-                    mend = SET_DECIMAL if isinstance(error, InDoubt) else "Mend the cell."
-                    faults.append(f"{self.place(row, column)}: {quote(cell)} {error} {mend}")
-                    if len(faults) == MAX_FAULTS:
-                        raise InputError(*faults) from None
-        if faults:
-            raise InputError(*faults)
+                    hint = SET_DECIMAL if isinstance(error, InDoubt) else "Correct the cell."
+                    errors.append(f"{self.place(row, column)}: {quote(cell)} {error} {hint}")
+                    if len(errors) == MAX_ERRORS:
+                        raise InputError(*errors) from None
+        if errors:
+            raise InputError(*errors)
         return values
 
 
@@ -152,8 +152,8 @@ def table_of(sheet: Sheet, path: Path, dialect: Dialect) -> Table:
             if is_index or not any(cells):
                 continue
             line, cell = next(pair for pair in zip(lines, cells, strict=True) if pair[1])
-            mend = "Name the column, or quote a number that holds the separator."
-            raise InputError(f"{shown}, line {line}: {quote(cell)} is in a column with no name. {mend}")
+            hint = "Name the column, or quote a number that holds the separator."
+            raise InputError(f"{shown}, line {line}: {quote(cell)} is in a column with no name. {hint}")
         if len(name) > MAX_NAME:
             raise InputError(f"{shown}, line {header_line}: {quote(name)} is over {MAX_NAME:,} characters. Shorten it.")
         if name.lower() in kept:

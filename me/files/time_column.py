@@ -36,10 +36,10 @@ def times_in(table: Table, column: int, clock: Clock | None, from_start: bool = 
     try:
         return _times(table, column, clock, from_start)
     except TimeError as error:
-        raise time_fault(table, column, error) from None
+        raise time_error(table, column, error) from None
 
 
-def time_fault(table: Table, column: int, error: TimeError) -> InputError:
+def time_error(table: Table, column: int, error: TimeError) -> InputError:
     cell, cause = table.columns[column][error.row], str(error)
     if cause == ROUNDED and isinstance(table.dialect, SeriesDialect):
         cause += " Or set row_interval, if the rows are evenly spaced from simulation.start_time."
@@ -56,13 +56,13 @@ def zone_of(table: Table, column: int) -> tzinfo:
     return UTC if note_of_time_header(table.header[column]) in _UTC_NOTES else ZoneInfo(table.dialect.timezone)
 
 
-def zone_fault(table: Table, column: int) -> InputError | None:
+def zone_error(table: Table, column: int) -> InputError | None:
     """For times with no offset, below a header whose note may be a zone: PST, MEZ, Berlin."""
     note = note_of_time_header(table.header[column])
     if table.dialect.timezone != "UTC" or note in (*_UTC_NOTES, *UNITS_S) or fullmatch(_NAMES_A_FORM, note):
         return None
-    mend = "Set timezone, to a name such as America/Los_Angeles, or name the column Time (UTC)."
-    return InputError(f"{table.place(None, column)}: these may be local times. {mend}")
+    hint = "Set timezone, to a name such as America/Los_Angeles, or name the column Time (UTC)."
+    return InputError(f"{table.place(None, column)}: these may be local times. {hint}")
 
 
 def _times(table: Table, column: int, clock: Clock | None, from_start: bool) -> Floats:
@@ -79,18 +79,18 @@ def _times(table: Table, column: int, clock: Clock | None, from_start: bool) -> 
             return as_seconds
         if not _are_days_of(times, clock):
             if note not in ("", "unix", "epoch", *_UTC_NOTES):
-                mend = "Name the column Time (s), Time (ms), Time (min) or Time (h)."
-                raise InputError(f"{table.place(None, column)}: {quote(note)} is no unit of time that ME knows. {mend}")
+                hint = "Name the column Time (s), Time (ms), Time (min) or Time (h)."
+                raise InputError(f"{table.place(None, column)}: {quote(note)} is no unit of time that ME knows. {hint}")
             return as_seconds
         if not clock.miss(as_seconds.min(), as_seconds.max()):
             cause = "could be seconds, or a spreadsheet's count of days."
             raise TimeError(0, f"{cause} Name the column Time (s), or format it as a date and time.")
         cells = _dates_of_days(cells)
         times = _parsed(cells, zone, None, None)
-    if fault := zone_fault(table, column):
+    if problem := zone_error(table, column):
         elsewhere = parse_times(cells, timezone(timedelta(minutes=-1)), dialect.date_order, mark)
         if (elsewhere != times).any():
-            raise fault
+            raise problem
     return times
 
 

@@ -38,7 +38,7 @@ def parse_xml(data: bytes, path: Path) -> Element:
             raise too_deep from None
         cause = re.sub(r", line \d+, column \d+.*", "", error.msg)
         raise InputError(
-            f"{short_path(path)}, line {error.lineno}: this is not XML: {cause}. Mend the markup."
+            f"{short_path(path)}, line {error.lineno}: this is not XML: {cause}. Correct the markup."
         ) from None
     info = root.getroottree().docinfo
     if (

@@ -86,16 +86,16 @@ class _Builder:
             nodes = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value != ""]
         except yaml.MarkedYAMLError as error:
             line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-            mend = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check indentation and quotes."
+            hint = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check indentation and quotes."
             if "\xa0" in text:
-                mend += f" Line {text.count(chr(10), 0, text.index(chr(0xA0))) + 1} has a no-break space."
-            raise InputError(f"{self._origin}{line}: this is not YAML: {error.problem}. {mend}") from None
+                hint += f" Line {text.count(chr(10), 0, text.index(chr(0xA0))) + 1} has a no-break space."
+            raise InputError(f"{self._origin}{line}: this is not YAML: {error.problem}. {hint}") from None
         except RecursionError:
             raise InputError(f"{self._origin} is nested more than {MAX_DEPTH} levels deep. Flatten it.") from None
         except (yaml.YAMLError, ValueError, OverflowError) as error:
             raise InputError(f"{self._origin}: this is not YAML: {str(error).splitlines()[0]}.") from None
         if len(nodes) > 1:
-            raise self._fault(nodes[1], "a second document begins here. Keep one to a file.")
+            raise self._error(nodes[1], "a second document begins here. Keep one to a file.")
         if nodes and self._size(nodes[0], 0) > MAX_VALUES:
             cause = f"with its aliases written out, the file has more than {MAX_VALUES:,} values"
             raise InputError(f"{self._origin}: {cause}. Use fewer aliases.")
@@ -104,7 +104,7 @@ class _Builder:
     def _size(self, node: yaml.Node, depth: int) -> int:
         """The values that it stands for, counted without writing its aliases out."""
         if depth > MAX_DEPTH:
-            raise self._fault(node, f"this is nested more than {MAX_DEPTH} levels deep. Flatten it.")
+            raise self._error(node, f"this is nested more than {MAX_DEPTH} levels deep. Flatten it.")
         if isinstance(node, yaml.ScalarNode):
             return 1 + len(node.value) // _CHARACTERS_TO_A_VALUE
         if (id(node), depth) not in self._sizes:
@@ -114,7 +114,7 @@ class _Builder:
             self._sizes[id(node), depth] = 1 + sum(self._size(each, depth + 1) for each in inner)
         return self._sizes[id(node), depth]
 
-    def _fault(self, node: yaml.Node, cause: str) -> InputError:
+    def _error(self, node: yaml.Node, cause: str) -> InputError:
         return InputError(f"{self._origin}, line {node.start_mark.line + 1}: {cause}")
 
     def _build(self, node: yaml.Node, key: KeyPath) -> Any:
@@ -130,17 +130,17 @@ class _Builder:
         for name_node, value_node in node.value:
             name = name_node.value
             if not isinstance(name, str):
-                raise self._fault(name_node, "a key must be a name, not a list or a set of keys.")
+                raise self._error(name_node, "a key must be a name, not a list or a set of keys.")
             if name in own:
                 first = self._lines[(*key, name)]
-                raise self._fault(name_node, f"key {quote(name)} is already given on line {first}. Keep one.")
+                raise self._error(name_node, f"key {quote(name)} is already given on line {first}. Keep one.")
             self._lines[(*key, name)] = name_node.start_mark.line + 1
             own[name] = self._build(value_node, (*key, name))
         merged = own.pop("<<", [])
         inherited: dict[str, Any] = {}
         for other in reversed(merged) if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):
-                raise self._fault(node, "`<<` must name a set of keys.")
+                raise self._error(node, "`<<` must name a set of keys.")
             inherited |= other
         return inherited | own
 

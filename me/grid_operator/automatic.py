@@ -24,7 +24,7 @@ class _Case:
     before_w: tuple[float, float] = (0.0, 0.0)  # the signs of delivery when the first service was posted
 
 
-class Watch:
+class RuleMonitor:
     def __init__(self, part: Part[Rule], board: Board) -> None:
         self._rule, self._board = part.instance, board
         self._who = f"{part.place}: {type(part.instance).__name__}.assess()"

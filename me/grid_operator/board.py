@@ -4,10 +4,10 @@ import dataclasses
 import itertools
 from collections.abc import Iterable
 
-from me.grid_operator.service import GOPostedService
 from me.phrases import iso, watts
-from me.results.journal import Journal
-from me.results.services import Band
+from me.record.journal import Journal
+from me.record.services import Band
+from me.services.service import GOPostedService
 
 
 class Board:

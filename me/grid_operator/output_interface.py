@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from me.files.text import write_atomically
-from me.grid_operator.service import GOPostedService
-from me.grid_operator.service_xml import posted_xml
-from me.results.folder import POSTED_SERVICES
-from me.results.services import Service, write_services
+from me.record.folder import POSTED_SERVICES
+from me.record.services import Service, write_services
+from me.services.service import GOPostedService
+from me.services.service_xml import posted_xml
 
 
 class GOOutputInterface:

@@ -10,21 +10,21 @@ from pydantic import Field
 
 from me.arrays import Complexes, Floats
 from me.clock import Clock
+from me.components.frequency.agc import AGC, FrequencyPlan, FrequencySettings
+from me.components.market.prices import Market, MarketForecast, MarketSettings
 from me.edm.interface import Measurement
 from me.errors import InputError
 from me.files.parts import Part
 from me.files.settings import InputPath, RelativePath, Settings
 from me.findings import Findings
-from me.grid_operator.agc import AGC, FrequencyPlan, FrequencySettings
-from me.grid_operator.automatic import Watch
+from me.grid_operator.automatic import RuleMonitor
 from me.grid_operator.board import Board, group_id
-from me.grid_operator.market import Market, MarketSettings, Outlook
-from me.grid_operator.rules.rule import GridState, Rule, Territory
-from me.grid_operator.service import GOPostedService
+from me.grid_operator.rules.rule import GridState, Rule, ServiceArea
 from me.grid_operator.signal import Signal, SignalSettings
 from me.model.locations import Groups, group_name
 from me.phrases import count, iso, quote, some
-from me.results.journal import Journal
+from me.record.journal import Journal
+from me.services.service import GOPostedService
 
 
 class GridOperatorSettings(Settings):
@@ -44,14 +44,14 @@ class Orders:
     signals: Sequence[Signal]
     rules: Sequence[Part[Rule]]
     frequency: FrequencyPlan | None = None
-    outlook: Outlook | None = None
+    outlook: MarketForecast | None = None
 
 
 class GOSensor:
     """Posts each service of the schedule at the first step that is not before its start_time, and runs the rules."""
 
-    def __init__(self, orders: Orders, territory: Territory, journal: Journal) -> None:
-        self._territory = territory
+    def __init__(self, orders: Orders, area: ServiceArea, journal: Journal) -> None:
+        self._area = area
         self.board = Board((service.tag for service in orders.schedule), journal)
         self._signals = {self.board.new_tag(): signal for signal in orders.signals}
         services = [*orders.schedule, *(_service_of(tag, signal) for tag, signal in self._signals.items())]
@@ -59,18 +59,18 @@ class GOSensor:
         self.agc_group = self._agc_tag = ""
         if self.agc and self.agc.settings.fleet:
             self.agc_group, self._agc_tag = group_name(self.agc.settings.fleet.group), self.board.new_tag()
-            start_time, group = territory.site.clock.start_time, group_id(self.agc_group)
+            start_time, group = area.site.clock.start_time, group_id(self.agc_group)
             services.append(GOPostedService(self._agc_tag, "AGC", "Regulation", group, start_time, origin="signal"))
         self._waiting = deque(sorted(services, key=lambda service: service.start_time))
-        self._watches = [Watch(rule, self.board) for rule in orders.rules]
+        self._monitors = [RuleMonitor(rule, self.board) for rule in orders.rules]
         self.market = Market(orders.outlook, journal) if orders.outlook else None
         self.has_rules = bool(orders.rules)
         self._unseen: GridState | None = None
-        self._rows = {name: row for row, name in enumerate(territory.site.groups)}
+        self._rows = {name: row for row, name in enumerate(area.site.groups)}
 
     def sense(self, measurement: Measurement, group_powers: Complexes, commanded_w: Floats) -> None:
         """`commanded_w` is the change that commands are making in each group, by its DERs' own reports."""
-        self._unseen = GridState(self._territory, measurement, group_powers)
+        self._unseen = GridState(self._area, measurement, group_powers)
         self._commanded_w = dict(zip(self._rows, commanded_w.tolist(), strict=False))
 
     def step(self, time: float) -> None:
@@ -79,8 +79,8 @@ class GOSensor:
         while self._waiting and self._waiting[0].start_time <= time:
             self.board.post(self._waiting.popleft())
         if self._unseen:
-            for watch in self._watches:
-                watch.review(time, self._unseen, self._commanded_w)
+            for monitor in self._monitors:
+                monitor.review(time, self._unseen, self._commanded_w)
             self._unseen = None
         self.board.expire(time)
         for tag, signal in self._signals.items():

@@ -44,7 +44,9 @@ def read_signal(settings: SignalSettings, clock: Clock | None, findings: Finding
     with np.errstate(over="ignore"):
         power_w = np.nan_to_num(values) * _to_watts(table, column, settings.scale) + 0
     if not np.isfinite(power_w).all():
-        raise InputError(f"{table.place(None, column)}: a power is too large to be a number of W. Mend it, or scale.")
+        raise InputError(
+            f"{table.place(None, column)}: a power is too large to be a number of W. Correct it, or scale."
+        )
     return Signal(settings, times, power_w)
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from me.errors import InputError
-from me.files.limits import MAX_FAULTS
+from me.files.limits import MAX_ERRORS
 from me.files.table import plain_name
 from me.files.xml_file import Element, attribute, name_of, place_of, read_xml, value_of
 from me.findings import Findings
@@ -20,7 +20,7 @@ class GOTopologyProcessor:
     def __init__(self, path: Path, feeder: Feeder | None, findings: Findings) -> None:
         self._path, self._feeder, self._findings = path, feeder, findings
         self._members: dict[str, dict[str, None]] = {}
-        self._most_faults = len(findings.faults) + MAX_FAULTS
+        self._most_errors = len(findings.errors) + MAX_ERRORS
         self._ignored: set[str] = set()
         self._read(read_xml(path, findings), [])
         if not self._members:
@@ -39,7 +39,7 @@ class GOTopologyProcessor:
             return
         if tag == "group":
             if not name:
-                self._findings.fault(f'{place}: the group has no name. Add name="…".')
+                self._findings.error(f'{place}: the group has no name. Add name="…".')
                 return
             within = [*within, name.lower()]
             self._members.setdefault(name.lower(), {})
@@ -56,7 +56,7 @@ class GOTopologyProcessor:
             self._read(child, within)
 
     def _add_bus(self, name: str, within: list[str], place: str) -> None:
-        if len(self._findings.faults) >= self._most_faults:
+        if len(self._findings.errors) >= self._most_errors:
             return
         with self._findings.collect():
             if not within:

@@ -14,7 +14,7 @@ SOURCES: Family[DERSource] = Family(
         "pv": "me.inputs.fleets.pv:PV",
         "remote": "me.inputs.remote:RemoteDERS",
         "rwh": "me.inputs.water_heater_files:RWHDERS",
-        "sunspec": "me.inputs.sunspec.source:SunSpecDevice",
+        "sunspec": "me.protocols.sunspec.client.source:SunSpecDevice",
         "water_heaters": "me.inputs.fleets.water_heaters:WaterHeaters",
     },
     extras=("sunspec",),

@@ -16,9 +16,9 @@ from me.phrases import count, quote
 
 
 class DERAssignmentHandler:
-    def __init__(self, locator: Locator, offered: Sequence[DEREM], makes_missing: bool, mend: str) -> None:
-        """`offered` are the DER-EMs that the model has. `mend` tells a user how to get more."""
-        self._locator, self._makes_missing, self._mend = locator, makes_missing, mend
+    def __init__(self, locator: Locator, offered: Sequence[DEREM], makes_missing: bool, hint: str) -> None:
+        """`offered` are the DER-EMs that the model has. `hint` tells a user how to get more."""
+        self._locator, self._makes_missing, self._hint = locator, makes_missing, hint
         self._free: dict[str, list[DEREM]] = defaultdict(list)
         for der_em in reversed(offered):  # taken from the end, so in the file's order
             self._free[der_em.bus].append(der_em)
@@ -32,7 +32,7 @@ class DERAssignmentHandler:
         return [der_em for free in reversed(self._free.values()) for der_em in reversed(free)]
 
     def assign(self, sources: Sequence[Declared], findings: Findings) -> list[DEREM]:
-        """A DER-EM for each DER, in order, unless there are faults."""
+        """A DER-EM for each DER, in order, unless there are errors."""
         ders = [(der, der.origin or f"{source.name}, DER {der.id}") for source in sources for der in source.ders]
         peers = [number for source in sources for number in _peers(source)]
         locations: dict[str, Location | None] = {}
@@ -45,14 +45,14 @@ class DERAssignmentHandler:
         # Those with the least choice go first, so that a DER that could go anywhere takes no DER-EM that another needs.
         wishes.sort(key=lambda pair: (pair[1].phases is None, len(pair[1].buses)))
         assigned: dict[int, DEREM] = {}
-        faults: dict[str, list[str]] = defaultdict(list)  # by location, so that a fleet does not give a thousand alike
+        errors: dict[str, list[str]] = defaultdict(list)  # by location, so that a fleet does not give a thousand alike
         for position, location in wishes:
             try:
                 assigned[position] = self._der_em_for(*ders[position], location, peers[position])
             except InputError as error:
-                faults[ders[position][0].location] += error.faults
-        for first, *others in faults.values():
-            findings.fault(first + (f" The same goes for {count(len(others), 'more DER')} there." if others else ""))
+                errors[ders[position][0].location] += error.faults
+        for first, *others in errors.values():
+            findings.error(first + (f" The same goes for {count(len(others), 'more DER')} there." if others else ""))
         return [assigned[position] for position in sorted(assigned)]
 
     def _der_em_for(self, der: DER, place: str, location: Location, peers: float) -> DEREM:
@@ -71,7 +71,7 @@ class DERAssignmentHandler:
         offered = sum(self._offered[bus.name] for bus in buses)
         on_phases = f" on just phase {''.join(phases)}" if phases else ""
         has = f"of its {count(offered, 'DER-EM')} none is free{on_phases}" if offered else "it has none"
-        raise InputError(f"{place}: {where} has no free DER-EM for {der.id}: {has}. {self._mend}")
+        raise InputError(f"{place}: {where} has no free DER-EM for {der.id}: {has}. {self._hint}")
 
     def _take(self, bus: Bus, phases: Phases | None, der_id: str) -> DEREM | None:
         """The DER-EM that has the DER's name if it suits, else the first that does."""
@@ -111,7 +111,7 @@ def refuse_shared_ids(sources: Sequence[Declared], findings: Findings) -> None:
             : 1 if isinstance(source.part.instance, Fleet) else None
         ]:  # a fleet's ids all come from its name
             other, its_source = seen[der.id.lower()]
-            findings.fault(
+            findings.error(
                 f"{der.origin or source.name}: the id {quote(der.id)} is already that of another DER "
                 f"({other.origin or its_source.name}). Rename one."
             )

@@ -12,7 +12,7 @@ from me.inputs.identification import DERIdentificationManager
 from me.inputs.plans import Plan, Plans
 from me.model.feeder import Feeder
 from me.phrases import power
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 _ROUNDING_W = 1e-3
 

@@ -8,7 +8,7 @@ import numpy as np
 from me.arrays import Complexes, Floats
 from me.errors import InputError
 from me.files.dialect import FirstOrLast
-from me.files.limits import MAX_FAULTS
+from me.files.limits import MAX_ERRORS
 from me.files.table import Table
 from me.findings import Findings
 from me.inputs.source import DER
@@ -39,17 +39,17 @@ class Columns:
             if column != table.time_column and (match := _COLUMN.fullmatch(name))
         }
         self._locations: dict[str, int] = {}
-        self._faults: list[str] = []
+        self._errors: list[str] = []
         for column, match in matches.items():
             if match["location"] and (other := self._locations.setdefault(match["id"].lower(), column)) != column:
-                self._fault(column, f"{table.header[other]} already gives the bus of {match['id']}. Rename one.")
+                self._error(column, f"{table.header[other]} already gives the bus of {match['id']}. Rename one.")
         self.remarks: list[int] = []
         powers = []
         for column, match in matches.items():
             if match[0].lower() in self._locations:  # also a DER whose own name ends like a unit
                 if abs(_factor(match)) != 1:
-                    mend = f"If it is a unit, name the bus's column {match['id']}_loc. If not, add _mag to this one."
-                    self._fault(column, f"the end of this name could be a unit or a part of the DER's id. {mend}")
+                    hint = f"If it is a unit, name the bus's column {match['id']}_loc. If not, add _mag to this one."
+                    self._error(column, f"the end of this name could be a unit or a part of the DER's id. {hint}")
                 powers.append(_Power(column, match[0], 1))
             elif match["id"] == match[0] and not table.has_numbers(column):
                 self.remarks.append(column)
@@ -68,9 +68,9 @@ class Columns:
             try:
                 ders.append(self._der(name, self._locations[key], times, changing_bus))
             except InputError as error:
-                self._faults += error.faults
-        if self._faults:
-            raise InputError(*self._faults[:MAX_FAULTS])
+                self._errors += error.faults
+        if self._errors:
+            raise InputError(*self._errors[:MAX_ERRORS])
         return ders
 
     def warn_of_empty_locations(self, findings: Findings) -> None:
@@ -86,7 +86,9 @@ class Columns:
         with np.errstate(over="ignore"):
             parts[:, self._slots] = values.T * (sign * self._scales) + 0  # the 0 turns -0.0 into 0.0
         if not np.isfinite(parts).all():
-            raise InputError(f"{self._table.shown} has a power that is too large to be a number of W. Mend the cell.")
+            raise InputError(
+                f"{self._table.shown} has a power that is too large to be a number of W. Correct the cell."
+            )
         return parts.view(complex)
 
     def _check(self, powers: list[_Power]) -> dict[str, str]:
@@ -98,23 +100,23 @@ class Columns:
             key = power.der.lower()
             names.setdefault(key, power.der)
             if key not in self._locations:
-                mend = suggest(f"{power.der}_loc", [header[each] for each in self._locations.values()], "Add it.")
-                self._fault(power.column, f"there is no column {power.der}_loc for its bus. {mend}")
+                hint = suggest(f"{power.der}_loc", [header[each] for each in self._locations.values()], "Add it.")
+                self._error(power.column, f"there is no column {power.der}_loc for its bus. {hint}")
             elif (other := taken.setdefault((key, bool(power.factor.imag)), power.column)) != power.column:
-                self._fault(power.column, f"{header[other]} already gives the power of {power.der}. Rename one.")
+                self._error(power.column, f"{header[other]} already gives the power of {power.der}. Rename one.")
         for key, column in self._locations.items():
             if key not in names:
-                self._fault(column, "no column gives this DER's power. Add one, ending in _mag or _Watts.")
-        if not names and not self._faults:
-            self._fault(self._table.time_column, "no other column gives a DER's power. Add DER1_mag and DER1_loc.")
-        if self._faults:
-            raise InputError(*self._faults)
+                self._error(column, "no column gives this DER's power. Add one, ending in _mag or _Watts.")
+        if not names and not self._errors:
+            self._error(self._table.time_column, "no other column gives a DER's power. Add DER1_mag and DER1_loc.")
+        if self._errors:
+            raise InputError(*self._errors)
         return names
 
-    def _fault(self, column: int, cause: str) -> None:
-        self._faults.append(f"{self._table.place(None, column)}: {cause}")
-        if len(self._faults) == MAX_FAULTS:
-            raise InputError(*self._faults)
+    def _error(self, column: int, cause: str) -> None:
+        self._errors.append(f"{self._table.place(None, column)}: {cause}")
+        if len(self._errors) == MAX_ERRORS:
+            raise InputError(*self._errors)
 
     def _der(self, name: str, column: int, times: Floats, changing_bus: FirstOrLast | None) -> DER:
         table = self._table

@@ -16,7 +16,7 @@ from me.inputs.identification import Declared, DERIdentificationManager
 from me.inputs.source import DER, DERSource, SourceContext
 from me.model.feeder import Feeder
 from me.phrases import count, iso, number, power, quote, watts
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 _ROUNDING = 1 + 1e-12
 
@@ -94,13 +94,13 @@ class MCInputInterface:
         """How full these batteries and tanks are together; NaN with none. A tank is empty at its band's bottom."""
         stored_wh = size_wh = 0.0
         for fleet, span in self._identification.fleets:
-            own, plate, state = ders[span], fleet.nameplate, fleet.telemetry
-            if "capacity_wh" in plate:
-                stored_wh += float((state["soc"] * plate["capacity_wh"]) @ own)
-                size_wh += float(plate["capacity_wh"] @ own)
-            elif "deadband_wh" in plate:
-                stored_wh += float((plate["deadband_wh"] - state["needed_wh"]) @ own)
-                size_wh += float(plate["deadband_wh"] @ own)
+            own, nameplate, state = ders[span], fleet.nameplate, fleet.telemetry
+            if "capacity_wh" in nameplate:
+                stored_wh += float((state["soc"] * nameplate["capacity_wh"]) @ own)
+                size_wh += float(nameplate["capacity_wh"] @ own)
+            elif "deadband_wh" in nameplate:
+                stored_wh += float((nameplate["deadband_wh"] - state["needed_wh"]) @ own)
+                size_wh += float(nameplate["deadband_wh"] @ own)
         return stored_wh / size_wh if size_wh else math.nan
 
     def _within_ratings(self, requested: Complexes) -> Complexes:

@@ -19,7 +19,7 @@ from me.phrases import iso, number, short_path, some
 
 _FILE_NAME = re.compile(r"(?P<id>DER.+?)_Bus(?P<bus>.+)\.csv", re.IGNORECASE | re.DOTALL)
 _MOST_BYTES = 65_536
-_PATIENCE_S = 2.0  # of wall time, for a writer to finish a file that can be read but looks cut short
+_TIMEOUT_S = 2.0  # of wall time, for a writer to finish a file that can be read but looks cut short
 
 
 class Reading(NamedTuple):
@@ -57,8 +57,8 @@ class LiveFolder:
             for match in filter(None, matches)
         ]
         if not self._files:
-            mend = "Start the emulator first, or create its files."
-            raise InputError(f"{short_path(folder)} has no file named like DER00001_Bus632.csv. {mend}")
+            hint = "Start the emulator first, or create its files."
+            raise InputError(f"{short_path(folder)} has no file named like DER00001_Bus632.csv. {hint}")
         if others := sorted(
             name for name in self._names if name.lower().endswith(".csv") and not _FILE_NAME.fullmatch(name)
         ):
@@ -106,7 +106,7 @@ class LiveFolder:
                 return self._read(position)
             except (OSError, ValueError) as error:
                 if not tries_left and not isinstance(error, Unfinished | FileNotFoundError):
-                    self._context._journal.findings.fault(f"{short_path(self._files[position].path)} {_cause(error)}")
+                    self._context._journal.findings.error(f"{short_path(self._files[position].path)} {_cause(error)}")
                 wall.sleep(0.002)
 
     def _read(self, position: int) -> None:
@@ -124,7 +124,7 @@ class LiveFolder:
             if lacks := file.marks - reading.marks:
                 file.cut_short_since = min(file.cut_short_since, wall.monotonic())
                 cause = f"lacks {' and '.join(sorted(lacks))} that it had before"
-                if wall.monotonic() - file.cut_short_since < _PATIENCE_S:
+                if wall.monotonic() - file.cut_short_since < _TIMEOUT_S:
                     raise Unfinished(f"{cause}, and may be half written.")
                 self._context.event(
                     "recovered", file.der.id, f"{file.path.name} still {cause}, and is now taken as whole."

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from me.clock import Clock
 from me.randomness import random_stream
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 Positive = Literal["load", "generation"]  # what a positive power means in a file
 
@@ -32,7 +32,7 @@ class SourceContext:
     """What a source may know of the run, and its way to the record."""
 
     def __init__(self, clock: Clock | None, journal: Journal, seed: int, stream: str, place: str = "") -> None:
-        self._clock = clock  # None if the scenario's clock has faults, and the source is only being checked
+        self._clock = clock  # None if the scenario's clock has errors, and the source is only being checked
         self._journal, self._place = journal, place
         self._seed, self._name = seed, stream
         self.start_time: float = clock.start_time if clock else 0.0

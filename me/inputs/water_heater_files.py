@@ -14,7 +14,7 @@ from me.inputs.live_folder import LiveFolder, Reading, Unfinished
 from me.inputs.source import DER, SIGNS, Positive, ReportingSource, SourceContext
 from me.phrases import quote
 
-_MEND = "Write P,<watts> and, on another line, Q,<vars> if there are any."
+_HINT = "Write P,<watts> and, on another line, Q,<vars> if there are any."
 _NAME = r"([pq])(?:[ _]?[(\[]?[km]?(?:w|watts|vars?)[)\]]?)?"
 _LABEL = re.compile(rf'(?:^|[,;\t])\s*"?{_NAME}"?\s*(?:(?P<separator>[,;\t])|$)', re.IGNORECASE)
 _LONGEST_LINE = 1000
@@ -50,25 +50,25 @@ def parse_power(text: str, mark: DecimalMark | None = None) -> Reading:
     lines = text.replace("\x00", "").rstrip().split("\n")
     for position, line in enumerate(lines, 1):
         if len(line) > _LONGEST_LINE:
-            raise ValueError(f"has a line of more than {_LONGEST_LINE:,} characters. {_MEND}")
+            raise ValueError(f"has a line of more than {_LONGEST_LINE:,} characters. {_HINT}")
         if label := _LABEL.search(line):
             separator = label["separator"] or ","
             row = next(csv.reader([line[label.start() :]], delimiter=separator, skipinitialspace=True))
             row = [cell.strip() for cell in row if cell.strip()]
             if len(row) == 1 or row[-1] in ("-", "+", "Q", "q"):
                 last = position == len(lines)
-                raise Unfinished("is half written.") if last else ValueError(f"lacks a value in {quote(line)}. {_MEND}")
+                raise Unfinished("is half written.") if last else ValueError(f"lacks a value in {quote(line)}. {_HINT}")
             for name, value in zip(row[::2], [*row[1::2], ""], strict=False):
                 key = name[0].upper()
                 if not re.fullmatch(_NAME, name, re.IGNORECASE) or cells.setdefault(key, value) != value:
-                    raise ValueError(f"has more than one value in {quote(line)}. {_MEND}")
+                    raise ValueError(f"has more than one value in {quote(line)}. {_HINT}")
                 factors |= {key: unit_of(name[1:]).factor} if name[1:] else {}
         elif not re.search(r"\d", line):
             header_factor = _factor_in(line) or header_factor
     if not text.strip("\x00 \n"):
         raise Unfinished("is empty.")
     if "P" not in cells:
-        raise (Unfinished("is half written.") if cells else ValueError(f"has no line with P. {_MEND}"))
+        raise (Unfinished("is half written.") if cells else ValueError(f"has no line with P. {_HINT}"))
     values = {"Q": 0.0}
     for name, cell in cells.items():
         try:
@@ -77,8 +77,8 @@ def parse_power(text: str, mark: DecimalMark | None = None) -> Reading:
             if math.isinf(values[name]):
                 raise ValueError("is too large.")
         except ValueError as error:
-            mend = SET_DECIMAL if isinstance(error, InDoubt) else _MEND
-            raise ValueError(f"has a {name} that cannot be read: {quote(cell)} {error} {mend}") from None
+            hint = SET_DECIMAL if isinstance(error, InDoubt) else _HINT
+            raise ValueError(f"has a {name} that cannot be read: {quote(cell)} {error} {hint}") from None
     marks = {"the line ending": text.endswith("\n"), "the Q": "Q" in cells, "the unit": header_factor != 1}
     return Reading(complex(values["P"], values["Q"]), frozenset(name for name, has in marks.items() if has))
 
@@ -91,5 +91,5 @@ def _factor_in(line: str) -> float | None:
         raise ValueError(f"has a line, {quote(line)}, that {error}") from None
     factors = {unit.factor for unit in units}
     if len(factors) > 1 or any(unit.base not in ("W", "var") for unit in units):
-        raise ValueError(f"names no one unit of power in {quote(line)}. {_MEND}")
+        raise ValueError(f"names no one unit of power in {quote(line)}. {_HINT}")
     return factors.pop() if factors else None

@@ -36,5 +36,5 @@ def check_connection(bus: Bus, phases: Phases, place: str) -> None:
             f"{place}: bus {bus.name} has no voltage in the model. Close the switch to it, or move the DER."
         )
     if len(phases) == 1 and not bus.grounded:
-        mend = "Connect the DER to two or three phases."
-        raise InputError(f"{place}: bus {bus.name} has no neutral, so one phase alone carries no power. {mend}")
+        hint = "Connect the DER to two or three phases."
+        raise InputError(f"{place}: bus {bus.name} has no neutral, so one phase alone carries no power. {hint}")

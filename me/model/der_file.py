@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from me.errors import InputError
-from me.files.limits import MAX_DERS, MAX_FAULTS
+from me.files.limits import MAX_DERS, MAX_ERRORS
 from me.files.numbers import DecimalMark, evident_mark, parse_number, readings
 from me.files.sheets import Row, Typed, read_sheet
 from me.files.table import plain_name
@@ -30,7 +30,7 @@ _KV_TOLERANCE = 0.1
 
 
 def read_der_file(path: Path, feeder: Feeder, findings: Findings) -> DERFile:
-    """Faults go to `findings`, and the lines that have none are returned."""
+    """Errors go to `findings`, and the lines that have none are returned."""
     shown = short_path(path)
     rows, point_is_decimal = _rows(path, findings)
     feeder_id = next((cells[1] for _, cells in rows if cells[0].lower() == "feederid" and len(cells) > 1), None)
@@ -46,9 +46,9 @@ def read_der_file(path: Path, feeder: Feeder, findings: Findings) -> DERFile:
     der_ems: dict[str, DEREM] = {}
     energies_wh = {}
     started, wrong_kv, with_remarks = [], [], []
-    faults_before = len(findings.faults)
+    errors_before = len(findings.errors)
     for line, cells in rows:
-        if len(findings.faults) - faults_before >= MAX_FAULTS:
+        if len(findings.errors) - errors_before >= MAX_ERRORS:
             break
         place, name = f"{shown}, line {line}", plain_name(cells[0])
         with findings.collect():
@@ -141,9 +141,9 @@ def _fields(cells: list[str], place: str) -> tuple[dict[str, str], bool]:
     if len(fields) not in (least, len(layout)):
         raise InputError(f"{place}: a line of {count(len(cells), 'field')} fits neither layout. {_LAYOUTS}")
     if cells[3].lower() not in _UNIT_TYPES:
-        mend = "If this line is a total or a heading, remove it. " * (not cells[2] or not _numbers_in(fields))
-        mend += f"The fourth field is one of {', '.join(_UNIT_TYPES.values())}."
-        raise InputError(f"{place}: there is no type {quote(cells[3])}. {mend}")
+        hint = "If this line is a total or a heading, remove it. " * (not cells[2] or not _numbers_in(fields))
+        hint += f"The fourth field is one of {', '.join(_UNIT_TYPES.values())}."
+        raise InputError(f"{place}: there is no type {quote(cells[3])}. {hint}")
     if not cells[0]:
         raise InputError(f"{place}: the DER-EM has no name. Give it one.")
     return dict(zip(layout, fields, strict=False)), len(fields) < len(cells) - 4
@@ -161,8 +161,8 @@ def _values(fields: dict[str, str], mark: DecimalMark | None, point_is_decimal: 
         try:
             values[name] = parse_number(cell, "." if isinstance(cell, Typed) else mark, point_is_decimal)
         except ValueError as error:
-            mend = "Write it as a plain number, such as 1500 or 1.5."
-            raise InputError(f"{place}, field {name}: {quote(cell)} {error} {mend}") from None
+            hint = "Write it as a plain number, such as 1500 or 1.5."
+            raise InputError(f"{place}, field {name}: {quote(cell)} {error} {hint}") from None
     if values["kVA"] <= 0:
         raise InputError(f"{place}, field kVA: the rating must be above 0.")
     return values

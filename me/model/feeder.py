@@ -106,8 +106,8 @@ class Feeder:
 
     def bus(self, name: str, place: str) -> Bus:
         if name.lower() not in self.buses:
-            mend = suggest(name, self.buses, "`me model show` lists the buses.")
-            raise InputError(f"{place}: bus {quote(name)} is not in {self.path.name}. {mend}")
+            hint = suggest(name, self.buses, "`me model show` lists the buses.")
+            raise InputError(f"{place}: bus {quote(name)} is not in {self.path.name}. {hint}")
         return self.buses[name.lower()]
 
     def phases_on(self, bus: Bus, text: str, place: str) -> Phases:
@@ -138,8 +138,8 @@ def find_element(name: str, known: Collection[str], place: str) -> str:
         [name.lower()] if name.lower() in known else [each for each in known if each.partition(".")[2] == name.lower()]
     )
     if len(found) != 1:
-        mend = suggest(name, known, f"Choose from {some(sorted(found or known), 10)}." if known else "It has none.")
+        hint = suggest(name, known, f"Choose from {some(sorted(found or known), 10)}." if known else "It has none.")
         raise InputError(
-            f"{place}: the feeder has {'more than one' if found else 'no'} such element {quote(name)}. {mend}"
+            f"{place}: the feeder has {'more than one' if found else 'no'} such element {quote(name)}. {hint}"
         )
     return found[0]

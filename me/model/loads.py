@@ -16,7 +16,7 @@ from me.files.dialect import SeriesDialect
 from me.files.series import held_series, refuse_miss, series_times
 from me.files.settings import InputPath, Settings
 from me.files.table import Table, has_time_column, read_table
-from me.files.time_column import time_fault, zone_fault, zone_of
+from me.files.time_column import time_error, zone_error, zone_of
 from me.files.times import TimeError, parse_time_of_day
 from me.findings import Findings
 from me.phrases import iso, number, short_path
@@ -99,11 +99,11 @@ def _move_percent_to_header(table: Table, column: int) -> None:
 def _as_factors(table: Table, column: int, values: Floats, findings: Findings) -> Floats:
     unit, place = table.unit(column), table.place(None, column)
     if unit.base not in ("", "share"):
-        mend = "Divide the values by the rating, and name the column factor."
-        raise InputError(f"{place}: the header names a unit, and a profile has factors. {mend}")
+        hint = "Divide the values by the rating, and name the column factor."
+        raise InputError(f"{place}: the header names a unit, and a profile has factors. {hint}")
     if unit.factor != 1 and 0 < values.max() <= _LEAST_PEAK_PERCENT:
-        mend = "Write them as factors, and name the column factor."
-        raise InputError(f"{place}: values of at most {number(values.max())} could be percent or factors. {mend}")
+        hint = "Write them as factors, and name the column factor."
+        raise InputError(f"{place}: values of at most {number(values.max())} could be percent or factors. {hint}")
     factors = values / round(1 / unit.factor)
     if factors.max() > _LARGEST_USUAL_FACTOR:
         findings.warn(f"{place}: a factor is {factors.max():g}. If these are percent, put a % in the header.")
@@ -117,7 +117,7 @@ def _times_of_day(table: Table) -> Floats | None:
         return None
     if None in times:
         cause = "is not a time of day, as the other rows have. Write one such as 18:30."
-        raise time_fault(table, table.time_column, TimeError(times.index(None), cause))
-    if fault := zone_fault(table, table.time_column):
-        raise fault
+        raise time_error(table, table.time_column, TimeError(times.index(None), cause))
+    if problem := zone_error(table, table.time_column):
+        raise problem
     return np.array(times, dtype=float)

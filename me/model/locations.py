@@ -45,8 +45,8 @@ class Locator:
                 raise InputError(f"{place}: {quote(text)} names a group, but there is no model.topology. Add one.")
             where = f"group {quote(text)} is not in the topology" if is_group else ""
             where = where or f"bus {quote(bus_name)} is not in {self.feeder.path.name}"
-            mend = suggest(bus_name, [*buses, *self.groups], "`me model show` lists the buses.")
-            raise InputError(f"{place}: {where}. {mend}")
+            hint = suggest(bus_name, [*buses, *self.groups], "`me model show` lists the buses.")
+            raise InputError(f"{place}: {where}. {hint}")
         bus = buses[bus_name.lower()]
         return Location([bus], self.feeder.phases_on(bus, phases, place) if dot else None)
 

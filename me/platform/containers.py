@@ -128,9 +128,9 @@ def containers() -> Iterator[Containers]:
         raise MEError(f"The Docker engine refused: {excerpt(error.explanation or error)}") from error
     except (DockerException, OSError) as error:
         denied = "Permission denied" in str(error)
-        mend = "Join the group `docker`" if denied else "Install and start it, or set DOCKER_HOST"
+        hint = "Join the group `docker`" if denied else "Install and start it, or set DOCKER_HOST"
         raise MEError(
-            f"The Docker engine {'does not let this user in' if denied else 'does not answer'}. {mend}. "
+            f"The Docker engine {'does not let this user in' if denied else 'does not answer'}. {hint}. "
             "`me platform serve` needs none."
         ) from error
 

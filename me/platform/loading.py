@@ -33,7 +33,7 @@ _PARTS = ("measurements", "der-ems", "feeder")  # each rests on those after it
 
 
 @dataclass(frozen=True)
-class Cargo:
+class Upload:
     """What a scenario needs in the store."""
 
     feeder: Feeder
@@ -42,9 +42,9 @@ class Cargo:
     cim: Resources | None = None  # left out, it is made from the feeder
 
 
-def read_cargo(
+def read_upload(
     config: Path, overrides: Mapping[str, Any], cim_path: Path | None, findings: Findings
-) -> tuple[Cargo, PlatformSettings]:
+) -> tuple[Upload, PlatformSettings]:
     """The DER-EMs are those that a run on the embedded engine has, so also those that it makes."""
     with EDMCore(config, {**overrides, "edm.backend": "embedded"}) as core:
         scenario, site = core.setup.scenario, core.setup.site
@@ -69,7 +69,7 @@ def read_cargo(
                 "Set edm.feeder_id, or give another file."
             )
         feeder_id = in_file
-    return Cargo(site.feeder, feeder_id, DERFile(der_ems, listed.feeder_id, listed.energies_wh), cim), settings
+    return Upload(site.feeder, feeder_id, DERFile(der_ems, listed.feeder_id, listed.energies_wh), cim), settings
 
 
 def warn_of_machines(der_ems: list[DEREM], findings: Findings) -> None:
@@ -91,13 +91,13 @@ def store_of(settings: PlatformSettings, url: str | None) -> Store:
     return RemoteStore(url)
 
 
-def load(store: Store, cargo: Cargo, findings: Findings) -> str:
+def load(store: Store, upload: Upload, findings: Findings) -> str:
     """What an earlier load added for this feeder is replaced. Returns a sentence on the outcome."""
-    feeder, changed = _upload(store, cargo, findings)
+    feeder, changed = _upload(store, upload, findings)
     points, inverters = Ledger(store, feeder.mrid, "measurements"), Ledger(store, feeder.mrid, "der-ems")
     try:
         network = read_network(store.select, feeder, inverters.iris())
-        changed |= inverters.hold(inverter_resources(store.select, network, cargo.feeder, cargo.ders))
+        changed |= inverters.hold(inverter_resources(store.select, network, upload.feeder, upload.ders))
     except InputError:
         if changed and not inverters.iris():
             Ledger(store, feeder.mrid, "feeder").hold({})
@@ -105,31 +105,31 @@ def load(store: Store, cargo: Cargo, findings: Findings) -> str:
     network = read_network(store.select, feeder, points.iris())
     added = measurement_resources(network, on_regulators=feeder.generation is Generation.NEW)
     changed |= points.hold(added)
-    has = f"{count(len(cargo.ders.der_ems), 'DER-EM')} and {count(len(network.points) + len(added), 'measurement')}"
+    has = f"{count(len(upload.ders.der_ems), 'DER-EM')} and {count(len(network.points) + len(added), 'measurement')}"
     return f"{'Loaded' if changed else 'Nothing changed'}: the feeder {feeder} has the scenario's {has}."
 
 
-def remove(store: Store, cargo: Cargo) -> str:
-    feeder = matching_feeder(stored_feeders(store.select), cargo.feeder_id, cargo.feeder.name)
+def remove(store: Store, upload: Upload) -> str:
+    feeder = matching_feeder(stored_feeders(store.select), upload.feeder_id, upload.feeder.name)
     if feeder and sum(Ledger(store, feeder.mrid, part).hold({}) for part in _PARTS):
         return f"Removed all that was loaded for the feeder {feeder}."
-    return f"Nothing changed: nothing was loaded for the feeder {feeder or cargo.feeder_id or cargo.feeder.name}."
+    return f"Nothing changed: nothing was loaded for the feeder {feeder or upload.feeder_id or upload.feeder.name}."
 
 
-def _upload(store: Store, cargo: Cargo, findings: Findings) -> tuple[StoredFeeder, bool]:
+def _upload(store: Store, upload: Upload, findings: Findings) -> tuple[StoredFeeder, bool]:
     """A feeder that the store has from elsewhere is left as it is."""
     feeders = stored_feeders(store.select)
-    feeder = matching_feeder(feeders, cargo.feeder_id, cargo.feeder.name)
+    feeder = matching_feeder(feeders, upload.feeder_id, upload.feeder.name)
     if feeder and feeder.iri not in Ledger(store, feeder.mrid, "feeder").iris():
-        if cargo.cim:
+        if upload.cim:
             findings.warn(f"The platform already has the feeder {feeder}, which stays as it is. --cim is not used.")
         return feeder, False
-    mrid = feeder.mrid if feeder else cargo.feeder_id
-    generation = feeders[0].generation if feeders else Generation.of(feeder_in(cargo.cim)) if cargo.cim else None
-    if cargo.cim:
-        cim = in_generation(cargo.cim, generation or Generation.NEW)
+    mrid = feeder.mrid if feeder else upload.feeder_id
+    generation = feeders[0].generation if feeders else Generation.of(feeder_in(upload.cim)) if upload.cim else None
+    if upload.cim:
+        cim = in_generation(upload.cim, generation or Generation.NEW)
     else:
-        cim = export_cim(cargo.feeder.path, generation or Generation.NEW, findings, mrid)
+        cim = export_cim(upload.feeder.path, generation or Generation.NEW, findings, mrid)
     mrid = value_of(cim[feeder_in(cim)], MRID)
     changed = Ledger(store, mrid, "feeder").hold(cim)
     uploaded = matching_feeder(stored_feeders(store.select), mrid, "")

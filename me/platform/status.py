@@ -51,7 +51,7 @@ def _settings(config: Path | None, overrides: Mapping[str, Any]) -> PlatformSett
     findings = Findings()
     if config:
         settings = read_scenario(config, overrides, findings).config.edm
-        findings.raise_faults()
+        findings.raise_errors()
         return settings
     try:
         return PlatformSettings.model_validate({key.removeprefix("edm."): value for key, value in overrides.items()})

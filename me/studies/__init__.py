@@ -1,1 +1,1 @@
-"""Many runs: sweeps and limit searches."""
+"""Many runs: sweeps and limit searches; and a schedule by itself."""

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from me.results.folder import SUMMARY
+from me.record.folder import SUMMARY
 from me.studies.cluster import Workers
 from me.studies.outcome import Point, Row
 from me.studies.previews import Previews

@@ -20,9 +20,9 @@ import distributed.comm.inproc
 from me.errors import InputError, MEError
 from me.files.copies import link_tree
 from me.phrases import one_line
-from me.results.folder import TWIN
+from me.record.folder import TWIN
 from me.studies.inputs import Inputs, code_digest
-from me.studies.parcel import Files, Parcel, pack, read_files, run_from, run_job, write_files
+from me.studies.job_bundle import Files, JobBundle, pack, read_files, run_from, run_job, write_files
 from me.studies.records import Ending, Job
 from me.studies.runner import Runners, Stopped
 
@@ -36,7 +36,7 @@ _SETTINGS = {
     "distributed.scheduler.http.routes": [],
     "distributed.scheduler.worker-ttl": None,  # the local one is in this process: silence means a laptop that slept
 }
-_MEND = "Install the same ME, with the extra `sweep`, wherever a worker runs."
+_HINT = "Install the same ME, with the extra `sweep`, wherever a worker runs."
 
 _runners: dict[str, Runners] = {}  # in a worker's process: those of each sweep that it serves
 
@@ -89,15 +89,15 @@ class Cluster(Workers):
 
     def __init__(self, address: str, notify: Callable[[str], None]) -> None:
         self._stopped, self._sweep, self._address = threading.Event(), secrets.token_hex(8), address
-        self._parcels: dict[frozenset[Path], Any] = {}
+        self._bundles: dict[frozenset[Path], Any] = {}
         self.at_once, self._gate, self._sent = _MOST_AT_ONCE, threading.Lock(), set[object]()
         self._packing, self._code = threading.Lock(), code_digest()
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             cause = "no Dask scheduler answers there" if isinstance(error, OSError) else str(error).rstrip(".")
-            mend = "Give the address that `dask scheduler` prints, as in tcp://127.0.0.1:8786."
-            raise InputError(f"--scheduler {address}: {cause}. {mend}") from None
+            hint = "Give the address that `dask scheduler` prints, as in tcp://127.0.0.1:8786."
+            raise InputError(f"--scheduler {address}: {cause}. {hint}") from None
         if not self._client.nthreads():
             notify(f"The scheduler at {address} has no worker yet. Waiting for one.")
         while not self._client.nthreads():
@@ -106,7 +106,7 @@ class Cluster(Workers):
             self._client.submit(_check_code, self._code, pure=False).result()
         except Exception as error:
             self._client.close()
-            cause = str(error) if isinstance(error, MEError) else f"The cluster cannot run ME: {error!r}. {_MEND}"
+            cause = str(error) if isinstance(error, MEError) else f"The cluster cannot run ME: {error!r}. {_HINT}"
             raise InputError(f"--scheduler {address}: {cause}") from error
 
     def run(self, job: Job, inputs: Inputs) -> Ending:
@@ -114,7 +114,7 @@ class Cluster(Workers):
         try:
             with self._room():
                 twin = _Sealed(read_files(job.twin) if job.twin else None)
-                ending, files = self._result(_run_there, self._sweep, self._code, self._parcel(inputs), twin, job)
+                ending, files = self._result(_run_there, self._sweep, self._code, self._bundle(inputs), twin, job)
         except distributed.KilledWorker as error:
             ending, files = Ending(f"Its worker died {error.allowed_failures + 1} times while it ran."), {}
         except MEError:
@@ -149,14 +149,14 @@ class Cluster(Workers):
         finally:
             self._sent.remove(ticket)
 
-    def _parcel(self, inputs: Inputs) -> Any:
+    def _bundle(self, inputs: Inputs) -> Any:
         """Sent once, as a task: unlike scattered data, that outlives the worker that held it."""
         paths = frozenset(inputs.read | inputs.likely | inputs.beside | inputs.spelled)
         with self._packing:
-            if paths not in self._parcels:
+            if paths not in self._bundles:
                 key = f"me-inputs-{secrets.token_hex(8)}"
-                self._parcels[paths] = self._client.submit(_Sealed.open, _Sealed(pack(inputs)), key=key)
-            return self._parcels[paths]
+                self._bundles[paths] = self._client.submit(_Sealed.open, _Sealed(pack(inputs)), key=key)
+            return self._bundles[paths]
 
 
 class _Sealed:
@@ -188,17 +188,17 @@ def _run_here(sweep: str, job: Job) -> Ending:
     return run_job(job, _runners[sweep])
 
 
-def _run_there(sweep: str, code: str, parcel: Parcel, twin: _Sealed, job: Job) -> tuple[Ending, Files]:
+def _run_there(sweep: str, code: str, bundle: JobBundle, twin: _Sealed, job: Job) -> tuple[Ending, Files]:
     if sweep not in _runners:
         _check_code(code)
     runners = _runners.setdefault(sweep, Runners(sys.maxsize))
     with tempfile.TemporaryDirectory(prefix="me-run-", dir=distributed.get_worker().local_directory) as scratch:
-        return run_from(parcel, twin.open(), job, Path(scratch), runners)
+        return run_from(bundle, twin.open(), job, Path(scratch), runners)
 
 
 def _check_code(code: str) -> None:
     if code_digest() != code:
-        raise MEError(f"A worker has another version of ME, NumPy, SciPy or OpenDSS than this machine. {_MEND}")
+        raise MEError(f"A worker has another version of ME, NumPy, SciPy or OpenDSS than this machine. {_HINT}")
 
 
 def _end_sweep(sweep: str) -> None:

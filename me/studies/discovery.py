@@ -11,12 +11,12 @@ from typing import Any
 from me.core.setup import Setup
 from me.files.parts import Part
 from me.phrases import short_path
-from me.results.folder import SUMMARY
-from me.studies.inputs import Inputs, Watch, files_beside, files_in, is_installed
+from me.record.folder import SUMMARY
+from me.studies.inputs import FileMonitor, Inputs, files_beside, files_in, is_installed
 
 
-def inputs_of(setup: Setup, watch: Watch) -> Inputs:
-    document, findings, opened = setup.scenario.document, setup.journal.findings, watch.read()
+def inputs_of(setup: Setup, monitor: FileMonitor) -> Inputs:
+    document, findings, opened = setup.scenario.document, setup.journal.findings, monitor.read()
     folder = document.path.absolute().parent
     parts: list[Part[Any]] = [*(source.part for source, _ in setup.identification.spans), *setup.orders.rules]
     parts += [setup.derms, *setup.derms.instance.protocols] if setup.derms else []

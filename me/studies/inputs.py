@@ -12,7 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from me.results.folder import SUMMARY
+from me.record.folder import SUMMARY
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _LIBRARIES = ("altdss", "dss-python-backend", "numpy", "scipy")
@@ -32,7 +32,7 @@ class Inputs:
     import_from: list[Path] = field(default_factory=list)  # where Python found the user's packages
 
 
-class Watch:
+class FileMonitor:
     """Notes the user's files that this process opens through Python. It cannot be turned off, so it is for a fork."""
 
     def __init__(self, *ours: Path) -> None:

@@ -17,10 +17,10 @@ from me.derms.in_process import InProcess
 from me.errors import InputError, MEError
 from me.files.copies import use_mirror
 from me.model.opendss.script import opendss_classes
-from me.results.report import report_template, write_report
-from me.results.run import RunFolder
+from me.record.run import RunFolder
+from me.report import report_template, write_report
 from me.studies.discovery import inputs_of
-from me.studies.inputs import Watch
+from me.studies.inputs import FileMonitor
 from me.studies.records import Ending, Job, Preview
 
 
@@ -32,11 +32,11 @@ def warm_up() -> None:
 
 def preview(config: Path, overrides: dict[str, Any]) -> Preview:
     scratch = Path(tempfile.gettempdir())
-    watch, for_twin = Watch(scratch), without_derms(overrides)
+    monitor, for_twin = FileMonitor(scratch), without_derms(overrides)
     try:
         with EDMCore(config, overrides) as core:
             setup = core.setup
-            inputs = inputs_of(setup, watch)
+            inputs = inputs_of(setup, monitor)
             seen = Preview(
                 warnings=setup.journal.warnings(),
                 name=setup.scenario.name,
@@ -49,12 +49,12 @@ def preview(config: Path, overrides: dict[str, Any]) -> Preview:
             )
             derms = setup.derms
             if derms and isinstance(derms.instance, InProcess) and not derms.is_users:
-                core.rehearse(scratch)  # one that ships with ME may refuse a setting only when it sees the site
+                core.dry_run(scratch)  # one that ships with ME may refuse a setting only when it sees the site
             return seen
     except InputError as error:
-        return Preview(faults=error.faults)
+        return Preview(errors=error.faults)
     except Exception as error:
-        return Preview(faults=[_message(error)], is_input=False)
+        return Preview(errors=[_message(error)], is_input=False)
 
 
 def run(job: Job) -> Ending:
@@ -64,7 +64,7 @@ def run(job: Job) -> Ending:
     if job.mirror:
         use_mirror(job.mirror)
         sys.path[:0] = map(str, job.import_from)
-    watch, error = Watch(Path(tempfile.gettempdir()), job.folder, job.twin or job.folder), None
+    monitor, error = FileMonitor(Path(tempfile.gettempdir()), job.folder, job.twin or job.folder), None
     try:
         with EDMCore(job.config, job.overrides, job.twin) as core:
             core.run(job.folder, report=False)
@@ -75,7 +75,7 @@ def run(job: Job) -> Ending:
             write_report(RunFolder(job.folder), plotly_beside=True)
         except Exception as cause:
             error = error or _message(cause)
-    return Ending(error, {path.resolve() for path in watch.read()}, watch.written())
+    return Ending(error, {path.resolve() for path in monitor.read()}, monitor.written())
 
 
 def _message(error: Exception) -> str:

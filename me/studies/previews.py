@@ -1,4 +1,4 @@
-"""Sets each of a sweep's scenarios up on this machine before it runs, to find its faults, its inputs and its twin."""
+"""Sets each of a sweep's scenarios up on this machine before it runs, to find its errors, its inputs and its twin."""
 
 import json
 import threading
@@ -61,13 +61,16 @@ class Previews:
         self._learn(previews)
         found: dict[str, list[Values]] = {}
         for values, preview in zip(batch, previews, strict=True):
-            for fault in preview.faults:
-                found.setdefault(fault, []).append(values)
+            for problem in preview.errors:
+                found.setdefault(problem, []).append(values)
         if broken := next((preview for preview in previews if not preview.is_input), None):
-            raise MEError(*broken.faults)
+            raise MEError(*broken.errors)
         if found:
             raise InputError(
-                *(fault if len(at) == len(batch) else f"With {label_of(at[0])}: {fault}" for fault, at in found.items())
+                *(
+                    problem if len(at) == len(batch) else f"With {label_of(at[0])}: {problem}"
+                    for problem, at in found.items()
+                )
             )
 
     def _scale(self, find: Find, values: Values) -> Scale:
@@ -76,11 +79,11 @@ class Previews:
         for unit in (None, *units):
             scale = replace(find.scale, unit=unit)
             batch = [values | {find.key: value} for value in scale.finest()]
-            if not any(preview.faults for preview in self.of(batch)):
+            if not any(preview.errors for preview in self.of(batch)):
                 break
         try:
             self._require(batch + [values | {find.key: value} for value in scale.spread(find.probes)])
         except InputError as error:
-            mend = "A search tries multiples of --precision, so set that to a step that the key takes."
-            raise InputError(f"{error.faults[0]} {mend}") from None
+            hint = "A search tries multiples of --precision, so set that to a step that the key takes."
+            raise InputError(f"{error.faults[0]} {hint}") from None
         return scale

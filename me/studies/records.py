@@ -9,10 +9,10 @@ from me.studies.inputs import Inputs
 
 @dataclass(frozen=True)
 class Preview:
-    """What is known of a scenario once it is set up. With faults, nothing else is."""
+    """What is known of a scenario once it is set up. With errors, nothing else is."""
 
-    faults: list[str] = field(default_factory=list)
-    is_input: bool = True  # whether the faults lie there
+    errors: list[str] = field(default_factory=list)
+    is_input: bool = True  # whether the errors lie there
     crash: str = ""  # how the process died, if it did: the sweep goes on, and its runs are errors
     warnings: list[str] = field(default_factory=list)
     name: str = ""
@@ -26,7 +26,7 @@ class Preview:
 
     @property
     def error(self) -> str:
-        return " ".join(self.faults) or self.crash
+        return " ".join(self.errors) or self.crash
 
 
 @dataclass(frozen=True)

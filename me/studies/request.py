@@ -73,24 +73,24 @@ def read_request(
         with findings.collect():
             axes.append(_axis(text))
     if len(find) > 1:
-        findings.fault("--find is given twice, and a search moves one key. Give the other to --vary.")
+        findings.error("--find is given twice, and a search moves one key. Give the other to --vary.")
     elif find:
         with findings.collect():
             search = _find(find[0], precision, 9 if probes is None else probes, log)
     elif (precision, probes, log) != (None, None, None):
-        findings.fault("--precision, --probes, --log and --linear belong to a search. Add --find KEY=LOW..HIGH.")
+        findings.error("--precision, --probes, --log and --linear belong to a search. Add --find KEY=LOW..HIGH.")
     elif not vary and seeds == 1:
-        findings.fault("There is nothing to sweep. Add --vary KEY=A,B,C or --find KEY=LOW..HIGH or --seeds N.")
+        findings.error("There is nothing to sweep. Add --vary KEY=A,B,C or --find KEY=LOW..HIGH or --seeds N.")
     if seeds < 1:
-        findings.fault(f"--seeds {seeds} gives no run. Write how many seeds each value is run with, 1 or more.")
+        findings.error(f"--seeds {seeds} gives no run. Write how many seeds each value is run with, 1 or more.")
     if not 0 < pass_share <= 1:
-        findings.fault(f"--pass-share {pass_share:g} is not a share. Write a number above 0 and up to 1, such as 0.9.")
+        findings.error(f"--pass-share {pass_share:g} is not a share. Write a number above 0 and up to 1, such as 0.9.")
     swept = [key for keys, _ in axes for key in keys.split("+")] + (search.key.split("+") if search else [])
     _check_overlap(swept, fixed, seeds, findings)
     runs = math.prod(len(values) for _, values in axes) * seeds * (search.probes if search else 1)
     if runs > _MOST_RUNS:
-        findings.fault(f"This is {runs:,} runs, and a sweep has at most {_MOST_RUNS:,}. Use fewer values or seeds.")
-    findings.raise_faults()
+        findings.error(f"This is {runs:,} runs, and a sweep has at most {_MOST_RUNS:,}. Use fewer values or seeds.")
+    findings.raise_errors()
     return Request(config, fixed, dict(axes), search, seeds, pass_share)
 
 
@@ -130,8 +130,8 @@ def _axis(text: str) -> tuple[str, list[Any]]:
     except InputError:
         values = None
     if not (isinstance(values, list) and values):
-        mend = 'Part them with commas, as in 0,30s,null,[A,B],{type: proportional},"a text, in quotes".'
-        raise InputError(f"--vary {key}: the values {quote(rest)} cannot be read. {mend}")
+        hint = 'Part them with commas, as in 0,30s,null,[A,B],{type: proportional},"a text, in quotes".'
+        raise InputError(f"--vary {key}: the values {quote(rest)} cannot be read. {hint}")
     texts = [text_of(value) for value in values]
     if len(set(texts)) < len(texts):
         raise InputError(f"--vary {key} has the value {max(texts, key=texts.count)} twice. Keep one.")
@@ -142,12 +142,12 @@ def _find(text: str, precision: str | None, probes: int, log: bool | None) -> Fi
     key, rest = _split("--find", text, "KEY=LOW..HIGH, as in links.0.delay=0..2min")
     ends = [number_of(end) for end in rest.split("..")]
     if len(ends) != 2 or ends[0] is None or ends[1] is None or "..." in rest:
-        mend = "Write two numbers or durations, as in 0..0.5 or 10s..2min."
-        raise InputError(f"--find {key}: {quote(rest)} is not a range. {mend}")
+        hint = "Write two numbers or durations, as in 0..0.5 or 10s..2min."
+        raise InputError(f"--find {key}: {quote(rest)} is not a range. {hint}")
     low, high = ends[0], ends[1]
     if not 0 < high - low < math.inf:
-        mend = "Write the lower first; the checks may pass at either end."
-        raise InputError(f"--find {key}: in {quote(rest)}, LOW is not below HIGH. {mend}")
+        hint = "Write the lower first; the checks may pass at either end."
+        raise InputError(f"--find {key}: in {quote(rest)}, LOW is not below HIGH. {hint}")
     if not 2 <= probes <= 1000:
         raise InputError(f"--probes {probes} is out of range. Write 2, which is the ends alone, to 1000.")
     log = 0 < low * _WIDE <= high if log is None else log
@@ -159,8 +159,8 @@ def _find(text: str, precision: str | None, probes: int, log: bool | None) -> Fi
     if precision is not None:
         amount = number_of(precision.strip().removesuffix("%")) or 0
         if amount < (1e-6 if relative else 1e-10 * max(abs(low), abs(high))) or (relative and amount > 100):
-            mend = "Write a number or duration above 0 that the range can resolve, or a share of the value such as 5%."
-            raise InputError(f"--precision {quote(precision)} cannot be used. {mend}")
+            hint = "Write a number or duration above 0 that the range can resolve, or a share of the value such as 5%."
+            raise InputError(f"--precision {quote(precision)} cannot be used. {hint}")
     return Find(key, Scale(low, high, amount / 100 if relative else amount, relative, log), probes)
 
 
@@ -168,11 +168,11 @@ def _check_overlap(swept: list[str], fixed: dict[str, Any], seeds: int, findings
     """Keys take effect in order, so a later one that covers an earlier one would undo it in silence."""
     for earlier, later in itertools.combinations(swept, 2):
         if earlier == later:
-            findings.fault(f"{later} is swept twice. Keep one.")
+            findings.error(f"{later} is swept twice. Keep one.")
         elif earlier.startswith(f"{later}."):
-            findings.fault(f"Sweeping {later} would undo {earlier}, which is a part of it. Give {later} first.")
+            findings.error(f"Sweeping {later} would undo {earlier}, which is a part of it. Give {later} first.")
     for key, later in itertools.product(fixed, swept):
         if f"{key}.".startswith(f"{later}."):
-            findings.fault(f"Sweeping {later} would undo --set {key}. Remove the --set, or give it to a later --vary.")
+            findings.error(f"Sweeping {later} would undo --set {key}. Remove the --set, or give it to a later --vary.")
     if SEED in swept and seeds > 1:
-        findings.fault(f"--seeds and a sweep of {SEED} both set the seed. Keep one.")
+        findings.error(f"--seeds and a sweep of {SEED} both set the seed. Keep one.")

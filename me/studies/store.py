@@ -14,8 +14,8 @@ from me.errors import InputError, MEError
 from me.files.copies import link_file
 from me.files.text import write_atomically
 from me.phrases import short_path
-from me.results.folder import FORMAT_VERSION, REPORT, SUMMARY, folder_name, write_json
-from me.results.report.page import PLOTLY, plotly_js
+from me.record.folder import FORMAT_VERSION, REPORT, SUMMARY, folder_name, write_json
+from me.report.page import PLOTLY, plotly_js
 from me.studies.inputs import Digests, Inputs, code_digest
 from me.studies.records import Ending, Job
 from me.studies.request import Request, Values, text_of

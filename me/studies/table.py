@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from me.files.table import spreadsheet_text
 from me.files.text import write_atomically
 from me.phrases import printable
-from me.results.folder import FORMAT_VERSION, SUMMARY, write_json
+from me.record.folder import FORMAT_VERSION, SUMMARY, write_json
 from me.studies.outcome import Limit, Outcome, Row
 from me.studies.request import Request, Values, number_of, text_of
 

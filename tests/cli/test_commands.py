@@ -8,7 +8,7 @@ import xml.etree.ElementTree as xml
 import pytest
 
 import me
-from tests.studies import IEEE13, ME, ROOT
+from tests.scenarios import IEEE13, ME, ROOT
 
 
 def test_help_imports_nothing_heavy(study):

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import me
-from tests.studies import ROOT, START, closed_loop
+from tests.scenarios import ROOT, START, closed_loop
 
 SUITE = sorted((ROOT / "config" / "acceptance").glob("*.yaml"))
 SERVICE_SCENARIOS = [path for path in SUITE if path.stem != "overvoltage"]

@@ -8,7 +8,7 @@ import xml.etree.ElementTree as xml
 import pandas as pd
 import pytest
 
-from tests.studies import events, powers
+from tests.scenarios import events, powers
 
 START_2022, START_2024 = 1570041113, 1672552800
 

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 import me
-from tests.studies import IEEE13, ROOT, START, TWO_BUSES, powers
+from tests.scenarios import IEEE13, ROOT, START, TWO_BUSES, powers
 
 
 def resolved(run):
@@ -27,7 +27,7 @@ def test_a_run_has_duration_over_timestep_steps_and_is_measured_from_its_start(s
     assert run.feeder_head.time.unique().tolist() == [START + second for second in seconds]
 
 
-def test_all_faults_are_listed_at_once_each_with_its_place(study):
+def test_all_errors_are_listed_at_once_each_with_its_place(study):
     study.write("homes.csv", f"Time,a,a_loc,b,b_loc\n{START},1,6333,1,611.A\n")
     study.write(
         "scenario.yaml",
@@ -61,8 +61,8 @@ log: {{tables: [voltage]}}
         'line 11, key checks.0: bus "nowhere"',
     ]
     assert len(caught.value.faults) == len(expected)
-    for fault, part in zip(caught.value.faults, expected, strict=True):
-        assert part in fault
+    for error, part in zip(caught.value.faults, expected, strict=True):
+        assert part in error
 
 
 @pytest.mark.parametrize(
@@ -84,8 +84,8 @@ log: {{tables: [voltage]}}
         ({"checks": [{"type": "voltage"}], "log__tables": ["ders"]}, "which log.tables leaves out"),
     ],
 )
-def test_a_bad_value_is_one_fault(study, keys, message):
-    assert message in study.fault(**keys)
+def test_a_bad_value_is_one_input_error(study, keys, message):
+    assert message in study.input_error(**keys)
 
 
 def test_overrides_replace_add_and_remove_keys(study):
@@ -138,7 +138,7 @@ def test_what_a_request_asks_beyond_the_engine_is_a_warning(study):
 
 def test_a_request_is_data_and_never_run(study):
     study.write("Config.txt", "{'simulation_config': open('made', 'w')}")
-    assert "neither JSON nor a Python literal" in study.fault(simulation={"file": "Config.txt"})
+    assert "neither JSON nor a Python literal" in study.input_error(simulation={"file": "Config.txt"})
     assert not (study.folder / "made").exists()
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import me
 from me.derms.http import schemas
-from tests.studies import ME, ROOT, START, closed_loop, events, powers, scripted
+from tests.scenarios import ME, ROOT, START, closed_loop, events, powers, scripted
 
 pytestmark = pytest.mark.long
 
@@ -159,7 +159,7 @@ def test_openapi_describes_every_route(study):
 
 def test_away_from_loopback_the_server_needs_a_token(study, monkeypatch):
     monkeypatch.delenv("ME_TOKEN", raising=False)
-    assert "ME_TOKEN" in study.fault(derms={"type": "http", "host": "0.0.0.0"})
+    assert "ME_TOKEN" in study.input_error(derms={"type": "http", "host": "0.0.0.0"})
     monkeypatch.setenv("ME_TOKEN", "s3cret-of-this-test")
     with joined(study, {"host": "0.0.0.0"}, {"Authorization": "Bearer s3cret-of-this-test"}) as call:
         assert [call("GET", "/v1/site", Authorization=wrong)[0] for wrong in ("", "Bearer other")] == [401, 401]
@@ -174,9 +174,9 @@ def test_a_web_page_cannot_drive_the_server_on_loopback(study):
 
 def test_a_port_in_use_and_a_command_that_does_not_exist_are_bad_input(study):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert "already in use" in study.fault(derms={"type": "http", "port": taken.getsockname()[1]})
-    assert "is not found" in study.fault(derms={"type": "http", "command": "no-such-derms --fast"})
-    assert "Set simulation.pace" in study.fault(derms={"type": "files", "command": ["python", "derms.py"]})
+        assert "already in use" in study.input_error(derms={"type": "http", "port": taken.getsockname()[1]})
+    assert "is not found" in study.input_error(derms={"type": "http", "command": "no-such-derms --fast"})
+    assert "Set simulation.pace" in study.input_error(derms={"type": "files", "command": ["python", "derms.py"]})
 
 
 def test_a_paced_run_does_not_wait_for_a_slow_derms(study):

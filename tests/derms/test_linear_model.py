@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from tests.studies import IEEE13, ROOT, TWO_BUSES, bare_opendss
+from tests.scenarios import IEEE13, ROOT, TWO_BUSES, bare_opendss
 
 ASKING = """
 import pickle, me

@@ -11,7 +11,7 @@ from me.clock import Clock
 from me.derms.links.link import Link, Messages
 from me.derms.links.settings import PATHS, LinkSettings
 from me.randomness import random_stream
-from tests.studies import ROOT, START, closed_loop, powers, scripted
+from tests.scenarios import ROOT, START, closed_loop, powers, scripted
 
 CHANNELS, STEPS = 400, 500
 
@@ -260,13 +260,13 @@ def test_links_are_idle_with_no_derms_and_warn_if_nothing_crossed_them(study):
         ({"table": "voltages"}, "is for the path measurements"),
     ],
 )
-def test_a_bad_link_is_one_fault(study, link, message):
-    assert message in study.fault(**closed_loop(study, links=[{"path": "commands"} | link]))
+def test_a_bad_link_is_one_input_error(study, link, message):
+    assert message in study.input_error(**closed_loop(study, links=[{"path": "commands"} | link]))
 
 
 def test_links_are_refused_for_a_derms_that_works_through_files(study):
     keys = closed_loop(study, derms={"type": "files", "command": ["python"]}, links=[{"path": "services"}])
-    assert "works through files" in study.fault(**keys, simulation__pace=100)
+    assert "works through files" in study.input_error(**keys, simulation__pace=100)
 
 
 @pytest.mark.parametrize("call", ["log('c', {'a': 'x'})", "log('c', {str(n): n for n in range(201)})", "link('x')"])

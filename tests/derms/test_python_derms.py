@@ -3,7 +3,7 @@ import json
 import pytest
 
 import me
-from tests.studies import START, closed_loop, events, powers, scripted
+from tests.scenarios import START, closed_loop, events, powers, scripted
 
 SPY = """
 import json, me
@@ -28,8 +28,8 @@ def test_a_derms_sees_services_der_state_and_the_latest_measurement(study):
     keys["der_sources"] += study.replay(mill=("611", {0: 5}))
     run = study.run(**keys)
     site, seen = json.loads((study.folder / "seen.json").read_text()).values()
-    plate = {"kind": "battery", "bus": "671", "groups": ["group-1"], "min_p_w": -5000, "max_p_w": 5000}
-    assert site["ders"]["bess-1"].items() >= plate.items()
+    nameplate = {"kind": "battery", "bus": "671", "groups": ["group-1"], "min_p_w": -5000, "max_p_w": 5000}
+    assert site["ders"]["bess-1"].items() >= nameplate.items()
     assert (site["timestep_s"], site["ders"]["mill"]["controllable"]) == (1, False)
     assert [each["measured_at"] and each["measured_at"] - START for each in seen] == [None, 0, 0, 0, 3, 3, 3, 6, 6, 6]
     assert [len(each["services"]) for each in seen] == [0] * 5 + [1] * 4 + [0]
@@ -95,7 +95,7 @@ def test_a_derms_that_crashes_or_hangs_fails_the_run_and_what_ran_is_kept(study,
 
 def test_its_keys_are_checked_and_its_resolved_scenario_runs_again(study):
     study.write("spy.py", SPY)
-    assert "key derms.out: this key is required" in study.fault(derms={"type": "spy.py:Spy"})
-    assert 'Did you mean "proportional"?' in study.fault(derms={"type": "proportinal"})
+    assert "key derms.out: this key is required" in study.input_error(derms={"type": "spy.py:Spy"})
+    assert 'Did you mean "proportional"?' in study.input_error(derms={"type": "proportinal"})
     first = study.run(**closed_loop(study, derms=scripted(study, "fleet('bess', t)")))
     assert me.run(first.folder / "scenario.resolved.yaml").ders.equals(first.ders)

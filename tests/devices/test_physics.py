@@ -7,7 +7,7 @@ from me.devices import sun, water_heater
 from me.findings import Findings
 from me.inputs.fleets.pv import PV
 from me.inputs.source import SourceContext
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 NOON_IN_JUNE = 1561118400
 

@@ -6,7 +6,7 @@ import pytest
 
 import me
 from me.core.edm_core import EDMCore
-from tests.studies import ROOT, START, TWO_BUSES, at, bare_opendss, head_power, largest_voltage_gap
+from tests.scenarios import ROOT, START, TWO_BUSES, at, bare_opendss, head_power, largest_voltage_gap
 
 FEEDERS = {
     "13": "feeders/ieee13/IEEE13_CDPSM.dss",

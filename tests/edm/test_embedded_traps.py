@@ -14,7 +14,7 @@ from me.edm.embedded.inverters import Inverters
 from me.findings import Findings
 from me.model.der_ems import DEREM
 from me.model.opendss.circuit import Circuit
-from tests.studies import IEEE13, START, TWO_BUSES, at, events, head_power, powers
+from tests.scenarios import IEEE13, START, TWO_BUSES, at, events, head_power, powers
 
 # With no load and next to no impedance, the feeder head is the DER's power.
 STIFF = """\
@@ -97,12 +97,12 @@ def test_setting_powers_does_not_rebuild_the_admittance_matrix():
     [("6333", 'Did you mean "633"'), ("611.A", "bus 611 has no phase"), ("645.ABC", "Choose from B, C")],
 )
 def test_a_missing_bus_or_phase_is_refused_where_opendss_would_make_a_dead_node(study, location, cause):
-    assert cause in study.fault(der_sources=study.replay(der=(location, {0: 1000})))
+    assert cause in study.input_error(der_sources=study.replay(der=(location, {0: 1000})))
 
 
 def test_one_phase_of_a_three_wire_bus_is_refused(study):
     feeder = study.write("stiff.dss", STIFF.format(pu=1))
-    assert "no neutral" in study.fault(model__feeder=feeder, der_sources=study.replay(der=("mill.A", {0: 1000})))
+    assert "no neutral" in study.input_error(model__feeder=feeder, der_sources=study.replay(der=("mill.A", {0: 1000})))
 
 
 @pytest.mark.parametrize("too_much", [5e6, 10e6, 1e9, 1e30, 1e300])

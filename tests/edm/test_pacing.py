@@ -3,7 +3,7 @@ import pytest
 from me.clock import Clock
 from me.edm import pacing
 from me.findings import Findings
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 
 class WallClock:

@@ -6,7 +6,7 @@ import pytest
 
 from me.edm.embedded import grid
 from me.model.opendss.circuit import Circuit
-from tests.studies import IEEE13, START, TWO_BUSES, at, bare_opendss, events, largest_voltage_gap
+from tests.scenarios import IEEE13, START, TWO_BUSES, at, bare_opendss, events, largest_voltage_gap
 
 CONTROLLED = f"""
 Redirect "{IEEE13 / "ieee13.dss"}"

@@ -1,6 +1,6 @@
 import re
 
-from tests.studies import ROOT, powers
+from tests.scenarios import ROOT, powers
 
 
 def test_the_examples_of_the_manual_run_together(study):

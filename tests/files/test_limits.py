@@ -14,7 +14,7 @@ import pytest
 
 import me
 from me.core import configuration
-from tests.studies import Study
+from tests.scenarios import Study
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
 
@@ -96,9 +96,9 @@ def test_input_past_a_limit_is_refused_clearly_in_little_memory_and_time(tmp_pat
     cases = past_the_limits(Study(tmp_path))
     done = subprocess.run([sys.executable, "-c", CAPPED, *cases], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    faults = dict(map(json.loads, done.stdout.splitlines()))
+    errors = dict(map(json.loads, done.stdout.splitlines()))
     for scenario, message in cases.items():
-        assert [message in fault for fault in faults[str(scenario)]] == [True], faults[str(scenario)]
+        assert [message in error for error in errors[str(scenario)]] == [True], errors[str(scenario)]
 
 
 def test_the_ders_of_all_sources_count_towards_the_limit(study, monkeypatch):

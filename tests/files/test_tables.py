@@ -18,7 +18,7 @@ from me.findings import Findings
 from me.grid_operator.signal import SignalSettings, read_signal
 from me.model.loads import read_profile
 from tests.readers import replayed
-from tests.studies import START, powers
+from tests.scenarios import START, powers
 
 DAY = 1571767200  # 2019-10-22T18:00:00Z, a day that cannot be taken for a month
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -87,7 +87,7 @@ def test_a_table_written_in_any_dialect_reads_back_equal(tmp_path_factory, rows,
     path.write_bytes(content)
 
     ders, findings = replayed(path, sorted(rows), DAY, timezone="Europe/Berlin")
-    assert findings.faults == []
+    assert findings.errors == []
     assert ders == {case("café"): ("675", [complex(p / 100, q / 100) for _, (p, q) in sorted(rows.items())])}
 
 
@@ -114,10 +114,10 @@ def read(study, text, **keys):
     ],
 )
 def test_an_ambiguity_is_refused_with_the_key_that_settles_it(study, text, cause, keys, expected):
-    (fault,) = read(study, text)[1].faults
-    assert fault.startswith("in.csv, line ")
-    assert cause in fault
-    assert all(key in fault for key in keys)
+    (error,) = read(study, text)[1].errors
+    assert error.startswith("in.csv, line ")
+    assert cause in error
+    assert all(key in error for key in keys)
     assert read(study, text, **keys)[0] == {"a": ("675", expected)}
 
 
@@ -174,8 +174,8 @@ def test_what_stands_around_the_values_does_not_change_them(study, text, warning
     ],
 )
 def test_a_row_or_column_that_does_not_belong_is_named(study, text, message):
-    (fault,) = read(study, text)[1].faults
-    assert message in fault
+    (error,) = read(study, text)[1].errors
+    assert message in error
 
 
 def test_a_workbooks_own_numbers_and_dates_need_no_dialect(study):
@@ -238,4 +238,4 @@ def test_expected_values_may_come_from_a_spreadsheet(study):
     ],
 )
 def test_a_total_among_expected_values_is_bad_input_and_no_verdict(study, text, message):
-    assert message in study.fault(checks=[{"type": "matches", "reference": study.write("expected.csv", text)}])
+    assert message in study.input_error(checks=[{"type": "matches", "reference": study.write("expected.csv", text)}])

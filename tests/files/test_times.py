@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from me.files.times import TimeError, parse_time, parse_times
-from tests.studies import START
+from tests.scenarios import START
 
 PACIFIC = ZoneInfo("America/Los_Angeles")
 FORWARD, BACK = 1552212000, 1572771600  # 2019-03-10T10:00:00Z and 2019-11-03T09:00:00Z

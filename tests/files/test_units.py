@@ -12,7 +12,7 @@ from me.grid_operator.signal import SignalSettings, read_signal
 from me.model.loads import read_profile
 from tests.files.test_tables import parquet
 from tests.readers import replayed
-from tests.studies import START
+from tests.scenarios import START
 
 CLOCK = Clock(START, 1, 7200, 1)
 

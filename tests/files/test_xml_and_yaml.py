@@ -4,9 +4,9 @@ from me.core.request import SimulationRequest
 from me.errors import InputError
 from me.files.yaml_file import read_yaml
 from me.findings import Findings
-from me.grid_operator.service_xml import read_schedule
 from me.grid_operator.topology import GOTopologyProcessor
-from tests.studies import START
+from me.services.service_xml import read_schedule
+from tests.scenarios import START
 
 SCHEDULE = (
     "<services><service1><service_name>Café peak</service_name><group_id>1</group_id>"
@@ -17,7 +17,7 @@ SCHEDULE = (
 def schedule(study, content):
     findings = Findings()
     services = read_schedule(study.write("s.xml", content), findings)
-    findings.raise_faults()
+    findings.raise_errors()
     return [(each.service_name, each.group_id, each.start_time, each.power) for each in services]
 
 

@@ -3,7 +3,7 @@ import xml.etree.ElementTree as xml
 import pytest
 
 import me
-from tests.studies import IEEE13, START, closed_loop, events, head_power, scripted
+from tests.scenarios import IEEE13, START, closed_loop, events, head_power, scripted
 
 LOAD_STEP = [{"type": "load", "scale": 1.3, "at": "675", "time": 60, "duration": 240}]
 
@@ -133,4 +133,4 @@ def test_a_researchers_rule_is_one_file(study):
 )
 def test_a_rule_that_could_not_work_is_bad_input(study, rule, message):
     keys = {"model__topology": IEEE13 / "topology.xml", "der_sources": [{"type": "batteries", "at": "675"}]}
-    assert message in study.fault(grid_operator__rules=[rule], **keys)
+    assert message in study.input_error(grid_operator__rules=[rule], **keys)

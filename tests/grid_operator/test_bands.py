@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.studies import START, TWO_BUSES, bands_xml, events, scripted
+from tests.scenarios import START, TWO_BUSES, bands_xml, events, scripted
 
 
 def keys(study, *bands, **more):
@@ -88,8 +88,8 @@ def test_with_no_band_posted_the_check_fails(study):
         ({"max_power": 1, "ramp": 5}, "has no <power> or <ramp>. Remove it; <slope> moves a band."),
     ],
 )
-def test_a_faulty_band_is_refused(study, band, told):
-    assert told in study.fault(**keys(study, band))
+def test_an_invalid_band_is_refused(study, band, told):
+    assert told in study.input_error(**keys(study, band))
 
 
 def test_bounds_in_another_type_of_service_get_a_warning(study):

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from me.findings import Findings
-from me.grid_operator.service import GOPostedService
-from me.grid_operator.service_xml import posted_xml, read_schedule
 from me.grid_operator.topology import GOTopologyProcessor
-from tests.studies import IEEE13, START, events, powers
+from me.services.service import GOPostedService
+from me.services.service_xml import posted_xml, read_schedule
+from tests.scenarios import IEEE13, START, events, powers
 
 # Its "power" is the number of services in the posted file at that step.
 WATCHER = """
@@ -81,15 +81,15 @@ def test_the_window_opens_after_interval_start_which_may_be_a_unix_time():
     assert (absolute.group, absolute.begins, absolute.ends) == ("north", START + 5, None)
 
 
-def test_every_faulty_service_is_listed_with_its_line(study):
+def test_every_invalid_service_is_listed_with_its_line(study):
     path = schedule(study, "<group_id>1</group_id>", due(0, "<power>a lot</power>"), due(0, "<group_id>2</group_id>"))
-    faults = study.faults(grid_operator__schedule=path)
-    assert [fault.partition(":")[0] for fault in faults] == [f"schedule.xml, line {n}" for n in (2, "3, <power>", 4)]
+    errors = study.input_errors(grid_operator__schedule=path)
+    assert [error.partition(":")[0] for error in errors] == [f"schedule.xml, line {n}" for n in (2, "3, <power>", 4)]
 
 
 def test_the_posted_file_may_not_replace_an_input(study):
     keys = {"schedule": schedule(study, due(0)), "output": "schedule.xml"}
-    assert "is one of the run's inputs" in study.fault(grid_operator=keys)
+    assert "is one of the run's inputs" in study.input_error(grid_operator=keys)
 
 
 names = st.text(st.characters(exclude_categories=("C", "Z"), exclude_characters="\"'"), min_size=1)
@@ -137,6 +137,6 @@ def test_the_three_forms_of_topology_give_the_same_overlapping_groups(study, tex
     assert groups == {"g1": ["632", "rg60"], "g2": ["632"]}
 
 
-def test_a_bus_of_the_topology_that_the_feeder_lacks_is_a_fault(study):
+def test_a_bus_of_the_topology_that_the_feeder_lacks_is_an_input_error(study):
     path = study.write("topology.xml", '<all>\n<group name="g">\n<bus name="6333"/></group></all>')
-    assert study.fault(model__topology=path).startswith('topology.xml, line 3: bus "6333" is not in ieee13.dss')
+    assert study.input_error(model__topology=path).startswith('topology.xml, line 3: bus "6333" is not in ieee13.dss')

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.studies import IEEE13, at
+from tests.scenarios import IEEE13, at
 
 TOPOLOGY = IEEE13 / "topology.xml"
 DER_FILE = "three,632,ABC,Battery,9,4.16,0,0\none,632,A,Battery,1,2.4,0,0\nother,633,ABC,Battery,5,4.16,0,0\n"
@@ -23,24 +23,24 @@ def test_a_der_with_a_choice_leaves_the_der_em_that_another_needs(study):
     assert at(run.ders, 0).p_w.tolist() == pytest.approx([5000, 9000, 1000])  # each shows its DER-EM's rating
 
 
-def test_a_bus_with_no_free_der_em_is_a_fault_unless_me_may_make_one(study):
+def test_a_bus_with_no_free_der_em_is_an_input_error_unless_me_may_make_one(study):
     keys = {
         "model__der_ems": study.write("ders.txt", DER_FILE),
         "der_sources": study.replay(a=("633", {0: 1}), b=("633", {0: 2}), c=("675", {0: 3})),
     }
-    faults = study.faults(**keys)
-    assert "bus 633 has no free DER-EM for b: of its 1 DER-EM none is free" in faults[0]
-    assert "bus 675 has no free DER-EM for c: it has none. Add one to ders.txt" in faults[1]
+    errors = study.input_errors(**keys)
+    assert "bus 633 has no free DER-EM for b: of its 1 DER-EM none is free" in errors[0]
+    assert "bus 675 has no free DER-EM for c: it has none. Add one to ders.txt" in errors[1]
     assert at(study.run(model__make_missing_der_ems=True, **keys).ders, 0).p_w.tolist() == [1, 2, 3]
 
 
 def test_two_ders_with_one_id_are_named_with_both_places(study):
-    fault = study.fault(der_sources=study.replay(heater=("675", {0: 1}), HEATER=("611", {0: 1})))
-    assert fault.startswith("input/HEATER.csv, line 2")
-    assert "another DER (input/heater.csv, line 2" in fault
+    error = study.input_error(der_sources=study.replay(heater=("675", {0: 1}), HEATER=("611", {0: 1})))
+    assert error.startswith("input/HEATER.csv, line 2")
+    assert "another DER (input/heater.csv, line 2" in error
 
 
-def test_an_unknown_group_is_a_fault(study):
+def test_an_unknown_group_is_an_input_error(study):
     sources = study.replay(der=("group-9", {0: 1}))
-    assert 'group "group-9" is not in the topology' in study.fault(model__topology=TOPOLOGY, der_sources=sources)
-    assert "there is no model.topology" in study.fault(der_sources=sources)
+    assert 'group "group-9" is not in the topology' in study.input_error(model__topology=TOPOLOGY, der_sources=sources)
+    assert "there is no model.topology" in study.input_error(der_sources=sources)

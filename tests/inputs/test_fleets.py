@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from tests.studies import IEEE13, ROOT, START, TWO_BUSES, at, events, powers, scripted
+from tests.scenarios import IEEE13, ROOT, START, TWO_BUSES, at, events, powers, scripted
 
 WH_PER_K = 275 * 4186 / 3600
 
@@ -177,8 +177,8 @@ def test_locations_are_taken_in_turn_and_a_small_fleet_spreads_over_a_large_grou
         ({"count": 500, "at": "611.A"}, "has no phase"),
     ],
 )
-def test_a_bad_fleet_is_one_fault(study, fleet, message):
-    assert message in study.fault(der_sources=[{"type": "batteries", "at": "675"} | fleet])
+def test_a_bad_fleet_is_one_input_error(study, fleet, message):
+    assert message in study.input_error(der_sources=[{"type": "batteries", "at": "675"} | fleet])
 
 
 @pytest.mark.parametrize("timestep", [1, 420])

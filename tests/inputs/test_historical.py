@@ -1,6 +1,6 @@
 import pytest
 
-from tests.studies import START, powers
+from tests.scenarios import START, powers
 
 
 def source(study, text, name="input.csv", **keys):
@@ -54,9 +54,9 @@ def test_an_empty_cell_and_a_gap_hold_the_last_value_with_a_warning(study):
 
 @pytest.mark.parametrize("time", ["2019-10-01T18:00:00Z", "2019-10-02T18:00:06Z"])
 def test_input_that_misses_the_run_is_an_error_with_both_ranges(study, time):
-    fault = study.fault(der_sources=source(study, f"Time,a,a_loc\n{time},1,675\n"))
-    assert f"{time} to {time}" in fault
-    assert "2019-10-02T18:00:00Z to 2019-10-02T18:00:05Z" in fault
+    error = study.input_error(der_sources=source(study, f"Time,a,a_loc\n{time},1,675\n"))
+    assert f"{time} to {time}" in error
+    assert "2019-10-02T18:00:00Z to 2019-10-02T18:00:05Z" in error
 
 
 @pytest.mark.parametrize(
@@ -82,4 +82,4 @@ def test_input_that_misses_the_run_is_an_error_with_both_ranges(study, time):
     ],
 )
 def test_bad_input_is_named_with_its_line_and_column(study, text, message):
-    assert message in study.fault(der_sources=source(study, text))
+    assert message in study.input_error(der_sources=source(study, text))

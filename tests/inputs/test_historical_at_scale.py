@@ -15,7 +15,7 @@ from me.files import changes, clean_csv
 from me.files.changes import Changes
 from me.inputs.historical import DERSHistoricalDataInput
 from tests.readers import replayed
-from tests.studies import START
+from tests.scenarios import START
 
 TIME_FORMS = [
     lambda time: f"{time:.0f}",
@@ -69,8 +69,8 @@ def test_the_fast_path_gives_what_the_plain_one_gives(tmp_path_factory, data):
         (folder / f"{name}.csv").write_bytes(text.encode(one_of(["utf-8", "utf-8-sig"])))
     keys = {"seconds": [*range(9), 9.1, *range(10, 20)], "positive": one_of(["load", "generation"])}
     ours, plain = (replayed(folder, kind=kind, **keys) for kind in (DERSHistoricalDataInput if dirty else Fast, Plain))
-    assert ours[1].faults == plain[1].faults
-    assert ours == plain or plain[1].faults
+    assert ours[1].errors == plain[1].errors
+    assert ours == plain or plain[1].errors
 
 
 @given(st.lists(st.dictionaries(st.integers(0, 40), st.integers(-2, 2), min_size=1), max_size=8), st.integers(1, 30))

@@ -7,7 +7,7 @@ import pytest
 
 from me.inputs import live_folder
 from me.inputs.water_heater_files import parse_power
-from tests.studies import START, events, head_power, powers
+from tests.scenarios import START, events, head_power, powers
 
 # A source that runs before the one under test, and rewrites its files at given seconds.
 EMULATOR = """
@@ -51,7 +51,7 @@ def test_a_file_caught_half_written_keeps_its_last_value_and_leaves_an_event_onl
 
 
 def test_a_writer_that_drops_its_line_ending_for_good_is_believed_in_the_end(study, monkeypatch):
-    monkeypatch.setattr(live_folder, "_PATIENCE_S", 0)
+    monkeypatch.setattr(live_folder, "_TIMEOUT_S", 0)
     run = emulated(study, "P,4500\n", {1: "P,12"}, duration=2)
     assert powers(run, "DER00001") == [4500, 12]
     assert "now taken as whole" in run.events.message[0]
@@ -97,7 +97,7 @@ def test_a_file_may_be_saved_in_any_usual_way(text, value):
 )
 def test_a_file_that_is_wrong_from_the_start_is_bad_input(study, name, text, message):
     study.write(f"live/{name}", text)
-    assert message in study.fault(der_sources=[{"type": "rwh", "path": "live"}])
+    assert message in study.input_error(der_sources=[{"type": "rwh", "path": "live"}])
 
 
 def test_flags_become_watts_by_the_nameplate(study):
@@ -111,9 +111,9 @@ def test_each_der_may_have_its_own_nameplate_and_on_may_mean_generating(study):
     study.write("live/DERb_Bus675.A.csv", "import")
     source = {"type": "flags", "path": "live", "on": "generation", "rated_w": {"DERa": 1000, "derb": 2000}}
     assert study.run(der_sources=[source]).ders.p_w.tolist()[:2] == [-1000, 2000]
-    assert "no nameplate" in study.fault(der_sources=[source | {"rated_w": {"DERa": 1}}])
+    assert "no nameplate" in study.input_error(der_sources=[source | {"rated_w": {"DERa": 1}}])
     study.write("live/DERa_Bus675.csv", "4500")
-    assert "Write one of on, off" in study.fault(der_sources=[source])
+    assert "Write one of on, off" in study.input_error(der_sources=[source])
 
 
 # Imports nothing from ME. It raises its heaters by 100 kW once it sees the last service.

@@ -3,7 +3,7 @@
 import pytest
 
 import me
-from tests.studies import START, powers
+from tests.scenarios import START, powers
 
 HEAT_PUMP = """\
 from __future__ import annotations
@@ -62,13 +62,13 @@ def test_it_may_be_named_as_a_module_and_its_paths_are_beside_the_scenario(study
     ],
 )
 def test_its_keys_are_checked_against_its_annotations(study, keys, message):
-    assert message in study.fault(der_sources=heat_pump(study, **keys))
+    assert message in study.input_error(der_sources=heat_pump(study, **keys))
 
 
 def test_a_file_that_does_not_import_is_named_with_its_line(study):
-    assert "SyntaxError" in study.fault(der_sources=heat_pump(study, "[1"))
+    assert "SyntaxError" in study.input_error(der_sources=heat_pump(study, "[1"))
     study.write("heat_pump.py", "import me\nclass HeatPump(me.DERSource):\n    def ders(self): return []\n")
-    assert "HeatPump lacks power()" in study.fault(der_sources=[{"type": "heat_pump.py:HeatPump"}])
+    assert "HeatPump lacks power()" in study.input_error(der_sources=[{"type": "heat_pump.py:HeatPump"}])
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from me.controllers.pem.line import answers_to
 from me.devices.packets import charge_rate, discharge_rate
-from me.inputs.packet_devices import OPT_OUT, REQUEST, STOP, PacketDevices, Timing
+from me.inputs.fleets.packet_devices import OPT_OUT, REQUEST, STOP, PacketDevices, Timing
 
 EAGER = 1e-9  # a level at which a device is sure to ask
 

@@ -6,7 +6,7 @@ from me.findings import Findings
 from me.model.cim.cim_file import read_cim
 from me.model.cim.document import CIM, MRID, NAME, TYPE, Generation, cim_xml, value_of
 from me.model.cim.export import export_cim
-from tests.studies import IEEE13, TWO_BUSES
+from tests.scenarios import IEEE13, TWO_BUSES
 
 
 def mrids(resources):

@@ -7,7 +7,7 @@ from me.findings import Findings
 from me.model.cim.cim_file import read_cim
 from me.model.cim.document import Generation, cim_xml
 from me.model.cim.export import export_cim
-from tests.studies import TWO_BUSES
+from tests.scenarios import TWO_BUSES
 
 RATING = r"(?<=<cim:PowerElectronicsConnection.ratedS>)[^<]*"
 RATING_ELEMENT = r"<cim:PowerElectronicsConnection.ratedS>.*"

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.studies import at, events, head_power, powers
+from tests.scenarios import at, events, head_power, powers
 
 OLD = "uuid_file,ids.txt\nfeederID,_ABC\n// name,bus\n"
 OLD += "em1,675,ABC,Battery,50,4.16,0,0,100,50\nem2,611,C,Photovoltaic,5,2.4,0,0"
@@ -31,14 +31,14 @@ def test_both_layouts_give_der_ems_that_hold_a_der_to_their_kva(study, text):
 
 def test_a_starting_power_and_a_wrong_kv_are_warnings_and_change_nothing(study):
     sources = study.replay(der=("634", {0: 20e3}))
-    faulty = "a,634,ABC,Battery,100,4.16,0,0\nb,675,AB,Battery,10000,4.16,10000,0\n"
-    run = study.run(model__der_ems=study.write("ders.txt", faulty), der_sources=sources)
+    invalid = "a,634,ABC,Battery,100,4.16,0,0\nb,675,AB,Battery,10000,4.16,10000,0\n"
+    run = study.run(model__der_ems=study.write("ders.txt", invalid), der_sources=sources)
     assert head_power(run).tolist() == head_power(study.run(der_sources=sources)).tolist()
     assert "starting power to 1 DER-EM: b (line 2" in run.warnings[0]
     assert "a (line 1, 4.16 kV on the 0.48 kV bus 634)" in run.warnings[1]
 
 
-def test_every_faulty_line_is_listed(study):
+def test_every_invalid_line_is_listed(study):
     lines = [
         "ok,675,ABC,Battery,50,4.16,0,0",
         "OK,675,ABC,Battery,50,4.16,0,0",
@@ -49,12 +49,12 @@ def test_every_faulty_line_is_listed(study):
         "rating,675,ABC,Battery,0,4.16,0,0",
         "short,675,ABC,Battery",
     ]
-    faults = study.faults(model__der_ems=study.write("ders.txt", "\n".join(lines)))
+    errors = study.input_errors(model__der_ems=study.write("ders.txt", "\n".join(lines)))
     causes = ["already a DER-EM", 'mean "675"', "no phase", "no type", "not a number", "above 0", "neither layout"]
-    assert len(faults) == len(causes)
-    for line, (fault, cause) in enumerate(zip(faults, causes, strict=True), 2):
-        assert fault.startswith(f"ders.txt, line {line}")
-        assert cause in fault
+    assert len(errors) == len(causes)
+    for line, (error, cause) in enumerate(zip(errors, causes, strict=True), 2):
+        assert error.startswith(f"ders.txt, line {line}")
+        assert cause in error
 
 
 def test_a_two_phase_der_em_decides_the_phases_of_the_der_on_its_bus(study):
@@ -96,4 +96,4 @@ def test_a_remark_after_the_fields_does_not_change_the_layout(study, line):
     ],
 )
 def test_a_line_whose_fields_may_have_shifted_is_refused(study, text, message):
-    assert message in study.fault(model__der_ems=study.write("ders.txt", text))
+    assert message in study.input_error(model__der_ems=study.write("ders.txt", text))

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from me.model.opendss.syntax import arguments_of, line_of
-from tests.studies import TWO_BUSES, bare_opendss, head_power, largest_voltage_gap
+from tests.scenarios import TWO_BUSES, bare_opendss, head_power, largest_voltage_gap
 
 
 def files_below(folder):
@@ -72,7 +72,7 @@ def test_a_feeder_writes_nothing_starts_nothing_and_does_not_move_the_working_di
     ],
 )
 def test_a_feeder_that_would_load_a_library_is_refused(study, line):
-    assert "would load the program" in study.fault(model__feeder=study.write("lib.dss", TWO_BUSES + line))
+    assert "would load the program" in study.input_error(model__feeder=study.write("lib.dss", TWO_BUSES + line))
 
 
 def test_every_form_of_the_language_gives_what_opendss_gives(study):
@@ -154,9 +154,9 @@ def test_an_element_that_is_defined_twice_is_edited_with_a_warning(study):
     ],
 )
 def test_a_feeder_that_does_not_compile_is_named_with_its_line(study, text, message):
-    fault = study.fault(model__feeder=study.write("bad.dss", text))
-    assert fault.startswith("bad.dss")
-    assert message in fault
+    error = study.input_error(model__feeder=study.write("bad.dss", text))
+    assert error.startswith("bad.dss")
+    assert message in error
 
 
 def test_a_section_that_the_owner_left_dead_takes_no_der_and_fails_no_check(study):
@@ -164,7 +164,7 @@ def test_a_section_that_the_owner_left_dead_takes_no_der_and_fails_no_check(stud
     run = study.run(model__feeder=feeder, checks=[{"type": "voltage"}])
     assert run.passed
     assert set(run.controls.position) == {0}
-    assert "has no voltage" in study.fault(model__feeder=feeder, der_sources=study.replay(der=("far", {0: 1})))
+    assert "has no voltage" in study.input_error(model__feeder=feeder, der_sources=study.replay(der=("far", {0: 1})))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -1,7 +1,7 @@
 import pytest
 
 from me.core.starter import write_homes
-from tests.studies import IEEE13, ROOT, TWO_BUSES, at, head_power
+from tests.scenarios import IEEE13, ROOT, TWO_BUSES, at, head_power
 
 
 def homes_model(folder):

@@ -39,7 +39,7 @@ def test_a_der_on_one_phase_needs_a_way_back_through_earth(study, connections, h
     if has_neutral:
         assert set(study.run(**keys).ders.p_w) == {1000}
     else:
-        assert "has no neutral" in study.fault(**keys)
+        assert "has no neutral" in study.input_error(**keys)
 
 
 def test_a_three_wire_bus_is_judged_between_its_phases(study):

@@ -6,7 +6,7 @@ import pytest
 import me
 from me.platform.service.broker import Broker, activemq_command
 from tests.platform.stand_ins import LOGINS, TOKEN, Service
-from tests.studies import unavailable
+from tests.scenarios import unavailable
 
 
 @pytest.fixture(autouse=True)

@@ -10,7 +10,7 @@ from me.findings import Findings
 from me.model.cim.document import Generation
 from me.platform.service.model import build_model
 from me.platform.service.responder import Responder
-from tests.studies import IEEE13
+from tests.scenarios import IEEE13
 
 TOKEN = "a-token"
 ODD_PASSWORD = 's3cr:t <&"${x}é'

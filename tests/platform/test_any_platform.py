@@ -8,7 +8,7 @@ import me
 from me.findings import Findings
 from me.platform import loading
 from tests.platform.stand_ins import last
-from tests.studies import IEEE13, START, at, head_power, powers
+from tests.scenarios import IEEE13, START, at, head_power, powers
 
 ADDRESS = os.environ.get("ME_PLATFORM")
 # GridLAB-D's translation of a feeder is not quite the feeder.
@@ -26,10 +26,10 @@ def any_platform(request, study):
 
     def run_both(**keys):
         scenario = study.scenario(edm=edm, simulation__duration=10, simulation__measurement_interval=3, **keys)
-        cargo, settings = loading.read_cargo(scenario, {}, None, Findings())
+        upload, settings = loading.read_upload(scenario, {}, None, Findings())
         store = loading.store_of(settings, None)
-        request.addfinalizer(lambda: loading.remove(store, cargo))
-        loading.load(store, cargo, Findings())
+        request.addfinalizer(lambda: loading.remove(store, upload))
+        loading.load(store, upload, Findings())
         return me.run(scenario, overrides={"edm.backend": "gridappsd"}), me.run(scenario)
 
     return run_both

@@ -16,10 +16,10 @@ from me.findings import Findings
 from me.model.cim.document import Generation
 from me.model.cim.export import export_cim
 from me.platform import loading
-from me.results.export import export_csv
-from me.results.run import RunFolder
+from me.record.export import export_csv
+from me.record.run import RunFolder
 from tests.platform.stand_ins import is_measurement, last, log_of
-from tests.studies import IEEE13, START, TWO_BUSES, at, events, head_power, powers
+from tests.scenarios import IEEE13, START, TWO_BUSES, at, events, head_power, powers
 
 pytestmark = pytest.mark.long
 
@@ -62,8 +62,8 @@ def test_every_table_of_the_123_node_feeder_agrees_with_the_embedded_engine(stud
 def test_the_starter_scenario_needs_only_loading_and_another_back_end(study, serve):
     service, scenario = serve(der_ems=None), write_starter(study.folder / "starter")
     changes = {f"edm.{key}": value for key, value in service.edm.items()}
-    cargo, settings = loading.read_cargo(scenario, changes, None, Findings())
-    loading.load(loading.store_of(settings, None), cargo, Findings())
+    upload, settings = loading.read_upload(scenario, changes, None, Findings())
+    loading.load(loading.store_of(settings, None), upload, Findings())
     run = me.run(scenario, overrides=changes)
     embedded = me.run(scenario, overrides=changes | {"edm.backend": "embedded"})
     assert run.passed and run.summary["steps"] == embedded.summary["steps"]
@@ -220,10 +220,10 @@ def test_the_feeder_is_found_by_id_by_name_or_as_the_only_one(study, service):
     assert study.run(edm=service.edm, model__feeder=renamed).passed
     service.model.store.add(export_cim(study.write("small.dss", TWO_BUSES), Generation.OLD, Findings()))
     assert study.run(edm=service.edm).passed
-    assert 'no feeder named "other". It has ieee13 (' in study.fault(edm=service.edm, model__feeder=renamed)
+    assert 'no feeder named "other". It has ieee13 (' in study.input_error(edm=service.edm, model__feeder=renamed)
     by_id = service.edm | {"feeder_id": service.model.feeder.mrid.lstrip("_").lower()}
     assert study.run(edm=by_id, model__feeder=renamed).passed
-    assert "most of their buses differ" in study.fault(edm=by_id, model__feeder="small.dss")
+    assert "most of their buses differ" in study.input_error(edm=by_id, model__feeder="small.dss")
 
 
 def test_a_platform_that_is_under_way_before_the_first_pause_is_caught_up_with(study, service):

@@ -16,7 +16,7 @@ import me
 from me.edm.gridappsd.settings import PlatformSettings
 from me.platform import containers, status
 from me.platform.service.broker import free_port
-from tests.studies import ROOT, unavailable
+from tests.scenarios import ROOT, unavailable
 
 COMPOSE_FILE = ROOT / "docker-compose.yml"
 SERVICES = yaml.safe_load(COMPOSE_FILE.read_bytes())["services"]

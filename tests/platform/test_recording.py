@@ -19,7 +19,7 @@ from me.model.cim.network import read_network, stored_feeders
 from me.model.cim.store import MemoryStore
 from me.model.der_ems import DEREM, DERFile
 from me.model.opendss.circuit import Circuit
-from tests.studies import bare_opendss
+from tests.scenarios import bare_opendss
 
 # Each of the recording's batteries feeds in 1 kW, but for one at 634.
 FED_IN_W = {"645": 1000, "632": 6000, "633": 6000, "634": 5000, "671": 3000, "675": 3000, "680": 3000, "692": 3000}

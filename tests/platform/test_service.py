@@ -22,7 +22,7 @@ from me.edm.gridappsd.client import SIMULATION_QUEUE, Client
 from me.edm.gridappsd.connection import Connection
 from me.edm.gridappsd.settings import PlatformSettings
 from tests.platform.stand_ins import is_measurement, log_of
-from tests.studies import IEEE13, ME, START, bare_opendss
+from tests.scenarios import IEEE13, ME, START, bare_opendss
 
 pytestmark = pytest.mark.long
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 import me
-from me.results.export import export_csv
-from me.results.report import write_report
-from me.results.run import RunFolder
+from me.record.export import export_csv
+from me.record.run import RunFolder
+from me.report import write_report
 from tests.releases.r44898d4.make_runs import make
-from tests.studies import ROOT, START, head_power, powers
+from tests.scenarios import ROOT, START, head_power, powers
 
 FORMAT_1 = Path(__file__).parent / "r44898d4"
 KEPT = FORMAT_1 / "service"

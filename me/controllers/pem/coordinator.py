@@ -6,7 +6,7 @@ from me.arrays import Flags, Floats
 from me.controllers.pem.estimator import Estimator
 from me.controllers.pem.macromodel import Macromodel
 from me.controllers.pem.terms import Status, Terms, View
-from me.inputs.packet_devices import OPT_OUT, REQUEST, Messages
+from me.inputs.fleets.packet_devices import OPT_OUT, REQUEST, Messages
 
 _OPT_OUT_GRACE = 1.2  # packet lengths for which an opt-out counts: the notice that renews it takes time to come
 

@@ -9,7 +9,7 @@ from me.arrays import Flags, Floats
 from me.controllers.pem.terms import Status, Terms, View
 from me.derms.connection import Harness
 from me.derms.links import link
-from me.inputs.packet_devices import ANSWER, REQUEST, Answers, Messages
+from me.inputs.fleets.packet_devices import ANSWER, REQUEST, Answers, Messages
 
 
 class Line(ABC):

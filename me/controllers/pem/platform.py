@@ -22,14 +22,14 @@ from me.errors import InputError
 from me.files.settings import PositiveDuration
 from me.inputs.dispatch import Commands
 from me.inputs.fleets.batteries import Batteries
+from me.inputs.fleets.packet_devices import PacketDevices, Timing
+from me.inputs.fleets.packetized import PacketFleet
 from me.inputs.fleets.water_heaters import WaterHeaters
 from me.inputs.identification import DERIdentificationManager
-from me.inputs.packet_devices import PacketDevices, Timing
-from me.inputs.packet_fleet import PacketFleet
 from me.model.locations import group_name
 from me.phrases import iso, number, quote, suggest
 from me.randomness import random_stream
-from me.results.site import Site
+from me.record.site import SiteModel
 
 _AFTERMATH_S = 60  # for which a run goes on without its coordinator, to show the devices on their own control
 
@@ -60,7 +60,7 @@ class PEM(Connection):
     def prepare(self, clock: Clock, scenario_folder: Path, place: str) -> None:
         over_http, least_steps = self.transport == "http", 1 if self.estimate_from is None else TICKS
         low, set_point, high = self.battery_band
-        faults = {
+        errors = {
             "battery_band does not rise. Write [bottom, set point, top].": not low < set_point < high,
             f"a packet of {number(self.packet)} s is under {number(least_steps * clock.timestep_s)} s, the least at "
             "this timestep. Lengthen it, or shorten the step.": self.packet < least_steps * clock.timestep_s,
@@ -71,7 +71,7 @@ class PEM(Connection):
             "over HTTP an answer takes effect in the next step. Make patience two steps or more.": over_http
             and self.patience < 2 * clock.timestep_s,
         }
-        if found := [f"{place}: {fault}" for fault, holds in faults.items() if holds]:
+        if found := [f"{place}: {problem}" for problem, holds in errors.items() if holds]:
             raise InputError(*found)
         if over_http:
             from me.controllers.pem.real_time import RealTime
@@ -79,7 +79,7 @@ class PEM(Connection):
             url = str(self.url) if self.url else None
             self._line = RealTime(self.command, url, self.patience, self.timeout, clock, scenario_folder, place)
 
-    def review(self, site: Site, identification: DERIdentificationManager, place: str) -> None:
+    def review(self, site: SiteModel, identification: DERIdentificationManager, place: str) -> None:
         buses = np.array([der_em.bus for der_em in identification.der_ems], dtype=str)
         group = self.group and group_name(self.group)
         if group is not None and group not in site.groups:

@@ -25,7 +25,7 @@ from me.controllers.pem.waits import Waits
 from me.derms.connection import Harness
 from me.derms.interface import DERMSFailure
 from me.derms.program import Program
-from me.inputs.packet_devices import ANSWER, KINDS, REQUEST, Answers, Messages
+from me.inputs.fleets.packet_devices import ANSWER, KINDS, REQUEST, Answers, Messages
 from me.phrases import number, quote
 
 B = TypeVar("B", bound=Body)
@@ -51,7 +51,7 @@ class RealTime(Line):
         self,
         command: list[str] | None,
         url: str | None,
-        patience_s: float,
+        answer_timeout_s: float,
         timeout_s: float,
         clock: Clock,
         folder: Path,
@@ -60,7 +60,7 @@ class RealTime(Line):
         self._program = None if url else Program(command or _OURS, folder, place)
         self._is_ours, self._url, self._timeout_s = not command, (url or "").rstrip("/"), timeout_s
         self._start_time, self._pace = clock.start_time, clock.pace or 1.0
-        self._patience_s = patience_s / self._pace  # of wall time, like all durations here
+        self._answer_timeout_s = answer_timeout_s / self._pace  # of wall time, like all durations here
         self._began: float | None = None
         self._loop: asyncio.AbstractEventLoop | None = None
         self._session: aiohttp.ClientSession | None = None
@@ -180,7 +180,7 @@ class RealTime(Line):
         body = {"time": moment, "device": device, "number": count, "kind": KINDS[kind], "p_w": p_w}
         late_s = time.monotonic() - due
         try:
-            accepted = (await self._post("message", body, Answer, due + self._patience_s)).accepted
+            accepted = (await self._post("message", body, Answer, due + self._answer_timeout_s)).accepted
             wait_s = time.monotonic() - due
         except _NoAnswer:
             accepted, wait_s = False, np.inf

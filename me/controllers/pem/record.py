@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from me.arrays import Floats, Indices
+from me.checks.estimate import ESTIMATED, SOC_CHART, TRUE
 from me.clock import Clock
 from me.controllers.pem.terms import PERCENTILES, View
-from me.inputs.packet_devices import REQUEST, Messages, PacketDevices
-from me.inputs.packet_fleet import PacketFleet
+from me.inputs.fleets.packet_devices import REQUEST, Messages, PacketDevices
+from me.inputs.fleets.packetized import PacketFleet
 from me.phrases import count
-from me.results.checks.estimate import ESTIMATED, SOC_CHART, TRUE
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 _EVERY_S = 10
 

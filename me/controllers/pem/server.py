@@ -15,7 +15,7 @@ from fastapi import FastAPI, HTTPException
 from me.controllers.pem.coordinator import Coordinator
 from me.controllers.pem.terms import Answer, Message, Status, Terms, View
 from me.derms.http.gate import Gate
-from me.inputs.packet_devices import KINDS, MESSAGE
+from me.inputs.fleets.packet_devices import KINDS, MESSAGE
 
 _NO_FLEET: dict[int | str, dict[str, Any]] = {409: {"description": "No run has begun."}}
 _BEYOND = "The body is no JSON, or the macromodel has no solution for its values."

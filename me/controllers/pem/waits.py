@@ -4,7 +4,7 @@ import numpy as np
 
 from me.arrays import Floats
 from me.phrases import count
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 ANSWERS = "From request to answer, ms"
 SWITCHING = "From request to power on the feeder, ms"

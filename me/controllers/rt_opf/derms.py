@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from me.arrays import Flags, Floats
 from me.controllers.rt_opf.coordinator import Duals, gradient
-from me.controllers.rt_opf.local import INJECTED_KW, KINDS, PLATE, LocalControllers
+from me.controllers.rt_opf.local import INJECTED_KW, KINDS, NAMEPLATE, LocalControllers
 from me.controllers.rt_opf.settings import Costs, Leaks, StepSizes, Tuning
 from me.derms.interface import DERMS, Setpoints
 from me.derms.views import Observation, Site
@@ -65,11 +65,11 @@ class RTOPF(Settings, DERMS):
 
     def start(self, site: Site) -> None:
         self._site, self._ders = site, np.flatnonzero(np.isin(site.arrays.kind, KINDS) & site.arrays.controllable)
-        plate = {name: site.arrays[name][self._ders] for name in PLATE}
+        nameplate = {name: site.arrays[name][self._ders] for name in NAMEPLATE}
         self._count = len(site.arrays.kind)
         self._steered = slice(None) if len(self._ders) == self._count else self._ders
-        self._is_pv = plate["kind"] == "pv"
-        self._read_model(site, sorted(set(plate["bus"].tolist())))
+        self._is_pv = nameplate["kind"] == "pv"
+        self._read_model(site, sorted(set(nameplate["bus"].tolist())))
 
         given, leak = self.step_sizes, self.leak
         drawn = given.spread ** random_stream(given.seed, "step sizes").uniform(-1, 1, 2 + len(self._ders))
@@ -77,7 +77,7 @@ class RTOPF(Settings, DERMS):
         self._band = Duals(len(self._phases), given.band * drawn[1], leak.band, self.tuning.tuner("band"))
         held_s = math.ceil(self.local_period / site.timestep_s - 1e-9) * site.timestep_s
         self._local = LocalControllers(
-            plate, self.costs, given.local * drawn[2:], self.tuning.tuner("local"), held_s, self.connection_w
+            nameplate, self.costs, given.local * drawn[2:], self.tuning.tuner("local"), held_s, self.connection_w
         )
         self._link = site.link("gradients", self._ders)
         self._link.send(np.zeros((len(self._ders), 2)), np.zeros(len(self._ders), dtype=bool))  # only its shape

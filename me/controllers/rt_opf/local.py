@@ -11,7 +11,7 @@ from me.controllers.rt_opf.settings import Costs
 from me.controllers.rt_opf.tuning import Tuner
 
 KINDS = ("pv", "battery", "ev_charger")
-PLATE = ("kind", "bus", "min_p_w", "max_p_w", "rated_va", "capacity_wh", "efficiency", "reserve", "least_w")
+NAMEPLATE = ("kind", "bus", "min_p_w", "max_p_w", "rated_va", "capacity_wh", "efficiency", "reserve", "least_w")
 
 INJECTED_KW = -1e-3  # for each W drawn. The report injects with a positive sign, and here the two meet.
 _NO_LENGTH_KW = 1e-9
@@ -21,13 +21,13 @@ _DEPARTURE_MARGIN_S = 60.0
 class LocalControllers:
     """One for each DER. Those on one bus are a home, and share its connection.
 
-    `plate` has an array for each of PLATE, as in `site.arrays`. `steps` has the step size that each starts with, and
+    `nameplate` has an array for each of NAMEPLATE, as in `site.arrays`. `steps` has the first step size of each, and
     `period_s` is how long a set point holds.
     """
 
     def __init__(
         self,
-        plate: Mapping[str, Any],
+        nameplate: Mapping[str, Any],
         costs: Costs,
         steps: Floats,
         tuner: Tuner | None,
@@ -35,15 +35,15 @@ class LocalControllers:
         connection_w: float | None = None,
     ) -> None:
         self.steps, self._costs, self._tuner, self._period_s = steps, costs, tuner, period_s
-        self._plate, self._connection_w = plate, connection_w
-        self._is_pv, self._is_battery, self._is_charger = (plate["kind"] == kind for kind in KINDS)
+        self._nameplate, self._connection_w = nameplate, connection_w
+        self._is_pv, self._is_battery, self._is_charger = (nameplate["kind"] == kind for kind in KINDS)
         self._has_chargers = bool(self._is_charger.any())
         self.reads = ("p_w", "q_var", "min_p_w", "max_p_w", "soc", *("needed_wh", "departs") * self._has_chargers)
-        self._home = np.unique(plate["bus"], return_inverse=True)[1]
-        self._rated_w = np.fmax(np.maximum(-plate["min_p_w"], plate["max_p_w"]), plate["rated_va"])
+        self._home = np.unique(nameplate["bus"], return_inverse=True)[1]
+        self._rated_w = np.fmax(np.maximum(-nameplate["min_p_w"], nameplate["max_p_w"]), nameplate["rated_va"])
         rated_kw = self._rated_w / 1e3
         self._circle_kva = rated_kw * self._is_pv
-        self._p_weight = np.array([getattr(costs, kind) for kind in plate["kind"]]) / rated_kw
+        self._p_weight = np.array([getattr(costs, kind) for kind in nameplate["kind"]]) / rated_kw
         self._q_weight = costs.reactive / rated_kw
         self._slopes = 2 * np.column_stack([self._p_weight, self._q_weight]).ravel()  # of P and Q in turn
         self._wh_to_w = 3600 / period_s
@@ -96,14 +96,16 @@ class LocalControllers:
         return np.where(self._is_battery, drift_w, np.where(self._is_pv, state["min_p_w"], state["max_p_w"]))
 
     def _region(self, time: float, state: Mapping[str, Floats]) -> Region:
-        plate, least_w, most_w = self._plate, state["min_p_w"], state["max_p_w"]
-        full_w = plate["capacity_wh"] * self._wh_to_w  # fills a battery before the next update
-        least_w = np.fmax(least_w, np.minimum(plate["reserve"] - state["soc"], 0) * full_w * plate["efficiency"])
-        most_w = np.fmin(most_w, (1 - state["soc"]) * full_w / plate["efficiency"])
+        nameplate, least_w, most_w = self._nameplate, state["min_p_w"], state["max_p_w"]
+        full_w = nameplate["capacity_wh"] * self._wh_to_w  # fills a battery before the next update
+        least_w = np.fmax(
+            least_w, np.minimum(nameplate["reserve"] - state["soc"], 0) * full_w * nameplate["efficiency"]
+        )
+        most_w = np.fmin(most_w, (1 - state["soc"]) * full_w / nameplate["efficiency"])
         if self._has_chargers:
             # A charger is never switched off, and runs in full once its car would otherwise leave short.
             spare_s = state["departs"] - time - self._period_s - _DEPARTURE_MARGIN_S
-            floor_w = np.where(state["needed_wh"] * 3600 > plate["max_p_w"] * spare_s, most_w, plate["least_w"])
+            floor_w = np.where(state["needed_wh"] * 3600 > nameplate["max_p_w"] * spare_s, most_w, nameplate["least_w"])
             least_w = np.where(self._is_charger, np.minimum(floor_w, most_w), least_w)
         return Region(most_w * INJECTED_KW, least_w * INJECTED_KW, self._circle_kva)
 

@@ -11,7 +11,7 @@ from me.inputs.dispatch import Commands
 Delivery = Commands | Callable[[], None]  # commands, or a report to take in between steps
 
 
-class Letter:
+class PostedObservation:
     """An observation, turned into JSON once however many ask for it."""
 
     def __init__(self, observation: Observation) -> None:
@@ -26,8 +26,8 @@ class Letter:
 class Mailbox:
     def __init__(self) -> None:
         self._changed = threading.Condition()
-        self._letter: Letter | None = None
-        self._waiting: list[asyncio.Future[Letter | None]] = []
+        self._posted: PostedObservation | None = None
+        self._waiting: list[asyncio.Future[PostedObservation | None]] = []
         self._inbox: list[Delivery] = []
         self._answered = False  # whether the present observation has had its POST /v1/step
         self._closed = False
@@ -44,19 +44,19 @@ class Mailbox:
         with self._changed:
             self._inbox.append(delivery)
 
-    async def current(self) -> Letter | None:
+    async def current(self) -> PostedObservation | None:
         """The present observation, once there is one. None if the run ended without one."""
         with self._changed:
-            if self._letter or self._closed:
-                return self._letter
+            if self._posted or self._closed:
+                return self._posted
             first = self._next()
         return await first
 
-    async def step(self, commands: Commands | None) -> Letter | None:
+    async def step(self, commands: Commands | None) -> PostedObservation | None:
         """Hand in a step's commands and wait for the next observation. None if the run was broken off."""
         with self._changed:
-            if self._letter and self._letter.observation.done:
-                return self._letter
+            if self._posted and self._posted.observation.done:
+                return self._posted
             if self._closed:
                 return None
             self._inbox += [commands] if commands else []
@@ -65,7 +65,7 @@ class Mailbox:
             self._changed.notify_all()
         return await following
 
-    def _next(self) -> "asyncio.Future[Letter | None]":
+    def _next(self) -> "asyncio.Future[PostedObservation | None]":
         self._waiting.append(asyncio.get_running_loop().create_future())
         return self._waiting[-1]
 
@@ -74,13 +74,13 @@ class Mailbox:
     def publish(self, observation: Observation | None) -> None:
         """None says that there will be no more."""
         with self._changed:
-            letter = Letter(observation) if observation else None
-            self._letter, self._closed, self._answered = letter or self._letter, letter is None, False
+            posted = PostedObservation(observation) if observation else None
+            self._posted, self._closed, self._answered = posted or self._posted, posted is None, False
             waiting, self._waiting = self._waiting, []
             if waiting and self._heard_at:  # a DERMS that was waiting for ME has not been silent
                 self._heard_at = time.monotonic()
         for future in waiting:
-            future.get_loop().call_soon_threadsafe(_resolve, future, letter)
+            future.get_loop().call_soon_threadsafe(_resolve, future, posted)
 
     def wait(self, for_step: bool, seconds: float) -> bool:
         """For the step's answer, or else for any first sign of the DERMS."""
@@ -98,6 +98,6 @@ class Mailbox:
         return inbox
 
 
-def _resolve(future: "asyncio.Future[Letter | None]", letter: Letter | None) -> None:
+def _resolve(future: "asyncio.Future[PostedObservation | None]", posted: PostedObservation | None) -> None:
     if not future.done():
-        future.set_result(letter)
+        future.set_result(posted)

@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect
 from me.derms.commands import MAX_POWER_W, powers_in
 from me.derms.connection import Harness
 from me.derms.http import schemas
-from me.derms.http.mailbox import Letter, Mailbox
+from me.derms.http.mailbox import Mailbox, PostedObservation
 from me.derms.http.outcomes import outcomes
 from me.errors import InputError
 from me.files.text import decode
@@ -66,12 +66,12 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
     )
-    desk = _Desk(harness, mailbox)
+    reader = _RequestReader(harness, mailbox)
 
     @app.post("/v1/step", response_model=schemas.Observation, openapi_extra=schemas.body_of(schemas.Commands))
     async def step(request: Request) -> Response:
         """Send commands and get the next observation. In a fast run, this is what moves time on."""
-        sent = await desk.commands(request)
+        sent = await reader.commands(request)
         _arrived(await mailbox.current())
         commands, refusals = harness.reader.read(sent)
         body = _arrived(await mailbox.step(commands)).json()
@@ -88,7 +88,7 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
         try:
             model = harness.site.linear_model(request.query_params.getlist("at") or None)
         except InputError as error:
-            raise desk.refusal(422, str(error)) from None
+            raise reader.refusal(422, str(error)) from None
         return _json(to_json(model, fallback=lambda array: array.tolist()))
 
     @app.get("/v1/observation", response_model=schemas.Observation)
@@ -99,7 +99,7 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
     @app.post("/v1/commands", response_model=schemas.Outcomes, openapi_extra=schemas.body_of(schemas.Commands))
     async def commands(request: Request) -> Response:
         """Send commands without waiting for a step. They are held against the DERs' limits as those are now."""
-        sent = await desk.commands(request)
+        sent = await reader.commands(request)
         now = _arrived(await mailbox.current()).observation
         if now.done:
             raise HTTPException(409, "The run is over.")
@@ -111,38 +111,38 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
     @app.post("/v1/log", response_model=schemas.Outcome, openapi_extra=schemas.body_of(schemas.Log))
     async def log(request: Request) -> Response:
         """Keep figures of the DERMS's own at this step. The report draws a chart of them."""
-        sent = await desk.json(request)
+        sent = await reader.json(request)
         if not isinstance(sent, dict) or sent.keys() != {"chart", "values"}:
-            raise desk.refusal(422, 'The body must be {"chart": "<title>", "values": {"<name>": number}}.')
+            raise reader.refusal(422, 'The body must be {"chart": "<title>", "values": {"<name>": number}}.')
         _arrived(await mailbox.current())
         try:
             harness.site.log(sent["chart"], sent["values"])
         except ValueError as error:
-            raise desk.refusal(422, f"The figures are not kept: {error}.") from None
+            raise reader.refusal(422, f"The figures are not kept: {error}.") from None
         return _json(b'{"status":"applied"}')
 
     @app.post("/v1/bid", response_model=schemas.Outcome, openapi_extra=schemas.body_of(schemas.Bid))
     async def bid(request: Request) -> Response:
         """Answer the price forecast with a forecast of demand."""
-        sent = await desk.json(request)
+        sent = await reader.json(request)
         if not isinstance(sent, dict) or sent.keys() != {"begins", "demand_w"}:
-            raise desk.refusal(422, 'The body must be {"begins": time, "demand_w": [W, ...]}.')
+            raise reader.refusal(422, 'The body must be {"begins": time, "demand_w": [W, ...]}.')
         _arrived(await mailbox.current())
         try:
             harness.site.bid(sent["begins"], sent["demand_w"])
         except ValueError as error:
-            raise desk.refusal(422, f"The bid is not taken: {error}.") from None
+            raise reader.refusal(422, f"The bid is not taken: {error}.") from None
         return _json(b'{"status":"applied"}')
 
     @app.put("/v1/ders/{id:path}", response_model=schemas.Outcome, openapi_extra=schemas.body_of(schemas.Command))
     async def report(id: str, request: Request) -> Response:
         """Report the power of a DER that is emulated elsewhere: one of a source of the type remote or rwh."""
-        sent = await desk.json(request)
+        sent = await reader.json(request)
         try:
             p_w, q_var = (0 if math.isnan(value) else value for value in powers_in(sent))
         except ValueError as error:
-            raise desk.refusal(422, str(error)) from None
-        return desk.report(id, complex(p_w, q_var))
+            raise reader.refusal(422, str(error)) from None
+        return reader.report(id, complex(p_w, q_var))
 
     @app.get("/services", response_class=Response, responses={200: {"content": {"application/xml": {}}}})
     async def services() -> Response:
@@ -152,21 +152,21 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
     @app.post("/der", response_model=schemas.Outcome, openapi_extra=_HEATER)
     async def heater(request: Request) -> Response:
         """Set a water heater's power as its file would, as in the original Modeling Environment."""
-        text = decode(await desk.body(request))
+        text = decode(await reader.body(request))
         name = unquote(request.url.query).removeprefix("heater=").removesuffix("=").removesuffix(".csv")
         try:
             power = parse_power(text[:1000]).value
         except ValueError as error:
-            raise desk.refusal(422, f"The body {error}") from None
+            raise reader.refusal(422, f"The body {error}") from None
         if len(text) > 1000 or abs(power) > MAX_POWER_W:
-            raise desk.refusal(422, "The body is too long, or its power too large.")
+            raise reader.refusal(422, "The body is too long, or its power too large.")
         der, marker, bus = name.lower().rpartition("_bus")
-        return desk.report(der, power, bus) if marker else desk.report(name, power)
+        return reader.report(der, power, bus) if marker else reader.report(name, power)
 
     return app
 
 
-class _Desk:
+class _RequestReader:
     """Reads requests. Whatever it turns down is also an event."""
 
     def __init__(self, harness: Harness, mailbox: Mailbox) -> None:
@@ -224,10 +224,10 @@ class _Desk:
         return _json(b'{"status":"applied"}')
 
 
-def _arrived(letter: Letter | None) -> Letter:
-    if letter is None:
+def _arrived(posted: PostedObservation | None) -> PostedObservation:
+    if posted is None:
         raise HTTPException(409, "The run was broken off.")
-    return letter
+    return posted
 
 
 def _json(body: bytes) -> Response:

@@ -51,8 +51,8 @@ class HTTPDERMS(Connection):
         if not is_loopback(self.host):
             self._token = os.environ.get("ME_TOKEN") or (secrets.token_urlsafe() if self.command else None)
             if not self._token:
-                mend = "Put a secret in the environment variable ME_TOKEN, and give it to the DERMS."
-                raise InputError(f"{place}: a server on {self.host} can be reached from other machines. {mend}")
+                hint = "Put a secret in the environment variable ME_TOKEN, and give it to the DERMS."
+                raise InputError(f"{place}: a server on {self.host} can be reached from other machines. {hint}")
         self._socket = listen(self.host, self.port, place)
 
     def open(self, harness: Harness) -> None:

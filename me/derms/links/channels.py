@@ -16,7 +16,7 @@ from me.model.feeder import PRIMARY_PHASES, SPLIT_PHASES, Phases
 from me.model.locations import group_name
 from me.phrases import iso, quote, suggest
 from me.randomness import random_stream
-from me.results.site import Site
+from me.record.site import SiteModel
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class PlannedLink:
 class Ends(NamedTuple):
     """What links can join."""
 
-    site: Site
+    site: SiteModel
     controllable: Flags
     served_groups: Sequence[str]  # a channel of the path `services` for each
     own_paths: Collection[str]  # the DERMS's
@@ -46,8 +46,8 @@ class Ends(NamedTuple):
 def plan_link(settings: LinkSettings, earlier: Sequence[LinkSettings], ends: Ends, place: str) -> PlannedLink:
     paths = [*PATHS, *ends.own_paths]
     if settings.path not in paths:
-        mend = suggest(settings.path, paths, f"Choose from {', '.join(paths)}.")
-        raise InputError(f"{place}: there is no path {quote(settings.path)}. {mend}")
+        hint = suggest(settings.path, paths, f"Choose from {', '.join(paths)}.")
+        raise InputError(f"{place}: there is no path {quote(settings.path)}. {hint}")
     if settings.table and settings.path != "measurements":
         raise InputError(f"{place}: `table` is for the path measurements. Remove it.")
     for window in settings.outage.windows if settings.outage else ():

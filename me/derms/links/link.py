@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from me.arrays import Flags, Floats, Indices
 from me.clock import Clock
 from me.derms.links.settings import Distribution, LinkSettings
-from me.results.tables import MEASURED
+from me.record.tables import MEASURED
 
 _ROUNDING = 1e-9
 

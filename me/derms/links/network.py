@@ -11,11 +11,11 @@ from me.derms.links.channels import Ends, PlannedLink
 from me.derms.links.link import Link
 from me.derms.links.paths import CommandsPath, MeasurementsPath, OwnPath, PricesPath, ServicesPath, TelemetryPath
 from me.derms.links.settings import PATHS
-from me.derms.sight import Sight
+from me.derms.snapshot import Snapshot
 from me.grid_operator.output_interface import GOOutputInterface
-from me.grid_operator.service_xml import posted_xml
 from me.inputs.dispatch import Commands
-from me.results.journal import Journal
+from me.record.journal import Journal
+from me.services.service_xml import posted_xml
 
 
 @dataclass(frozen=True)
@@ -47,20 +47,20 @@ class Network:
         self._commands = CommandsPath(commands, len(site.ders), plan.with_plans) if commands else None
         self._prices = PricesPath(prices) if prices else None
 
-    def to_derms(self, time: float, sight: Sight) -> Sight:
+    def to_derms(self, time: float, snapshot: Snapshot) -> Snapshot:
         if self._services:
             self._known_services = known = self._services.carry(self._step, time, self._output.services)
-            sight = sight._replace(
+            snapshot = snapshot._replace(
                 services=[service for service in known if service.ends is None or service.ends > time],
                 service_times=dict(zip(self._services.groups, self._services.receiver.stamps.tolist(), strict=True)),
             )
         if self._measurements:
-            sight = sight._replace(readings=self._measurements.carry(self._step, sight.readings))
+            snapshot = snapshot._replace(readings=self._measurements.carry(self._step, snapshot.readings))
         if self._telemetry:
-            sight = sight._replace(telemetry=self._telemetry.carry(self._step, time, sight.telemetry))
+            snapshot = snapshot._replace(telemetry=self._telemetry.carry(self._step, time, snapshot.telemetry))
         if self._prices:
-            sight = sight._replace(prices=self._prices.carry(self._step, time, sight.prices))
-        return sight
+            snapshot = snapshot._replace(prices=self._prices.carry(self._step, time, snapshot.prices))
+        return snapshot
 
     def from_derms(self, time: float, sent: Sequence[Commands]) -> Sequence[Commands]:
         """This ends the step."""

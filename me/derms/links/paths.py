@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from me.arrays import EMPTY, Flags, Floats
 from me.clock import Clock
+from me.components.market.prices import PriceForecast
 from me.derms.links.link import Link, Messages, Receiver, through
-from me.derms.sight import Readings, Telemetry
-from me.grid_operator.market import PriceForecast
-from me.grid_operator.service import GOPostedService
+from me.derms.snapshot import Readings, Telemetry
 from me.inputs.dispatch import Commands
+from me.services.service import GOPostedService
 
 
 def _on_all_channels(values: np.ndarray, stamp: float) -> Messages:

@@ -24,7 +24,7 @@ from me.model.der_ems import DEREM
 from me.model.opendss.circuit import Circuit
 from me.model.opendss.survey import NODE_NUMBERS
 from me.model.opendss.wiring import node_order
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 _NUDGE_V = 1e-3
 _COLUMNS_AT_ONCE = 64

@@ -86,18 +86,18 @@ class Connection:
             raise
 
     def _connect(self, user: str, password: str) -> None:
-        mend = "Start one with `me platform up` or `me platform serve`, or mend edm.host and edm.port."
+        hint = "Start one with `me platform up` or `me platform serve`, or hint edm.host and edm.port."
         try:
             self._stomp.connect(user, password)
             answer = self._arrived.get(timeout=CONNECT_S)
         except (StompException, OSError, UnicodeError):
-            raise MEError(f"No GridAPPS-D broker listens at {self.address}. {mend}") from None
+            raise MEError(f"No GridAPPS-D broker listens at {self.address}. {hint}") from None
         except Empty:
             answer = Frame("LOST", {}, "")
         if answer.command == "ERROR":  # its text is not shown, since it may repeat the login
             raise self.refusal(user)
         if answer.command != "CONNECTED":
-            raise MEError(f"What listens at {self.address} does not answer as a STOMP broker. {mend}")
+            raise MEError(f"What listens at {self.address} does not answer as a STOMP broker. {hint}")
         with suppress(AttributeError, OSError):  # if it is gone already, the next wait says so
             self._stomp.transport.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
 

@@ -12,7 +12,7 @@ from me.errors import InputError, MEError
 from me.model.cim.document import bare
 from me.model.cim.network import Network, Unit
 from me.phrases import number, power, watts
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 P, Q = "PowerElectronicsConnection.p", "PowerElectronicsConnection.q"
 OPEN, SECTIONS, STEP = "Switch.open", "ShuntCompensator.sections", "TapChanger.step"

@@ -10,7 +10,7 @@ from me.edm.interface import Measurement
 from me.errors import MEError
 from me.model.feeder import Feeder
 from me.phrases import count, iso, number, quote
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 
 class Readings:

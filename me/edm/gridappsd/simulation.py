@@ -12,12 +12,12 @@ from me.edm.gridappsd.client import SIMULATION_QUEUE, Client, excerpt
 from me.edm.gridappsd.differences import Difference
 from me.errors import MEError
 from me.phrases import number, quote
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 OnOutput = Callable[[Any], None]
 
 _STEP_LINE = re.compile(r"incrementing to (\d+)\s*")
-_PATIENCE_S = 3.0  # for a message that is overdue, before it is taken for lost
+_TIMEOUT_S = 3.0  # for a message that is overdue, before it is taken for lost
 _MOST_WARNINGS = 5
 
 
@@ -75,7 +75,7 @@ class Simulation:
 
     def linger(self, until: Callable[[], bool], deadline: float | None = None) -> None:
         """Take messages, by default for the short while that one which should be there already may need."""
-        deadline = time.monotonic() + _PATIENCE_S if deadline is None else deadline
+        deadline = time.monotonic() + _TIMEOUT_S if deadline is None else deadline
         while not (self._ended or until()) and time.monotonic() < deadline:
             self._take(deadline - time.monotonic())
 
@@ -107,7 +107,7 @@ class Simulation:
                     "Look at the platform's log, or raise edm.timeout."
                 )
             is_due = self._listening and self._mark is not None and self.second >= self._mark
-            if not self._take(min(left_s, _PATIENCE_S)) and is_due:
+            if not self._take(min(left_s, _TIMEOUT_S)) and is_due:
                 self._pause()  # the line may have been lost; if it is paused already, the platform says so
 
     def _take(self, timeout_s: float) -> bool:

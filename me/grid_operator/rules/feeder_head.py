@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from me.grid_operator.rules.rule import Concern, GridState, Rule, Territory
+from me.grid_operator.rules.rule import Concern, GridState, Rule, ServiceArea
 from me.phrases import watts
 
 
@@ -14,9 +14,9 @@ class _HeadRule(Rule):
     group: str | None = None  # left out, the one with the most DERs
     hysteresis: Annotated[float, Field(ge=0)] = 10_000.0
 
-    def _prepare(self, territory: Territory, place: str) -> None:
-        groups = [territory.groups[row] for row in territory.rows_for(self.group, place)]
-        self._group = max(groups, key=lambda name: territory.members[name].sum())
+    def _prepare(self, area: ServiceArea, place: str) -> None:
+        groups = [area.groups[row] for row in area.rows_for(self.group, place)]
+        self._group = max(groups, key=lambda name: area.members[name].sum())
 
 
 @dataclass(kw_only=True)

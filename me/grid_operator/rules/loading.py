@@ -8,7 +8,7 @@ from pydantic import Field
 
 from me.errors import InputError
 from me.files.settings import Locations
-from me.grid_operator.rules.rule import Concern, GridState, Rule, Territory
+from me.grid_operator.rules.rule import Concern, GridState, Rule, ServiceArea
 
 _LEAST_SHARE = 0.02  # of a group's power that must flow through a branch, or the group is not behind it
 _LEAST_POWER_FACTOR = 0.5  # below this, real power is no remedy, and a service is sized as if it were this
@@ -23,19 +23,19 @@ class Loading(Rule):
     group: str | None = None
     hysteresis: Annotated[float, Field(ge=0)] = 0.05
 
-    def _prepare(self, territory: Territory, place: str) -> None:
-        rows = territory.rows_for(self.group, place)
-        shares = territory.sensitivity.branch_p_w[rows]
-        _, elements = np.unique([branch.element for branch in territory.site.feeder.branches], return_inverse=True)
+    def _prepare(self, area: ServiceArea, place: str) -> None:
+        rows = area.rows_for(self.group, place)
+        shares = area.sensitivity.branch_p_w[rows]
+        _, elements = np.unique([branch.element for branch in area.site.feeder.branches], return_inverse=True)
         least = np.full((elements.max(initial=0) + 1, len(rows)), np.inf)
         np.minimum.at(least, elements, np.abs(shares).T)
         least = least[elements].T
         owners = np.where(least.max(axis=0) > _LEAST_SHARE, least.argmax(axis=0), np.abs(shares).argmax(axis=0))
-        self._branches, self._shares = territory.site.feeder.branches, shares[owners, np.arange(len(owners))]
-        watched = territory.site.feeder.rated_branches(self.elements, place) & (np.abs(self._shares) > _LEAST_SHARE)
+        self._branches, self._shares = area.site.feeder.branches, shares[owners, np.arange(len(owners))]
+        watched = area.site.feeder.rated_branches(self.elements, place) & (np.abs(self._shares) > _LEAST_SHARE)
         if not watched.any():
             raise InputError(f"{place}: no group has DERs behind these elements. Name others, or move DERs.")
-        self._watched = {territory.groups[row]: np.flatnonzero(watched & (owners == n)) for n, row in enumerate(rows)}
+        self._watched = {area.groups[row]: np.flatnonzero(watched & (owners == n)) for n, row in enumerate(rows)}
 
     def assess(self, grid: GridState) -> list[Concern]:
         concerns = []

@@ -14,10 +14,10 @@ from me.edm.embedded.sensitivity import Sensitivity, sensitivity
 from me.edm.interface import Measurement
 from me.errors import InputError
 from me.files.settings import Duration
-from me.grid_operator.groups import GroupMeter
+from me.grid_operator.group_meter import GroupMeter
 from me.model.locations import group_name
 from me.phrases import quote, suggest
-from me.results.site import Site
+from me.record.site import SiteModel
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,10 @@ class Concern:
     cause: str = ""  # a few words for the record
 
 
-class Territory:
+class ServiceArea:
     """What the grid operator knows before the run."""
 
-    def __init__(self, site: Site, meter: GroupMeter) -> None:
+    def __init__(self, site: SiteModel, meter: GroupMeter) -> None:
         self.site, self.meter = site, meter
         self.members = {name: meter.members(row) for row, name in enumerate(meter.names) if name in site.groups}
         self.groups = [name for name, members in self.members.items() if members.any()]  # that have DERs
@@ -55,17 +55,17 @@ class Territory:
                 f"{place}: a rule needs a group with DERs in it. Add model.topology, or DERs to its groups."
             )
         if group is not None and group_name(group) not in self.groups:
-            mend = suggest(group, self.groups, f"Choose from {', '.join(self.groups)}.")
-            raise InputError(f"{place}: there is no group {quote(group)} with DERs in it. {mend}")
+            hint = suggest(group, self.groups, f"Choose from {', '.join(self.groups)}.")
+            raise InputError(f"{place}: there is no group {quote(group)} with DERs in it. {hint}")
         return [row for row, name in enumerate(self.groups) if group is None or name == group_name(group)]
 
 
 class GridState:
     """The latest measurement, by name. What was not measured is NaN."""
 
-    def __init__(self, territory: Territory, measurement: Measurement, group_powers: Complexes) -> None:
-        self._territory, self._measurement, self._group_powers = territory, measurement, group_powers
-        self._feeder = territory.site.feeder
+    def __init__(self, area: ServiceArea, measurement: Measurement, group_powers: Complexes) -> None:
+        self._area, self._measurement, self._group_powers = area, measurement, group_powers
+        self._feeder = area.site.feeder
         self.time: float = measurement.time
 
     @cached_property
@@ -74,7 +74,7 @@ class GridState:
 
     @cached_property
     def _loading(self) -> Floats:
-        return np.asarray(self._measurement.branch_currents_a / self._territory.rating_a)
+        return np.asarray(self._measurement.branch_currents_a / self._area.rating_a)
 
     @cached_property
     def voltages(self) -> dict[str, dict[str, float]]:
@@ -94,7 +94,7 @@ class GridState:
     @cached_property
     def groups(self) -> dict[str, complex]:
         """W + j·var of the DERs in each group."""
-        return dict(zip(self._territory.site.groups, self._group_powers.tolist(), strict=False))
+        return dict(zip(self._area.site.groups, self._group_powers.tolist(), strict=False))
 
 
 def _nested(keys: Sequence[tuple[str, str]], values: Floats) -> dict[str, dict[str, float]]:
@@ -113,7 +113,7 @@ class Rule(ABC):
     hysteresis: Annotated[float, Field(ge=0)] = 0.0
     max_request_w: Annotated[float, Field(gt=0)] | None = None
 
-    def _prepare(self, territory: Territory, place: str) -> None:  # noqa: B027 - for the rules that ship with ME
+    def _prepare(self, area: ServiceArea, place: str) -> None:  # noqa: B027 - for the rules that ship with ME
         """Raise InputError for what would keep the rule from working."""
 
     @abstractmethod

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from me.errors import InputError
 from me.files.settings import Locations
-from me.grid_operator.rules.rule import Concern, GridState, Rule, Territory
+from me.grid_operator.rules.rule import Concern, GridState, Rule, ServiceArea
 from me.model.opendss.survey import DEAD_PU
 
 _LEAST_EFFECT_PU_PER_W = 1e-9  # a megawatt must move a node by 0.001 pu, or no service could help it
@@ -25,19 +25,19 @@ class Voltage(Rule):
     group: str | None = None
     hysteresis: Annotated[float, Field(ge=0)] = 0.005
 
-    def _prepare(self, territory: Territory, place: str) -> None:
+    def _prepare(self, area: ServiceArea, place: str) -> None:
         if self.min_pu + 2 * self.hysteresis >= self.max_pu:
             raise InputError(f"{place}: min_pu and max_pu leave no room for the hysteresis. Move them apart.")
-        rows = territory.rows_for(self.group, place)
-        drops = -territory.sensitivity.voltage_pu[rows]
-        watched = territory.site.locator.live_nodes(self.at, self.ignore, place) & (
+        rows = area.rows_for(self.group, place)
+        drops = -area.sensitivity.voltage_pu[rows]
+        watched = area.site.locator.live_nodes(self.at, self.ignore, place) & (
             drops.max(axis=0) > _LEAST_EFFECT_PU_PER_W
         )
         if not watched.any():
             raise InputError(f"{place}: no group's DERs can move the voltage of these nodes. Widen `at`, or move DERs.")
-        self._nodes, self._drop_pu_per_w = territory.site.feeder.nodes, drops.max(axis=0)
+        self._nodes, self._drop_pu_per_w = area.site.feeder.nodes, drops.max(axis=0)
         owners = drops.argmax(axis=0)
-        self._watched = {territory.groups[row]: np.flatnonzero(watched & (owners == n)) for n, row in enumerate(rows)}
+        self._watched = {area.groups[row]: np.flatnonzero(watched & (owners == n)) for n, row in enumerate(rows)}
 
     def assess(self, grid: GridState) -> list[Concern]:
         concerns = []

@@ -9,7 +9,7 @@ from lxml import etree
 
 from me.errors import InputError
 from me.files import xml_file
-from me.files.limits import MAX_CIM_BYTES, MAX_FAULTS
+from me.files.limits import MAX_CIM_BYTES, MAX_ERRORS
 from me.files.numbers import readings
 from me.findings import Findings
 from me.model.cim.document import (
@@ -59,15 +59,15 @@ _PHASES = re.compile(rf"{re.escape(CIM)}\w+\.([ABCN]|s12|s1|s2|none)+")
 
 def read_cim(path: Path, findings: Findings) -> Resources:
     """A file with one feeder in it."""
-    shown, mend = short_path(path), "Give CIM100 RDF/XML, such as `me model cim` writes."
+    shown, hint = short_path(path), "Give CIM100 RDF/XML, such as `me model cim` writes."
     try:
         resources = resources_in(xml_file.read_xml(path, findings, MAX_CIM_BYTES))
     except SyntaxError as error:
-        raise InputError(f"{shown} is not RDF/XML: {error}. {mend}") from None
+        raise InputError(f"{shown} is not RDF/XML: {error}. {hint}") from None
     if (feeders := len(of_class(resources, "Feeder"))) != 1:
-        raise InputError(f"{shown} describes {feeders} feeders, and must describe one. {mend}")
-    if faults := list(itertools.islice(_faults(resources), MAX_FAULTS)):
-        raise InputError(*(f"{shown}, {fault}" for fault in faults))
+        raise InputError(f"{shown} describes {feeders} feeders, and must describe one. {hint}")
+    if errors := list(itertools.islice(_errors(resources), MAX_ERRORS)):
+        raise InputError(*(f"{shown}, {problem}" for problem in errors))
     links = {term.value for properties in resources.values() for key, term in properties if key.endswith(_LINKS)}
     if lost := sorted(identifier_in(iri) for iri in links if iri not in resources):
         findings.warn(
@@ -86,7 +86,7 @@ def resources_in(root: xml_file.Element) -> Resources:
     return parse_cim(etree.tostring(root, encoding="utf-8"))
 
 
-def _faults(resources: Resources) -> Iterator[str]:
+def _errors(resources: Resources) -> Iterator[str]:
     link = CIM + "Terminal.ConductingEquipment"
     equipment = {value_of(properties, link) for properties in resources.values()}
     identifiers: dict[str, str] = {}

@@ -25,7 +25,9 @@ def export_cim(master: Path, generation: Generation, findings: Findings, feeder_
     from dss import DSSException  # not above, where it would come before me.model.opendss has loaded the library
 
     if feeder_id and not re.fullmatch(r"_?[0-9A-Za-z][\w-]*", feeder_id, re.ASCII):
-        raise InputError(f"The feeder's mRID, {quote(feeder_id)}, has more than letters, digits and hyphens. Mend it.")
+        raise InputError(
+            f"The feeder's mRID, {quote(feeder_id)}, has more than letters, digits and hyphens. Correct it."
+        )
     # A circuit of its own, since exporting adds elements to it.
     with closing(Circuit(master, findings)) as circuit, tempfile.TemporaryDirectory(prefix="me-") as folder:
         xml, uuids = Path(folder, "cim.xml"), Path(folder, "uuids.txt")
@@ -35,7 +37,9 @@ def export_cim(master: Path, generation: Generation, findings: Findings, feeder_
             resources = parse_cim(_NAME.sub(lambda name: escape(name[0]), decode(xml.read_bytes())).encode())
         except (DSSException, SyntaxError) as error:
             cause = " ".join(str(error).split())
-            raise InputError(f"OpenDSS cannot write {short_path(master)} as CIM: {cause}. Mend the feeder.") from None
+            raise InputError(
+                f"OpenDSS cannot write {short_path(master)} as CIM: {cause}. Correct the feeder."
+            ) from None
         identifiers = {}
         seen: Counter[str] = Counter()
         for key, random_id in _KEY_AND_UUID.findall(decode(uuids.read_bytes())):

@@ -47,24 +47,24 @@ def inverter_resources(select: Select, network: Network, feeder: Feeder, wanted:
     """For each of the DER-EMs that the network does not have yet. All start idle."""
     present = {unit.inverter.name.lower(): der_em_of(unit) for unit in network.units}
     writer = _Writer(select, network)
-    faults = []
+    errors = []
     for der_em in wanted.der_ems:
         if twin := present.get(der_em.name.lower()):
             if not is_alike(twin, der_em):
-                faults.append(
+                errors.append(
                     f"The feeder {network.feeder} already has another inverter named {quote(der_em.name)}, of "
                     f"{watts(twin.rated_va, 'VA')} at {twin.bus}.{''.join(twin.phases)}. Rename the DER-EM."
                 )
         elif der_em.bus not in writer.nodes:
-            faults.append(
+            errors.append(
                 f"The feeder {network.feeder} has no bus {quote(der_em.bus)} for the DER-EM {der_em.name}. "
                 f"Use the CIM that was made from {feeder.path.name}."
             )
         else:
             rated_v = feeder.buses[der_em.bus].base_v * (math.sqrt(3) if len(der_em.phases) > 1 else 1)
             writer.add(der_em, round(rated_v), wanted.energies_wh.get(der_em.name))
-    if faults:
-        raise InputError(*faults)
+    if errors:
+        raise InputError(*errors)
     return writer.resources
 
 

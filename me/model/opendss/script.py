@@ -65,11 +65,11 @@ class ScriptReader:
     def read(self, path: Path) -> None:
         self._files_read += 1
         if path.resolve() in self._open_files:
-            raise self._fault(f"{path.name} redirects to itself. Remove the loop.")
+            raise self._error(f"{path.name} redirects to itself. Remove the loop.")
         text = read_text(path, self._findings)
         self._characters_read += len(text)
         if self._files_read > MAX_REDIRECTS or len(self._open_files) > MAX_DEPTH or self._characters_read > MAX_BYTES:
-            raise self._fault(
+            raise self._error(
                 f"the model has more than {MAX_REDIRECTS:,} redirects, {MAX_DEPTH} within each other, "
                 f"or {MAX_BYTES >> 20:,} MiB in all. Remove those that repeat."
             )
@@ -87,9 +87,9 @@ class ScriptReader:
                 self._execute([self._substituted(argument) for argument in arguments])
             except DSSException as error:
                 cause = " ".join(str(error.args[1]).split()).rstrip(".")
-                raise self._fault(f"OpenDSS cannot compile this: {cause}. Mend the line.") from None
+                raise self._error(f"OpenDSS cannot compile this: {cause}. Correct the line.") from None
             except ValueError as error:
-                raise self._fault(f"this line cannot be read: {error}.") from None
+                raise self._error(f"this line cannot be read: {error}.") from None
         self._open_files.pop()
 
     def _execute(self, arguments: list[Argument]) -> None:
@@ -102,8 +102,8 @@ class ScriptReader:
             return
         command = self._commands.name(first.value)
         if command is None:
-            mend = suggest(first.value, self._commands.names, "Is this an OpenDSS file?")
-            raise self._fault(f"{quote(first.value)} is not an OpenDSS command. {mend}")
+            hint = suggest(first.value, self._commands.names, "Is this an OpenDSS file?")
+            raise self._error(f"{quote(first.value)} is not an OpenDSS command. {hint}")
         if command in _EDITS:
             self._edit(command, rest)
         elif command in ("redirect", "compile"):
@@ -148,8 +148,8 @@ class ScriptReader:
     def _harmless_properties(self, kind: str, arguments: list[Argument]) -> list[Argument]:
         """The properties that neither write nor load anything, by their full names and with full paths."""
         if kind not in opendss_classes():
-            raise self._fault(
-                f"OpenDSS has no class {quote(kind)}. {suggest(kind, opendss_classes(), 'Mend the line.')}"
+            raise self._error(
+                f"OpenDSS has no class {quote(kind)}. {suggest(kind, opendss_classes(), 'Correct the line.')}"
             )
         vocabulary = opendss_classes()[kind]
         allowed, position = [], -1
@@ -158,11 +158,11 @@ class ScriptReader:
             if not argument.value:  # OpenDSS stops at the first empty value
                 break
             if found is None or found >= len(vocabulary.names):
-                mend = suggest(argument.name, vocabulary.names, "Mend the line.")
-                raise self._fault(f"a {kind} has no property {quote(argument.name or argument.value)}. {mend}")
+                hint = suggest(argument.name, vocabulary.names, "Correct the line.")
+                raise self._error(f"a {kind} has no property {quote(argument.name or argument.value)}. {hint}")
             position, name, value = found, vocabulary.names[found], argument.value
             if name in _LIBRARY_PROPERTIES and value.lower() != "none":
-                raise self._fault(
+                raise self._error(
                     f"{name} would load the program {quote(value)}, which a feeder may not do. Remove it."
                 )
             writes = name == "action" and value[0].lower() not in _ACTIONS_THAT_DO_NOT_WRITE.get(kind, value.lower())
@@ -255,12 +255,12 @@ class ScriptReader:
         for candidate in (name, name + suffix):
             if (path := _find(self._folder, candidate)) and path.is_file():
                 return path
-        raise self._fault(f"the file {quote(name)} is not in {short_path(self._folder)}. Check the path.")
+        raise self._error(f"the file {quote(name)} is not in {short_path(self._folder)}. Check the path.")
 
     def _send(self, command: str, arguments: list[Argument]) -> None:
         self._engine.Command(line_of([Argument("", command), *arguments]))
 
-    def _fault(self, cause: str) -> InputError:
+    def _error(self, cause: str) -> InputError:
         return InputError(f"{self._place}: {cause}")
 
 

@@ -34,7 +34,7 @@ def build_model(
     with closing(Circuit(master, findings)) as circuit:
         feeder = circuit.feeder
     ders = read_der_file(der_path, feeder, findings) if der_path else DERFile([])
-    findings.raise_faults()
+    findings.raise_errors()
     warn_of_machines(ders.der_ems, findings)
     if cim_path:
         cim = read_cim(cim_path, findings)

@@ -43,7 +43,7 @@ def read_order(request: dict[str, Any], generation: Generation) -> Order:
         order = Order.model_validate(_values(request, generation))
         _ = order.loads
     except ValidationError as error:
-        raise InputError(*(f"{fault['loc'][0]}: {fault['msg']}." for fault in error.errors())) from None
+        raise InputError(*(f"{problem['loc'][0]}: {problem['msg']}." for problem in error.errors())) from None
     except (AttributeError, TypeError, LookupError):
         raise InputError("A section of the request is not a JSON object. Make it one.") from None
     return order

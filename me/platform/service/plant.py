@@ -26,7 +26,7 @@ from me.model.opendss.survey import DEAD_PU, NODE_NUMBERS
 from me.model.opendss.syntax import quoted
 from me.phrases import number, quote, some
 from me.platform.service.order import Order
-from me.results.journal import Journal
+from me.record.journal import Journal
 
 _REGULATOR_SETTINGS = {
     "RegulatingControl.targetValue": "VReg",

@@ -81,7 +81,9 @@ class Responder:
             try:
                 reply = self._reply(destination, frame.json())
             except Exception as error:
-                cause = str(error) if isinstance(error, MEError | SyntaxError) else f"The request is faulty: {error!r}."
+                cause = (
+                    str(error) if isinstance(error, MEError | SyntaxError) else f"The request is invalid: {error!r}."
+                )
                 reply = _wrapped(error={"message": cause})
             self.connection.send(reply_to, reply)
             if bridge := self._bridges.get(reply.get("simulationId", "")):

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from me.files.text import write_atomically
-from me.results.folder import REPORT
-from me.results.report.page import render, template
+from me.record.folder import REPORT
+from me.report.page import render, template
 from me.studies.outcome import Outcome, Row
 from me.studies.page.charts import figure_charts, limit_charts, maps_of
 from me.studies.request import label_of, text_of

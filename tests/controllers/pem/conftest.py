@@ -1,6 +1,6 @@
 import pytest
 
-from tests.studies import IEEE13, START, services_xml
+from tests.scenarios import IEEE13, START, services_xml
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ from me.controllers.pem.coordinator import Coordinator
 from me.controllers.pem.macromodel import Macromodel
 from me.controllers.pem.terms import Batteries, Heaters, Status, Terms
 from me.devices.water_heater import use_at
-from me.inputs.packet_devices import MESSAGE, OPT_OUT, REQUEST, STOP
-from tests.studies import ROOT
+from me.inputs.fleets.packet_devices import MESSAGE, OPT_OUT, REQUEST, STOP
+from tests.scenarios import ROOT
 
 HEATER = {"rated_w": 4500, "tank_l": 275, "setpoint_c": 52, "deadband_c": 6.2, "room_c": 21, "inlet_c": 10}
 BATTERIES = Batteries(count=50, rated_w=5000, capacity_wh=13_500, efficiency=0.95, band=(0.55, 0.75, 0.95))

@@ -12,7 +12,7 @@ from fastapi import HTTPException
 from me.controllers.pem.server import build_app
 from me.controllers.pem.terms import Heaters, Terms
 from me.controllers.pem.waits import ANSWERS, SWITCHING
-from tests.studies import ROOT, START, events
+from tests.scenarios import ROOT, START, events
 
 HTTP = {"transport": "http", "patience": "1000d"}  # so that a busy machine makes no answer late
 CLOCK = {"start_time": START, "duration": 240, "timestep": 2, "pace": 80}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import me
-from tests.studies import ROOT, START, events
+from tests.scenarios import ROOT, START, events
 
 SCENARIOS = ROOT / "config" / "pem"
 
@@ -100,5 +100,5 @@ def test_a_service_for_a_part_of_the_fleet_is_served_only_by_a_coordinator_of_th
     ],
 )
 def test_what_cannot_work_is_refused_before_the_run(study, small, derms, says):
-    fault = study.fault(**small(derms))
-    assert says in fault and "key derms" in fault
+    error = study.input_error(**small(derms))
+    assert says in error and "key derms" in error

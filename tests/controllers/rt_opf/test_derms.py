@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import me
-from tests.studies import ROOT, START, at, bands_xml, powers
+from tests.scenarios import ROOT, START, at, bands_xml, powers
 
 CAMPAIGN = ROOT / "config" / "rt_opf"
 HOMES = [f"home{number}" for number in range(6)]
@@ -151,7 +151,7 @@ def test_a_connection_limit_holds_while_the_batteries_are_offline(study):
     ],
 )
 def test_settings_out_of_range_are_refused(study, settings, told):
-    assert told in study.fault(derms={"type": "rt_opf"} | settings)
+    assert told in study.input_error(derms={"type": "rt_opf"} | settings)
 
 
 def test_the_test_bed_is_held_in_its_band_and_bounds_and_is_not_without_a_derms(study):

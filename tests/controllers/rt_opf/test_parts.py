@@ -91,14 +91,14 @@ class Home:
     """5 kVA of PV, a battery of 5 kW and 8 kWh, and a charger of 4.8 kW, with no run around them."""
 
     def __init__(self, connection_w=None, **state):
-        plate = {"min_p_w": [-5000, -5000, 0], "max_p_w": [0, 5000, 4800], "rated_va": [5000, 5000, NAN]}
-        plate |= {"capacity_wh": [NAN, 8000, NAN], "efficiency": [NAN, 1, NAN], "reserve": [NAN, 0.1, NAN]}
-        plate |= {"least_w": [NAN, NAN, 1680], "kind": ["pv", "battery", "ev_charger"], "bus": ["home"] * 3}
+        nameplate = {"min_p_w": [-5000, -5000, 0], "max_p_w": [0, 5000, 4800], "rated_va": [5000, 5000, NAN]}
+        nameplate |= {"capacity_wh": [NAN, 8000, NAN], "efficiency": [NAN, 1, NAN], "reserve": [NAN, 0.1, NAN]}
+        nameplate |= {"least_w": [NAN, NAN, 1680], "kind": ["pv", "battery", "ev_charger"], "bus": ["home"] * 3}
         usual = {"p_w": [-4000, 0, 4800], "q_var": [0, 0, 0], "min_p_w": [-4000, -5000, 0], "max_p_w": [0, 5000, 4800]}
         usual |= {"soc": [NAN, 0.5, NAN], "needed_wh": [NAN, NAN, 9000], "departs": [NAN, NAN, 36_000]}
         self.state = {name: np.array(values, dtype=float) for name, values in (usual | state).items()}
-        plate = {name: np.array(values) for name, values in plate.items()}
-        self.local = LocalControllers(plate, Costs(regularization=0), np.full(3, 10.0), None, 10, connection_w)
+        nameplate = {name: np.array(values) for name, values in nameplate.items()}
+        self.local = LocalControllers(nameplate, Costs(regularization=0), np.full(3, 10.0), None, 10, connection_w)
 
     def update(self, gradient, times=1, fresh=True):
         for _ in range(times):

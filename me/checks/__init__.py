@@ -1,0 +1,21 @@
+"""Checks turn a run folder into verdicts. A new one is a file here and a line below."""
+
+from me.checks.check import Check
+from me.files.parts import Family
+
+CHECKS: Family[Check] = Family(
+    Check,
+    {
+        "comfort": "me.checks.comfort:Comfort",
+        "cost": "me.checks.cost:Cost",
+        "estimate": "me.checks.estimate:Estimate",
+        "feeder_head": "me.checks.feeder_head:FeederHead",
+        "frequency": "me.checks.frequency:Frequency",
+        "loading": "me.checks.loading:Loading",
+        "matches": "me.checks.matches:Matches",
+        "service": "me.checks.service:ServiceCheck",
+        "tracking": "me.checks.tracking:Tracking",
+        "voltage": "me.checks.voltage:Voltage",
+    },
+    takes_user_classes=False,
+)

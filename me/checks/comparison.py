@@ -1,0 +1,176 @@
+"""Holds a run's tables against another's, or against a table of expected values."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from me.arrays import Floats
+from me.errors import InputError
+from me.phrases import count, iso, quote, suggest
+from me.record.run import RunFolder
+from me.record.tables import MEASURED
+
+Tolerance = float | Mapping[str, float]  # one figure in per unit, or a figure for a column in that column's unit
+
+DEFAULT_TOLERANCE = 0.001
+VALUE_COLUMNS = sorted({column for layout in MEASURED.values() for column in layout.values})
+
+_POWER_PAIRS = (
+    ("p_w", "q_var"),
+    ("requested_p_w", "requested_q_var"),
+    ("requested_change_w",),
+    ("available_w",),
+    ("needed_wh",),
+    ("forgone_wh",),
+    ("bought_wh",),
+    ("supplied_wh",),
+    ("load_w",),
+    ("bid_w",),
+)
+_LEAST_POWER_VA, _LEAST_CURRENT_A = 100.0, 1.0  # smaller flows are held to a share of these, not of themselves
+_ANGLE_NEEDS_PU = 0.01
+
+
+def check_tolerance(tolerance: Tolerance, place: str) -> None:
+    figures = tolerance if isinstance(tolerance, Mapping) else {VALUE_COLUMNS[0]: tolerance}
+    for column, figure in figures.items():
+        if column not in VALUE_COLUMNS:
+            hint = suggest(column, VALUE_COLUMNS, f"Choose from {', '.join(VALUE_COLUMNS)}.")
+            raise InputError(f"{place}: there is no column {quote(column)}. {hint}")
+        if not 0 <= figure < math.inf:
+            raise InputError(f"{place}: a tolerance is a number of 0 or more.")
+
+
+def shared_tables(first: RunFolder, second: RunFolder, asked: Sequence[str] | None) -> tuple[list[str], list[str]]:
+    """The tables to compare, and those left out because only one run has them."""
+    if asked:
+        for table in (table for table in asked if table not in MEASURED):
+            raise InputError(f"The table {quote(table)} cannot be compared. Choose from {', '.join(MEASURED)}.")
+        return list(dict.fromkeys(asked)), []
+    runs_with = {table: (table in first.tables) + (table in second.tables) for table in MEASURED}
+    return [t for t in MEASURED if runs_with[t] == 2], [t for t in MEASURED if runs_with[t] == 1]
+
+
+@dataclass
+class Comparison:
+    """`names` are what to call the run and the reference."""
+
+    tolerance: Tolerance
+    names: tuple[str, str] = ("the run", "the reference")
+    tables: list[str] = field(default_factory=list)
+    values: int = 0  # that both sides have
+    differences: int = 0
+    first: tuple[float, str] | None = None
+    largest: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def agrees(self) -> bool:
+        return self.values > 0 and self.differences == 0
+
+    def sentence(self) -> str:
+        if self.first:
+            return f"{count(self.differences, 'difference')}; the first is at {iso(self.first[0])} in {self.first[1]}."
+        if not self.values:
+            return "there is no value to compare."
+        return f"{count(self.values, 'value')} of {', '.join(self.tables)} agree within the tolerance."
+
+    def add_runs(self, run: RunFolder, reference: RunFolder, tables: Sequence[str]) -> None:
+        """Each run must have the other's rows."""
+        for table in tables:
+            self.tables.append(table)
+            for ours, theirs in _side_by_side(_frames(run, table), _frames(reference, table)):
+                self._add(table, ours, theirs, "outer")
+
+    def add_expected(self, run: RunFolder, table: str, expected: pd.DataFrame) -> None:
+        """The run must have the expected rows, and may have more. Rows with no time are expected at every time."""
+        self.tables.append(table)
+        if "time" in expected:
+            pairs = _side_by_side(_frames(run, table), [expected.sort_values("time", kind="stable")])
+        else:
+            pairs = (
+                (ours, ours[["time"]].drop_duplicates().merge(expected, how="cross")) for ours in _frames(run, table)
+            )
+        for ours, theirs in pairs:
+            self._add(table, ours, theirs, "right")
+
+    def _add(self, table: str, ours: pd.DataFrame, theirs: pd.DataFrame, how: str) -> None:
+        layout = MEASURED[table]
+        ours, theirs = (side.reindex(columns=layout.columns) if side.empty else side for side in (ours, theirs))
+        sides = [_keyed(side, layout.keys) for side in (ours, theirs)]
+        rows = sides[0].merge(sides[1], on=["time", "key"], how=how, suffixes=("", "_theirs"), indicator="side")
+        for side, (has, lacks) in (("left_only", self.names), ("right_only", self.names[::-1])):
+            self._note(table, rows[rows["side"] == side], f"{has} has this row and {lacks} does not")
+        rows = rows[rows["side"] == "both"]
+        for label in set(layout.labels).difference(layout.keys).intersection(theirs):
+            moved = rows[rows[label].astype(str).str.lower() != rows[f"{label}_theirs"].astype(str).str.lower()]
+            self._note(table, moved, "", label)
+        for column in (column for column in layout.values if column in theirs):
+            mine, other = (rows[name].to_numpy(float) for name in (column, f"{column}_theirs"))
+            gap = np.abs((mine - other + 180) % 360 - 180 if column == "angle_deg" else mine - other)
+            if column == "angle_deg":
+                gap[rows["voltage_pu"].to_numpy(float) < _ANGLE_NEEDS_PU] = 0
+            self.values += int(np.isfinite(gap).sum())
+            if np.isfinite(gap).any():
+                name = f"{table}.{column}"
+                self.largest[name] = max(self.largest.get(name, 0.0), float(np.nanmax(gap)))
+            self._note(
+                table, rows[(gap > self._allowed(column, rows)) | (np.isnan(mine) != np.isnan(other))], "", column
+            )
+
+    def _allowed(self, column: str, rows: pd.DataFrame) -> float | Floats:
+        if isinstance(self.tolerance, Mapping) and column in self.tolerance:
+            return self.tolerance[column]
+        per_unit = DEFAULT_TOLERANCE if isinstance(self.tolerance, Mapping) else self.tolerance
+        for pair in _POWER_PAIRS:
+            if column in pair:
+                parts = [rows[f"{name}_theirs"].to_numpy(float) for name in pair if f"{name}_theirs" in rows]
+                return np.asarray(per_unit * np.maximum(np.linalg.norm(np.nan_to_num(parts), axis=0), _LEAST_POWER_VA))
+        if column == "current_a":
+            return np.asarray(per_unit * np.fmax(rows["current_a_theirs"].to_numpy(float), _LEAST_CURRENT_A))
+        if column.endswith("temperature_c"):
+            return per_unit * 100
+        return {"angle_deg": math.degrees(per_unit), "position": 0.0, "commanded": 0.0}.get(column, per_unit)
+
+    def _note(self, table: str, rows: pd.DataFrame, cause: str, column: str = "") -> None:
+        self.differences += len(rows)
+        if len(rows) and (self.first is None or rows["time"].min() < self.first[0]):
+            row = rows.loc[rows["time"].idxmin()]
+            if column:
+                mine, other = (_shown(row[name]) for name in (column, f"{column}_theirs"))
+                cause = f"{column} is {mine} in {self.names[0]} and {other} in {self.names[1]}"
+            subject = row["subject"] if isinstance(row["subject"], str) else row["subject_theirs"]
+            self.first = float(row["time"]), f"{table}, {subject}: {cause}"
+
+
+def _shown(value: float | str) -> str:
+    return value if isinstance(value, str) else "empty" if math.isnan(value) else f"{value:.8g}"
+
+
+def _keyed(frame: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    subject = frame[keys[0]].astype(str)
+    for key in keys[1:]:
+        subject = subject + "." + frame[key].astype(str)
+    return frame.drop(columns=list(keys)).assign(
+        time=frame["time"].astype(float), subject=subject, key=subject.str.lower()
+    )
+
+
+def _frames(run: RunFolder, table: str) -> Iterator[pd.DataFrame]:
+    return (block.to_pandas() for block in run.blocks(table) if len(block))
+
+
+def _side_by_side(*sides: Iterable[pd.DataFrame]) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """Pieces of two tables that cover the same times, however each was cut into blocks."""
+    sources = [iter(side) for side in sides]
+    held = [pd.DataFrame({"time": []})] * 2
+    while True:
+        held = [frame if len(frame) else next(source, frame) for frame, source in zip(held, sources, strict=True)]
+        if not any(map(len, held)):
+            return
+        until = min(frame["time"].iloc[-1] for frame in held if len(frame))
+        ours, theirs = (frame[frame["time"] <= until] for frame in held)
+        yield ours, theirs
+        held = [frame[frame["time"] > until] for frame in held]

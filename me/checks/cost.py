@@ -1,0 +1,95 @@
+"""The bill is lower than with no DERMS, with what the resources cost counted in."""
+
+import math
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from me.arrays import Floats
+from me.checks.check import Check, Judgement, Plan
+from me.errors import InputError
+from me.phrases import count, iso, money, watts
+from me.record.run import RunFolder
+
+_WH_PER_MWH = 1e6
+_ROUNDING = 1e-6  # of the bill: what the power flow's tolerance could save
+
+
+class _Books(NamedTuple):
+    """A row for each interval. Those from `supplied_wh` on have a column for each fleet."""
+
+    times: Floats
+    price_per_mwh: Floats
+    bought_wh: Floats
+    supplied_wh: Floats
+    costs: Floats
+    excess_uses: Floats
+    needed_wh: Floats
+    forgone_wh: Floats
+
+    @classmethod
+    def of(cls, run: RunFolder) -> "_Books":
+        def whole(table: str, *columns: str) -> list[Floats]:
+            return list(map(np.concatenate, zip(*run.matrices(table, columns), strict=True)))
+
+        times, prices, bought_wh = whole("market", "price_per_mwh", "bought_wh")
+        by_fleet = [np.empty((len(times), 0))] * 5
+        if "costs" in run.tables:
+            by_fleet = whole("costs", "supplied_wh", "cost", "excess_uses", "needed_wh", "forgone_wh")[1:]
+        return cls(times, prices[:, 0], bought_wh[:, 0], *by_fleet)
+
+
+class Cost(Check):
+    uses_baseline: ClassVar[bool] = True
+
+    min_saving: float = 0.0
+
+    def prepare(self, plan: Plan) -> None:
+        if "market" not in plan.tables:
+            raise InputError(f"{plan.place}: a bill needs prices. Add grid_operator.market.")
+
+    def judge(self, run: RunFolder) -> list[Judgement]:
+        baseline = run.summary["baseline"]
+        if baseline["kind"] == "before":
+            return [Judgement(False, f"there is no twin run to hold the bill against: {baseline['why']}.", {})]
+        own, twin, fleets = _Books.of(run), _Books.of(run.twin or run), list(run.site.fleets)
+        for fleet in np.flatnonzero(np.isnan(own.costs).any(axis=0)).tolist():
+            supplied = watts(own.supplied_wh[:, fleet].sum(), "Wh")
+            hint = "Give the fleet a price_per_mwh, which may be 0."
+            return [Judgement(False, f"{fleets[fleet]} supplied {supplied} at a price that is not known. {hint}", {})]
+        prices = twin.price_per_mwh / _WH_PER_MWH  # the run's own follow its bids, which are only the DERMS's word
+        bought, unasked = float(own.bought_wh @ prices), float(twin.bought_wh @ prices)
+        if math.isnan(bought + unasked):
+            return [Judgement(False, "the feeder head was not measured in every interval.", {})]
+        put_off_wh = float(np.nansum(own.needed_wh[-1] - twin.needed_wh[-1]))
+        resources, put_off = float(own.costs.sum()), put_off_wh * float(np.median(prices))
+        bill = bought + resources + put_off
+        saving, excess = unasked - bill, int(own.excess_uses.sum())
+        net_rise = max(float(own.bought_wh @ (own.price_per_mwh / _WH_PER_MWH - prices)), 0)
+        enough = saving - net_rise > self.min_saving + _ROUNDING * abs(unasked)
+        figures = {"bill": bill, "bill_with_no_derms": unasked, "saving": saving, "energy_cost": bought}
+        figures |= {
+            "resource_cost": resources,
+            "put_off_cost": put_off,
+            "net_rise_cost": net_rise,
+            "excess_uses": excess,
+        }
+
+        parts = f"{money(bought)} at the feeder head, {money(resources)} for resources"
+        parts += f", {money(put_off)} for energy put off" if put_off else ""
+        reason = f"the bill is {money(bill)} ({parts}), against {money(unasked)} with no DERMS at the same prices: "
+        reason += f"{money(abs(saving))} {'less' if saving >= 0 else 'more'}"
+        if run.twin is None:
+            reason = f"there is no DERMS, so the bill of {money(bill)} is no lower"
+        if net_rise:
+            reason += f"; its bids raised the price, which cost {money(net_rise)} more"
+        reason += "" if enough else f"; it must save more than {money(self.min_saving)}"
+        if excess:
+            interval, fleet = np.argwhere(own.excess_uses)[0]
+            figures["failed_at"] = float(own.times[interval])
+            first = f"the first by {fleets[fleet]} at {iso(own.times[interval])}"
+            reason += f"; {count(excess, 'use')} went beyond max_uses, {first}"
+        figures["forgone_wh"] = forgone_wh = max(float(own.forgone_wh[-1].sum() - twin.forgone_wh[-1].sum()), 0)
+        if left_short := forgone_wh >= 1:
+            reason += f"; cars left without {watts(forgone_wh, 'Wh')} that they would have had, which is no saving"
+        return [Judgement(enough and not excess and not left_short, reason + ".", figures)]

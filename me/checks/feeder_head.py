@@ -1,0 +1,163 @@
+"""Each phase's power at the feeder head stays within a band, which may change with time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from me.arrays import Floats
+from me.checks.check import Judgement, Plan
+from me.checks.limits import LimitCheck
+from me.errors import InputError
+from me.files.settings import Duration, Moment, Settings
+from me.model.feeder import Phases
+from me.phrases import quote, some, watts
+from me.record.run import RunFolder
+from me.record.services import Band
+
+Bound = float | dict[str, float] | None  # for each phase alike, or by phase
+
+_INSTANT_S = 1e-4
+_POINTS_ON_A_SLOPE = 40  # for the report
+
+
+class Change(Settings):
+    """From its time on. A bound that it leaves out stays as it was."""
+
+    time: Moment
+    min_p_w: Bound = None
+    max_p_w: Bound = None
+
+
+@dataclass(frozen=True)
+class _Bands:
+    """Each band with the start and the end of its window. Where windows overlap, all hold."""
+
+    phases: Phases
+    windows: list[tuple[float, float, Band]]
+
+    @property
+    def edges(self) -> list[float]:
+        return sorted({edge for *edges, _ in self.windows for edge in edges if math.isfinite(edge)})
+
+    def at(self, times: Floats) -> Floats:
+        """By side, time and phase: the lower bound with its sign turned, and the upper. So on both, more is wider."""
+        bounds = np.full((2, len(times), len(self.phases)), np.inf)
+        for begins, ends, band in self.windows:
+            rows = np.flatnonzero((times >= begins) & (times < ends))
+            moved_w = band.slope_w_per_s * (times[rows, None] - begins) if band.slope_w_per_s else 0
+            cells = np.ix_(rows, np.flatnonzero([band.phase in (None, phase) for phase in self.phases]))
+            for side, sign, bound in zip(bounds, (-1, 1), (band.min_p_w, band.max_p_w), strict=True):
+                if bound is not None:
+                    side[cells] = np.minimum(side[cells], sign * (bound + moved_w))
+        return bounds
+
+    def widest(self, times: Floats, over_s: float) -> Floats:
+        """As `at`, with the widest that each bound has been in the last `over_s`."""
+        bounds = np.maximum(self.at(times), self.at(times - over_s))
+        for edge in (edge for edge in self.edges if times[0] - over_s < edge <= times[-1]):
+            rows = (times >= edge) & (times < edge + over_s)
+            around = self.at(np.array([edge - _INSTANT_S, edge])).max(axis=1, keepdims=True)
+            bounds[:, rows] = np.maximum(bounds[:, rows], around)
+        return bounds
+
+
+class FeederHead(LimitCheck):
+    min_p_w: Bound = None
+    max_p_w: Bound = None
+    changes: list[Change] = Field(default_factory=list)
+    posted: bool = False  # hold it to the bands that the grid operator posts
+    margin_w: Annotated[float, Field(ge=0)] = 0
+    response_time: Duration = 0.0
+
+    def prepare(self, plan: Plan) -> None:
+        with plan.findings.collect():
+            plan.needs("feeder_head")
+        if plan.locator and plan.clock:
+            bands = self._own_bands(plan.locator.feeder.head_phases, plan.clock.moment, plan.place)
+            bounds = bands.at(np.array([-np.inf, *bands.edges]))
+            if not (self.posted or np.isfinite(bounds).any()):
+                hint = "Add min_p_w or max_p_w, or posted: true."
+                raise InputError(f"{plan.place}: there is no band to hold the feeder head to. {hint}")
+            if (bounds.sum(axis=0) <= 0).any():
+                raise InputError(f"{plan.place}: min_p_w is not below max_p_w at all times. Swap them.")
+
+    def judge(self, run: RunFolder) -> list[Judgement]:
+        phases = run.site.feeder.head_phases
+        bands = self._own_bands(phases, run.site.clock.moment, "")
+        too_short: list[str] = []
+        if self.posted:
+            posted = [(each, each.band) for each in run.services if each.band]
+            if not posted:
+                return [Judgement(False, "no band was posted, so there is nothing to look at.", {})]
+            for each, band in posted:
+                ends = each.ends or math.inf
+                bands.windows.append((each.opens, ends, _moved_on(band, each.opens - each.begins)))
+                if 0 < min(ends, run.site.clock.end_time) - each.opens <= self.response_time:
+                    too_short.append(each.tag)
+
+        def depth_of(times: Floats, p_w: Floats) -> Floats:
+            turned_low, high = bands.widest(times, self.response_time) + self.margin_w
+            return np.asarray(np.maximum(-turned_low - p_w, p_w - high))
+
+        found = self.excursions(run, "feeder_head", "p_w", range(len(phases)), depth_of)
+        if found is None or math.isinf(found.depth):
+            return [Judgement(False, "the feeder head was not measured while a band was in force.", {})]
+        drawn = _drawn(bands, run.site.clock.start_time, run.site.clock.end_time)
+        phase, drew = phases[found.worst.column], watts(found.worst.value)
+        figures = {"depth_w": max(found.depth, 0), "worst_phase": phase, "worst_time": found.worst.time, "band": drawn}
+        margin = f" and margin of {watts(self.margin_w)}" if self.margin_w else ""
+        nearest = f"the nearest was {phase} at {drew}, {watts(-found.depth)} inside"
+        aside = f" Too short for the response time, and so not held to: {some(too_short)}." if too_short else ""
+        return self.verdict(
+            found,
+            "phase",
+            f"the band{margin}",
+            f"{phase} drew {drew}, {watts(found.depth)} outside",
+            f"every phase stayed in its band{margin}; {nearest}.{aside}",
+            figures,
+        )
+
+    def _own_bands(self, phases: Phases, moment: Callable[[float], float], place: str) -> _Bands:
+        changes = sorted(self.changes, key=lambda change: moment(change.time))
+        starts = [-math.inf, *(moment(change.time) for change in changes), math.inf]
+        bounds: dict[str, list[float | None]] = {phase: [None, None] for phase in phases}
+        windows = []
+        for row, entry in enumerate([self, *changes]):
+            for side, bound in enumerate((entry.min_p_w, entry.max_p_w)):  # type: ignore[attr-defined]
+                for phase, value in (bound if isinstance(bound, dict) else dict.fromkeys(phases, bound)).items():
+                    if phase.upper() not in phases:
+                        raise InputError(
+                            f"{place}: the feeder head has no phase {quote(phase)}. Choose from {', '.join(phases)}."
+                        )
+                    if value is not None:
+                        bounds[phase.upper()][side] = value
+            windows += [(starts[row], starts[row + 1], Band(phase, low, high)) for phase, (low, high) in bounds.items()]
+        return _Bands(phases, windows)
+
+
+def _moved_on(band: Band, seconds: float) -> Band:
+    low, high = (
+        None if bound is None else bound + band.slope_w_per_s * seconds for bound in (band.min_p_w, band.max_p_w)
+    )
+    return Band(band.phase, low, high, band.slope_w_per_s)
+
+
+def _drawn(bands: _Bands, start: float, end: float) -> list[dict[str, object]]:
+    """The bounds from each time on, as the report draws them."""
+    times = {start, *bands.edges}
+    for begins, ends, band in bands.windows:
+        if band.slope_w_per_s:
+            times.update(np.linspace(begins, min(ends, end), _POINTS_ON_A_SLOPE, endpoint=False).tolist())
+    shown = sorted(time for time in times if start <= time < end)
+    return [
+        {"time": time, "min_p_w": _by_phase(bands.phases, 0 - lows), "max_p_w": _by_phase(bands.phases, highs)}
+        for time, lows, highs in zip(shown, *bands.at(np.array(shown)), strict=True)
+    ]
+
+
+def _by_phase(phases: Phases, bounds: Floats) -> dict[str, float]:
+    return {phase: bound for phase, bound in zip(phases, bounds.tolist(), strict=True) if math.isfinite(bound)}

@@ -1,0 +1,116 @@
+"""The run gives the values of a stored run, or of a table."""
+
+import re
+
+import pandas as pd
+
+from me.checks.check import Check, Judgement, Plan
+from me.checks.comparison import DEFAULT_TOLERANCE, VALUE_COLUMNS, Comparison, check_tolerance
+from me.clock import Clock
+from me.errors import InputError
+from me.files.dialect import Dialect
+from me.files.settings import InputPath
+from me.files.table import Table, is_time_header, read_table
+from me.files.time_column import times_in
+from me.findings import Findings
+from me.model.feeder import PRIMARY_PHASES, SPLIT_PHASES
+from me.model.locations import Locator
+from me.phrases import quote, short_path, suggest
+from me.record.run import RunFolder
+from me.record.tables import MEASURED, TableName
+
+_OTHER_NAMES = {"magnitude_pu": "voltage_pu", "p_kw": "p_w", "q_kvar": "q_var"}
+
+
+class Matches(Check, Dialect):
+    reference: InputPath
+    table: TableName | None = None
+    tolerance: float | dict[str, float] = DEFAULT_TOLERANCE
+
+    def prepare(self, plan: Plan) -> None:
+        with plan.findings.collect():
+            check_tolerance(self.tolerance, plan.place)
+        if not self.reference.is_dir():
+            plan.needs(self._expected(plan.clock, plan.findings, plan.locator)[0])
+            return
+        stored = RunFolder(self.reference)
+        if stored.summary["status"] not in ("passed", "failed"):
+            status = f"its status is {stored.summary['status']}"
+            raise InputError(
+                f"{plan.place}: {short_path(self.reference)} did not run to its end ({status}). Store it again."
+            )
+        if self.table:
+            stored.blocks(self.table)
+        plan.needs(*self._tables_of(stored))
+
+    def judge(self, run: RunFolder) -> list[Judgement]:
+        comparison = Comparison(self.tolerance, ("the run", self.reference.name))
+        if self.reference.is_dir():
+            stored = RunFolder(self.reference)
+            comparison.add_runs(run, stored, self._tables_of(stored))
+        else:
+            comparison.add_expected(run, *self._expected(run.site.clock, Findings()))
+        figures = {
+            "values": comparison.values,
+            "differences": comparison.differences,
+            "failed_at": comparison.first[0] if comparison.first else None,
+            "largest_difference": comparison.largest,
+        }
+        return [Judgement(comparison.agrees, comparison.sentence(), figures)]
+
+    def _tables_of(self, stored: RunFolder) -> list[str]:
+        return [self.table] if self.table else [table for table in stored.tables if table in MEASURED]
+
+    def _expected(
+        self, clock: Clock | None, findings: Findings, locator: Locator | None = None
+    ) -> tuple[str, pd.DataFrame]:
+        def is_header(cells: list[str]) -> bool:
+            return sum(map(bool, cells)) > 1 and any(_column_name(cell) in VALUE_COLUMNS for cell in cells)
+
+        source = read_table(self.reference, findings, self, is_header, "the columns that `me export` gives")
+        names = [_column_name(name) for name in source.header]
+        table = self.table or _table_with(names)
+        layout = MEASURED[table]
+        remarks = [
+            column
+            for column, name in enumerate(names)
+            if name not in layout.columns and not source.has_numbers(column) and not suggest(name, layout.columns)
+        ]
+        source.pass_over(remarks, findings)
+        for column, name in enumerate(names):
+            if column not in remarks and (name not in layout.columns or names.index(name) != column):
+                hint = suggest(name, set(layout.columns) - set(names), f"Its columns are {', '.join(layout.columns)}.")
+                raise InputError(f"{source.place(None, column)}: the table {table} has no such column. {hint}")
+        if missing := [key for key in layout.keys if key not in names]:
+            raise InputError(f"{short_path(self.reference)} lacks the column {quote(missing[0])} of {table}. Add it.")
+        for key in layout.keys:
+            _check_names(source, names.index(key), key, locator)
+        numeric = [column for column, name in enumerate(names) if name in layout.values]
+        labels = {
+            name: times_in(source, column, clock) if name == "time" else source.names(column)
+            for column, name in enumerate(names)
+            if name == "time" or name in layout.labels
+        }
+        values = zip(numeric, source.numbers(numeric), strict=True)
+        frame = pd.DataFrame({names[column]: row * source.unit(column).factor for column, row in values} | labels)
+        return table, frame
+
+
+def _check_names(source: Table, column: int, key: str, locator: Locator | None) -> None:
+    """A row that no run can have, such as a total, is an error of the file. It must not become a verdict."""
+    known = {"bus": locator and locator.feeder.buses, "phase": list(map(str.lower, PRIMARY_PHASES + SPLIT_PHASES))}
+    names, allowed = source.names(column), known.get(key)
+    for name in dict.fromkeys(names):
+        if not name or (allowed and name.lower() not in allowed):
+            hint = "Correct the cell, or remove the row if it is a total or a note."
+            raise InputError(f"{source.place(names.index(name), column)}: there is no {key} {quote(name)}. {hint}")
+
+
+def _column_name(header: str) -> str:
+    name = "_".join(re.findall(r"[^\s_()\[\]]+", header.lower()))
+    return "time" if is_time_header(header) else _OTHER_NAMES.get(name, name)
+
+
+def _table_with(names: list[str]) -> str:
+    """The table that has most of the columns, and of those the one with the fewest."""
+    return max(MEASURED, key=lambda t: (len(set(names) & set(MEASURED[t].columns)), -len(MEASURED[t].columns)))

@@ -1,0 +1,48 @@
+"""A DERMS's forecasts of its demand, on their way to the market."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from me.components.market.prices import Bid, Market
+from me.derms.commands import MAX_POWER_W
+from me.phrases import number, quote
+
+_ROUNDING_S = 1e-4
+
+
+class Bids:
+    """They may be made on any thread, and are handed in on the run's."""
+
+    def __init__(self, market: Market | None) -> None:
+        self._market = market
+        self._waiting: deque[Bid] = deque()
+
+    def make(self, begins: Any, demand_w: Any) -> None:
+        """Raises ValueError."""
+        if self._market is None:
+            raise ValueError("the scenario has no grid_operator.market to bid in")
+        outlook = self._market.outlook
+        first = outlook.interval_at(begins + _ROUNDING_S) if _is_number(begins, 1e12) else -1
+        if not 0 <= first < len(outlook.price_per_mwh) or abs(outlook.start_of(first) - begins) > _ROUNDING_S:
+            raise ValueError(f"{quote(repr(begins))} is not the start of an interval; give the forecast's `begins`")
+        listed = isinstance(demand_w, list | tuple) or (isinstance(demand_w, np.ndarray) and demand_w.ndim == 1)
+        if not (listed and 0 < len(demand_w) <= outlook.settings.horizon):
+            raise ValueError(f"demand_w is not a list of 1 to {number(outlook.settings.horizon)} powers")
+        for value in demand_w:
+            if not _is_number(value, MAX_POWER_W):
+                raise ValueError(f"{quote(repr(value))} in demand_w is not a number of W")
+        self._waiting.append(Bid(first, np.array(demand_w, dtype=float)))
+
+    def hand_in(self) -> None:
+        while self._market and self._waiting:
+            self._market.take(self._waiting.popleft())
+
+
+def _is_number(value: Any, most: float) -> bool:
+    return (
+        isinstance(value, int | float | np.integer | np.floating)
+        and not isinstance(value, bool)
+        and bool(-most <= value <= most)
+    )

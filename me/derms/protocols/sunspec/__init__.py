@@ -1,1 +1,0 @@
-"""The simulated DERs as SunSpec Modbus TCP devices. SunSpec counts power that is fed in as positive."""

@@ -1,0 +1,32 @@
+"""What an observation is made from: the truth, or what links have let through of it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from me.arrays import Complexes, Flags, Floats
+from me.components.market.prices import PriceForecast
+from me.services.service import GOPostedService
+
+Figures = Sequence[tuple[slice, Mapping[str, Floats]]]  # for each source, its DERs' positions and its own figures
+
+
+class Telemetry(NamedTuple):
+    figures: Figures
+    drawn: Complexes
+    online: Flags
+    times: Floats | None = None  # of each DER's state; None if all are of this step
+
+
+class Readings(NamedTuple):
+    time: float  # of the newest
+    voltage_pu: Callable[[], Floats]  # worked out only if the DERMS looks
+    feeder_head: Complexes
+    times: Floats | None = None  # of each node and then each phase of the head; None if all are of `time`
+
+
+class Snapshot(NamedTuple):
+    services: Sequence[GOPostedService]
+    telemetry: Telemetry
+    readings: Readings | None
+    service_times: Mapping[str, float] | None = None  # by group; None if all are of this step
+    prices: PriceForecast | None = None

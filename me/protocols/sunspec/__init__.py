@@ -1,0 +1,1 @@
+"""SunSpec Modbus TCP, at both ends."""

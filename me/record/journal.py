@@ -1,0 +1,57 @@
+"""Where every part of a run puts its events, warnings and traces."""
+
+import threading
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from me.findings import Findings
+from me.phrases import count, iso
+from me.record.tables import JOURNALED
+
+# The first event of each of these kinds is repeated among the warnings, where nobody can miss it.
+_TROUBLE = ("clipped", "undelivered", "outage", "stale", "ignored", "refused")
+
+
+class Event(NamedTuple):
+    time: float
+    kind: str
+    subject: str
+    message: str
+
+
+class Journal:
+    def __init__(self, findings: Findings, time: float) -> None:
+        self.findings = findings
+        self.time = time  # the simulated time, which `EDMTimekeeper` moves on
+        self.counts: Counter[str] = Counter()
+        self.first: dict[str, Event] = {}
+        self._unwritten: dict[str, list[tuple[Any, ...]]] = {table: [] for table in JOURNALED}
+        self._lock = threading.Lock()
+
+    def event(self, kind: str, subject: str, message: str) -> None:
+        event = Event(self.time, kind, subject, message)
+        with self._lock:
+            self.counts[kind] += 1
+            self.first.setdefault(kind, event)
+            self._unwritten["events"].append(event)
+
+    def trace(self, chart: str, values: Mapping[str, float]) -> None:
+        with self._lock:
+            self._unwritten["traces"] += [(self.time, chart, name, value) for name, value in values.items()]
+
+    def warn(self, message: str) -> None:
+        self.findings.warn(message)
+
+    def take_unwritten(self, table: str) -> list[tuple[Any, ...]]:
+        with self._lock:
+            rows, self._unwritten[table] = self._unwritten[table], []
+        return rows
+
+    def warnings(self) -> list[str]:
+        troubles = [self.first[kind] for kind in _TROUBLE if kind in self.first]
+        return self.findings.warnings + [
+            f"At {iso(event.time)}: {event.message} The events table has {count(self.counts[event.kind], 'event')} "
+            f"of the kind {event.kind}."
+            for event in troubles
+        ]

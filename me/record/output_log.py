@@ -1,0 +1,183 @@
+"""Streams a run's tables to its folder, off the step's thread and in bounded memory."""
+
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from me.arrays import Floats
+from me.errors import MEError
+from me.phrases import printable, short_path
+from me.record.folder import table_folder
+from me.record.journal import Journal
+from me.record.site import SiteModel
+from me.record.tables import JOURNALED, LAYOUTS
+
+_BLOCK_ROWS = 500_000  # over all tables, before the writer is woken
+_BLOCK_MEASUREMENTS = 5000  # and in one part
+_PART_ROWS = 100_000  # a part with fewer is written again with those that follow, so that a slow run makes few files
+_FLUSH_S = 2.0  # of wall time: a killed run loses at most twice this
+
+Entry = TypeVar("Entry")
+Values = Mapping[str, Sequence[Floats]]  # for each table, an array for each of its value columns
+
+
+class MCOutputLog:
+    def __init__(self, folder: Path, site: SiteModel, tables: Collection[str], journal: Journal) -> None:
+        self._folder, self._journal = folder, journal
+        time_type = np.int64 if site.clock.whole_seconds else np.float64
+        self._tables = {
+            table: _MeasuredTable(folder, table, time_type, site) for table in tables if table not in JOURNALED
+        }
+        self._journaled = {
+            table: _JournaledTable(folder, table, time_type) for table in (*tables, "events") if table in JOURNALED
+        }
+
+        self._pending: list[tuple[float, Values]] = []
+        self._pending_rows = 0
+        self._changed = threading.Condition()
+        self._closing = False
+        self._failure: Exception | None = None
+        self._writer = threading.Thread(target=self._write_until_closed, name="MCOutputLog", daemon=True)
+        self._writer.start()
+
+    def append(self, time: float, values: Values) -> None:
+        """Log some of the tables at one time. Its arrays are written later, so they must not be changed."""
+        with self._changed:
+            self._pending.append((time, values))
+            self._pending_rows += sum(len(columns[0]) for columns in values.values())
+            if self._is_full():
+                self._changed.notify_all()
+                self._changed.wait_for(lambda: not self._is_full() or self._failure)
+        self._raise_failure()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closing = True
+            self._changed.notify_all()
+        self._writer.join()
+        self._raise_failure()
+
+    def _is_full(self) -> bool:
+        return self._pending_rows >= _BLOCK_ROWS or len(self._pending) >= _BLOCK_MEASUREMENTS
+
+    def _raise_failure(self) -> None:
+        if self._failure:
+            cause = getattr(self._failure, "strerror", None) or self._failure
+            raise MEError(f"The tables cannot be written to {short_path(self._folder)}: {cause}.") from self._failure
+
+    def _write_until_closed(self) -> None:
+        last = False
+        while not last:
+            with self._changed:
+                self._changed.wait_for(lambda: self._closing or self._is_full(), _FLUSH_S)
+                block, self._pending, last = self._pending, [], self._closing
+                self._pending_rows = 0
+                self._changed.notify_all()
+            try:
+                self._write_block(block, last)
+            except Exception as error:
+                with self._changed:
+                    self._failure = error
+                    self._changed.notify_all()
+                return
+
+    def _write_block(self, block: list[tuple[float, Values]], last: bool) -> None:
+        for name, journaled in self._journaled.items():
+            journaled.add(self._journal.take_unwritten(name), last)
+        for name, table in self._tables.items():
+            table.add([(time, values[name]) for time, values in block if name in values], last)
+
+
+class _Table(ABC, Generic[Entry]):
+    """A folder of parts. Each is replaced in one move, so a reader never sees half of one or a row twice."""
+
+    def __init__(self, folder: Path, name: str, time_type: type) -> None:
+        self._folder, self._layout, self._time_type = table_folder(folder, name), LAYOUTS[name], time_type
+        self._folder.mkdir()
+        self._rows_per_entry = 1
+        self._part = 0
+        self._entries: list[Entry] = []  # of the open part
+        self._on_disk: int | None = None  # how many of them; None until the table has a file, and with it its columns
+        self._written_at = time.monotonic()
+
+    def add(self, entries: Sequence[Entry], last: bool) -> None:
+        self._entries += entries
+        full = len(self._entries) * self._rows_per_entry >= _PART_ROWS or len(self._entries) >= _BLOCK_MEASUREMENTS
+        due = full or last or time.monotonic() - self._written_at >= _FLUSH_S
+        if due and len(self._entries) != self._on_disk:
+            self._write()
+            self._on_disk, self._written_at = len(self._entries), time.monotonic()
+        if full:
+            self._part, self._entries, self._on_disk = self._part + 1, [], 0
+
+    @abstractmethod
+    def _columns(self) -> list[Any]:
+        """Of the open part."""
+
+    def _write(self) -> None:
+        layout, columns = self._layout, self._columns()
+        table = pa.table(columns, names=layout.columns)
+        schema = pa.schema([field.with_nullable(field.name in layout.values) for field in table.schema])
+        path = self._folder / f"{self._part:07d}.parquet"
+        draft = path.with_name(f".{path.name}")  # readers of Parquet folders pass over such names
+        with pa.OSFile(str(draft), "wb") as file:
+            pq.write_table(
+                pa.Table.from_arrays(table.columns, schema=schema),
+                file,
+                compression="lz4",  # a step that repeats the one before takes next to no room
+                use_dictionary=list(layout.labels),
+                column_encoding={"time": "DELTA_BINARY_PACKED"} if self._time_type is np.int64 else None,
+                write_statistics=False,
+                write_batch_size=65_536,
+                store_schema=False,  # so that the labels read back as plain text
+            )
+        draft.replace(path)
+
+
+class _JournaledTable(_Table[tuple[Any, ...]]):
+    def _columns(self) -> list[Any]:
+        labels = len(self._layout.labels)
+        times, *columns = zip(*self._entries, strict=True) if self._entries else ((),) * len(self._layout.columns)
+        return [
+            np.array(times, self._time_type),
+            *(pa.array(map(printable, each), pa.string()) for each in columns[:labels]),
+            *(pa.array(each, pa.float64(), from_pandas=True) for each in columns[labels:]),  # NaN is null
+        ]
+
+
+class _MeasuredTable(_Table[tuple[float, Sequence[Floats]]]):
+    def __init__(self, folder: Path, name: str, time_type: type, site: SiteModel) -> None:
+        super().__init__(folder, name, time_type)
+        rows = site.labels(name)
+        self._rows_per_entry = len(rows)
+        positions = range(len(self._layout.labels))
+        self._labels = [pa.array([row[at] for row in rows], pa.string()).dictionary_encode() for at in positions]
+        self._make_room(0)
+
+    def _make_room(self, entries: int) -> None:
+        """One part after another is laid out in the same memory, since fresh pages cost as much as the writing."""
+        self._times: np.ndarray = np.empty((entries, self._rows_per_entry), self._time_type)
+        self._numbers = np.empty((len(self._layout.values), self._times.size))
+        self._codes = [np.tile(label.indices.to_numpy(), entries) for label in self._labels]
+
+    def _columns(self) -> list[Any]:
+        entries, size = self._entries, len(self._entries) * self._rows_per_entry
+        if len(entries) > len(self._times):
+            self._make_room(len(entries))
+        self._times[: len(entries)] = np.array([moment for moment, _ in entries])[:, None]
+        columns: list[Any] = [self._times.ravel()[:size]]
+        for label, codes in zip(self._labels, self._codes, strict=True):
+            columns.append(pa.DictionaryArray.from_arrays(codes[:size], label.dictionary, safe=False))
+        for position, room in enumerate(self._numbers):
+            numbers = np.concatenate([room[:0], *(values[position] for _, values in entries)], out=room[:size])
+            known = ~np.isnan(numbers)
+            validity = None if known.all() else pa.py_buffer(np.packbits(known, bitorder="little"))  # NaN is null
+            columns.append(pa.Array.from_buffers(pa.float64(), len(numbers), [validity, pa.py_buffer(numbers)]))
+        return columns

@@ -1,0 +1,97 @@
+"""`site.json`: the feeder, the groups and the DERs of a run, so that its tables can be read without its inputs."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from me.clock import Clock
+from me.model.der_ems import DEREM, buses_of
+from me.model.feeder import BranchPhase, Bus, Control, Feeder
+from me.model.locations import Groups, Locator
+from me.record.tables import ALL_DERS, AREAS, RESOURCES
+
+
+@dataclass(frozen=True)
+class SiteModel:
+    clock: Clock
+    feeder: Feeder
+    groups: Groups
+    ders: dict[str, DEREM]  # by the DER's id, in the order of the `ders` table
+    idle_der_ems: list[DEREM]
+    fleets: dict[str, str] = field(default_factory=dict)  # the kind of each
+    intervals_s: dict[str, float] = field(default_factory=dict)  # of the tables that are not logged at each measurement
+    links: list[str] = field(default_factory=list)  # the path of each
+
+    def interval_s(self, table: str) -> float:
+        return self.intervals_s.get(table, self.clock.measurement_interval_s)
+
+    @property
+    def locator(self) -> Locator:
+        return Locator(self.feeder, self.groups)
+
+    def labels(self, table: str) -> list[tuple[str, ...]]:
+        """The labels of a table's rows at one time."""
+        feeder = self.feeder
+        match table:
+            case "voltages":
+                return list(feeder.nodes)
+            case "feeder_head":
+                return [(phase,) for phase in feeder.head_phases]
+            case "ders":
+                return [(der, der_em.bus) for der, der_em in self.ders.items()]
+            case "der_buses":
+                return [(bus,) for bus in buses_of(self.ders.values())]
+            case "groups":
+                return [(group,) for group in (*self.groups, ALL_DERS)]
+            case "market":
+                return [(feeder.head_bus,)]
+            case "fleets" | "costs":
+                return [(fleet,) for fleet in self.fleets]
+            case "frequency" | "regulation":
+                return [(name,) for name in (AREAS if table == "frequency" else RESOURCES)]
+            case "links":
+                return [(f"links.{position}", path) for position, path in enumerate(self.links)]
+            case "branches":
+                return [(branch.element, branch.phase) for branch in feeder.branches]
+            case "controls":
+                return [(control.element,) for control in feeder.controls]
+        raise KeyError(table)
+
+    def to_json(self) -> dict[str, Any]:
+        feeder = self.feeder
+        der_ems = [*self.ders.items(), *((None, der_em) for der_em in self.idle_der_ems)]
+        return {
+            "clock": vars(self.clock),
+            "feeder": {"name": feeder.name, "file": feeder.path.name, "head_bus": feeder.head_bus},
+            "buses": [vars(bus) for bus in feeder.buses.values()],
+            "branches": [branch._asdict() | {"rating_a": _or_null(branch.rating_a)} for branch in feeder.branches],
+            "controls": [control._asdict() for control in feeder.controls],
+            "groups": self.groups,
+            "fleets": self.fleets,
+            "intervals_s": self.intervals_s,
+            "links": self.links,
+            "der_ems": [vars(der_em) | {"rated_va": _or_null(der_em.rated_va), "der": der} for der, der_em in der_ems],
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "SiteModel":
+        for entry in (*data["buses"], *data["controls"], *data["der_ems"]):
+            entry |= {key: tuple(value) for key, value in entry.items() if isinstance(value, list)}
+        feeder = Feeder(
+            data["feeder"]["name"],
+            Path(data["feeder"]["file"]),
+            {bus["name"]: Bus(**bus) for bus in data["buses"]},
+            data["feeder"]["head_bus"],
+            [BranchPhase(**branch | {"rating_a": branch["rating_a"] or math.nan}) for branch in data["branches"]],
+            [Control(**control) for control in data["controls"]],
+        )
+        der_ems = [(em.pop("der"), DEREM(**em | {"rated_va": em["rated_va"] or math.inf})) for em in data["der_ems"]]
+        ders = {der: der_em for der, der_em in der_ems if der is not None}
+        idle = [der_em for der, der_em in der_ems if der is None]
+        extras = data["fleets"], data["intervals_s"], data["links"]
+        return cls(Clock(**data["clock"]), feeder, data["groups"], ders, idle, *extras)
+
+
+def _or_null(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,60 @@
+"""`summary.json`, from a run's first moment to its verdict."""
+
+import platform
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib.metadata import PackageNotFoundError, version
+from typing import Literal, NamedTuple
+
+from me.clock import Clock
+from me.record.folder import FORMAT_VERSION, json_bytes
+from me.record.journal import Journal
+from me.record.run import Verdict
+
+_PACKAGES = ("modeling-environment", "altdss", "dss-python-backend", "numpy", "pyarrow")
+
+
+class Baseline(NamedTuple):
+    """What the DERs would have drawn unasked is taken from: a twin run, the run itself, or the time before."""
+
+    kind: Literal["twin", "self", "before"]
+    why: str = ""  # there is no twin
+
+
+class Summary:
+    def __init__(self, name: str, backend: str, clock: Clock, tables: Sequence[str], journal: Journal) -> None:
+        self._journal = journal
+        self._began = time.monotonic()
+        self._head = {"format_version": FORMAT_VERSION, "name": name}
+        self._setting = {
+            "backend": backend,
+            "start_time": clock.start_time,
+            "timestep_s": clock.timestep_s,
+            "measurement_interval_s": clock.measurement_interval_s,
+            "planned_steps": clock.steps,
+            "tables": [*tables, "events"],
+        }
+        self.baseline = Baseline("self")
+        self.steps = self.source_checksum = 0
+        self._versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
+
+    def json(self, status: str, verdicts: Sequence[Verdict] = (), error: str | None = None) -> bytes:
+        outcome = {"status": status, "error": error, "steps": self.steps, "checks": [asdict(each) for each in verdicts]}
+        record = {
+            "baseline": self.baseline._asdict(),
+            "warnings": self._journal.warnings(),
+            "events": dict(self._journal.counts),
+            "wall_time_s": round(time.monotonic() - self._began, 3),
+            "inputs": {str(path): f"sha256:{digest}" for path, digest in self._journal.findings.hashes.items()},
+            "source_checksum": self.source_checksum,
+            "versions": self._versions,
+        }
+        return json_bytes(self._head | outcome | self._setting | record, indent=2)
+
+
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "not installed"

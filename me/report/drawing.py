@@ -1,0 +1,38 @@
+"""What every chart of the report is made of. A trace's `t` is seconds after the start, which the page makes a time."""
+
+from typing import Any, NamedTuple
+
+from me.record.run import RunFolder
+from me.report.series import Thinned, Trace
+
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#777777"
+PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
+
+STRETCHES = 600  # in a trace; a page of a day's charts stays under 10 MB with Plotly's own 5
+
+
+class Chart(NamedTuple):
+    id: str
+    title: str
+    figure: dict[str, Any]
+
+
+class Section(NamedTuple):
+    title: str
+    charts: list[Chart]
+    note: str = ""
+
+
+def line(colour: str, dash: str = "solid", width: float = 1.5) -> dict[str, Any]:
+    return {"line": {"color": colour, "dash": dash, "width": width, "shape": "hv"}}
+
+
+def series_over(run: RunFolder, stretches: int = STRETCHES) -> Thinned:
+    return Thinned(run.site.clock.start_time, run.site.clock.end_time, stretches)
+
+
+def time_chart(run: RunFolder, chart_id: str, title: str, unit: str, traces: list[Trace], span: Any = None) -> Chart:
+    start = run.site.clock.start_time
+    seconds = [time - start for time in span or (start, run.site.clock.end_time)]
+    return Chart(chart_id, title, {"traces": traces, "unit": unit, "start": start, "span": seconds})

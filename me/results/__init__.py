@@ -1,1 +1,0 @@
-"""Writes a run, reads it back, and judges it."""
