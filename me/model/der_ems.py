@@ -10,7 +10,7 @@ from me.model.feeder import Bus, Phases
 
 @dataclass(frozen=True)
 class DEREM:
-    """A generic inverter in the grid model. It draws what it is told, within its rating."""
+    """A DER in the electrical model (DER-EM): a generic inverter that draws what it is told, within its rating."""
 
     name: str
     bus: str
@@ -21,6 +21,8 @@ class DEREM:
 
 @dataclass(frozen=True)
 class DERFile:
+    """The content of a CIMHub DER file: the DER-EMs, their batteries' energy, and the feeder that they are for."""
+
     der_ems: list[DEREM]
     feeder_id: str | None = None
     energies_wh: dict[str, tuple[float, float]] = field(default_factory=dict)  # rated and stored, by name

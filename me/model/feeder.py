@@ -20,6 +20,8 @@ Phases = tuple[str, ...]
 
 
 class Node(NamedTuple):
+    """One phase of one bus."""
+
     bus: str
     phase: str
 
@@ -34,6 +36,8 @@ class BranchPhase(NamedTuple):
 
 
 class Control(NamedTuple):
+    """A regulator, capacitor or switch of the feeder, with the range of its positions."""
+
     element: str
     kind: str  # tap, capacitor or switch
     bus: str
@@ -43,6 +47,8 @@ class Control(NamedTuple):
 
 @dataclass(frozen=True)
 class Bus:
+    """A bus of the feeder, with its phases, voltage base and grounding."""
+
     name: str  # in lower case
     phases: Phases
     base_v: float  # phase to neutral
@@ -57,6 +63,8 @@ class Bus:
 
 @dataclass(frozen=True)
 class Feeder:
+    """A distribution feeder's buses, branches and controls, in a form that is the same for every back end."""
+
     name: str
     path: Path
     buses: dict[str, Bus]

@@ -35,6 +35,8 @@ Tap = tuple[str, tuple[int, ...]]  # a bus, and the one or two nodes that a tran
 
 @dataclass(frozen=True)
 class _Transformer:
+    """A generated service transformer, with its primary connection and the homes that it feeds."""
+
     bus: Bus
     nodes: tuple[int, ...]
     name: str

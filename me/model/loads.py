@@ -26,6 +26,8 @@ _LEAST_PEAK_PERCENT = 2  # a workbook holds 0.5 where it shows 50%
 
 
 class LoadSettings(Settings, SeriesDialect):
+    """The scenario's `model.loads` keys: the scale, profile, ZIP fractions and shapes of the feeder's loads."""
+
     scale: Annotated[float, Field(ge=0)] = 1.0
     profile: InputPath | None = None
     zip: Annotated[list[float], Field(min_length=3, max_length=3)] | None = None
@@ -41,7 +43,7 @@ class LoadSettings(Settings, SeriesDialect):
 
 @dataclass(frozen=True)
 class LoadProfile:
-    """A factor on the loads. Each value holds until the next."""
+    """A time series of factors on the feeder's loads. Each value holds until the next."""
 
     times: Floats
     factors: Floats
@@ -58,6 +60,8 @@ class LoadProfile:
 
 @dataclass(frozen=True)
 class Loads:
+    """The scenario's load settings together with their profile, which give the load factor at any time."""
+
     settings: LoadSettings
     profile: LoadProfile | None = None
 

@@ -20,12 +20,16 @@ def group_name(group_id: str) -> str:
 
 
 class Location(NamedTuple):
+    """A place on the feeder: one bus or a group's buses, and perhaps only some of their phases."""
+
     buses: Sequence[Bus]
     phases: Phases | None = None  # None is all that the bus has
 
 
 @dataclass(frozen=True)
 class Locator:
+    """A look-up from a written location, such as 675, 675.A or group-1, to buses and nodes."""
+
     feeder: Feeder
     groups: Groups
 

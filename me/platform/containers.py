@@ -26,7 +26,10 @@ _UNDERSTOOD = {*_AS_THEY_ARE, "image", "ports", "healthcheck", "depends_on", "ul
 
 
 class Containers:
-    """They get the names and labels that Compose gives to those of a project."""
+    """The Docker containers that make up GridAPPS-D on this machine.
+
+    They get the names and labels that Compose gives to those of a project.
+    """
 
     def __init__(self, engine: Any) -> None:
         compose = yaml.safe_load((shipped() / "docker-compose.yml").read_bytes())

@@ -34,7 +34,7 @@ _PARTS = ("measurements", "der-ems", "feeder")  # each rests on those after it
 
 @dataclass(frozen=True)
 class Upload:
-    """What a scenario needs in the store."""
+    """The feeder and DER-EMs that a scenario needs in the platform's CIM store."""
 
     feeder: Feeder
     feeder_id: str | None

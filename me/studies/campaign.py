@@ -18,7 +18,10 @@ from me.studies.store import Store
 
 
 class Campaign:
-    """`points` may be called from several threads. Each run has a thread here, which waits for a worker to do it."""
+    """The part of a sweep that gets its runs done, reusing those that are already in its folder.
+
+    `points` may be called from several threads. Each run has a thread here, which waits for a worker to do it.
+    """
 
     def __init__(
         self, request: Request, previews: Previews, store: Store, workers: Workers, done: Callable[[Row], None]

@@ -42,7 +42,10 @@ _runners: dict[str, Runners] = {}  # in a worker's process: those of each sweep 
 
 
 class Workers:
-    """Local ones are threads, each with a process for its runs. They take no task by a port, and copy no file."""
+    """The pool of Dask workers that does a sweep's runs on this machine.
+
+    They are threads, each with a process for its runs. They take no task by a port, and copy no file.
+    """
 
     def __init__(self, runners: Runners, count: int) -> None:
         self.at_once, self._stopped = _backlog(count), threading.Event()
@@ -85,7 +88,10 @@ class Workers:
 
 
 class Cluster(Workers):
-    """Inputs travel to its workers, and run folders travel back."""
+    """The pool of workers of a remote Dask scheduler, which does a sweep's runs on other machines.
+
+    Inputs travel to its workers, and run folders travel back.
+    """
 
     def __init__(self, address: str, notify: Callable[[str], None]) -> None:
         self._stopped, self._sweep, self._address = threading.Event(), secrets.token_hex(8), address
@@ -160,7 +166,7 @@ class Cluster(Workers):
 
 
 class _Sealed:
-    """Keeps Dask from searching a large argument for tasks."""
+    """A wrapper that keeps Dask from searching a large argument for tasks."""
 
     def __init__(self, content: Any) -> None:
         self._content = content

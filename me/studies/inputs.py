@@ -23,7 +23,10 @@ _MOST_BESIDE, _MOST_BYTES_BESIDE = 5000, 2**28
 
 @dataclass
 class Inputs:
-    """What set-up shows of them. Paths are in full, with no link in them, but for those `spelled`."""
+    """The files that a run depends on, as far as its set-up shows them.
+
+    Paths are absolute and have no symbolic link in them, except for those in `spelled`.
+    """
 
     read: set[Path] = field(default_factory=set)  # by ME, or as Python modules: these must not change in a sweep
     likely: set[Path] = field(default_factory=set)  # files and folders that code of the user's may read, or write
@@ -33,7 +36,10 @@ class Inputs:
 
 
 class FileMonitor:
-    """Notes the user's files that this process opens through Python. It cannot be turned off, so it is for a fork."""
+    """A record of the user's files that this process opens through Python.
+
+    It cannot be turned off, so it is for a forked process.
+    """
 
     def __init__(self, *ours: Path) -> None:
         self._ours, self._modules = [folder.resolve() for folder in ours], set(sys.modules)
@@ -104,7 +110,10 @@ def _entries(folder: Path) -> list[Path]:
 
 
 class Digests:
-    """Of each file as it was when the sweep began. A folder's is of the names in it."""
+    """The checksums of input files as they were when the sweep began.
+
+    A folder's checksum is of the names in it.
+    """
 
     def __init__(self) -> None:
         self._began_ns = time.time_ns()

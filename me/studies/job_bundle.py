@@ -17,7 +17,7 @@ _NAMES_PATHS = {".json", ".yaml", ".html", ".log"}
 
 @dataclass
 class JobBundle:
-    """A part of the user's disk, by full paths."""
+    """A copy of the user's files that a run needs, by full paths, to be sent to a remote worker."""
 
     import_from: list[Path]
     files: dict[Path, tuple[bytes, int]] = field(default_factory=dict)  # the content and the mode

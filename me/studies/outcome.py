@@ -14,6 +14,8 @@ Status = Literal["passed", "failed", "error"]
 
 @dataclass(frozen=True)
 class Row:
+    """The result of one run of a sweep, which is one row of its table."""
+
     values: Values
     seed: int
     folder: Path
@@ -26,7 +28,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Point:
-    """One value of each key, with a run for each seed."""
+    """One combination of the swept keys' values, with a run for each seed and their joint verdict."""
 
     values: Values
     rows: list[Row]
@@ -56,6 +58,8 @@ class Point:
 
 @dataclass(frozen=True)
 class Limit:
+    """The result of a limit search, for one combination of the other keys that vary."""
+
     values: Values  # of the keys that vary
     finding: Finding
 
@@ -66,6 +70,8 @@ class Limit:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of a whole sweep: its runs, its limits and its warnings."""
+
     request: Request
     name: str
     folder: Path

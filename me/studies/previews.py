@@ -16,6 +16,8 @@ from me.studies.scale import Scale
 
 
 class Previews:
+    """The trial set-ups of a sweep's scenarios, each made once, which find input errors before any run."""
+
     def __init__(self, request: Request, runners: Runners, at_once: int) -> None:
         self._request, self._runners, self._at_once = request, runners, at_once
         self._known: dict[str, Preview] = {}

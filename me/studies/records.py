@@ -9,7 +9,7 @@ from me.studies.inputs import Inputs
 
 @dataclass(frozen=True)
 class Preview:
-    """What is known of a scenario once it is set up. With errors, nothing else is."""
+    """The result of setting a scenario up without running it: its input errors, or its inputs and needs."""
 
     errors: list[str] = field(default_factory=list)
     is_input: bool = True  # whether the errors lie there
@@ -31,6 +31,8 @@ class Preview:
 
 @dataclass(frozen=True)
 class Job:
+    """One run for a worker to do: the scenario, the keys to override, and the folder to write."""
+
     config: Path
     overrides: dict[str, Any]
     folder: Path
@@ -43,6 +45,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Ending:
+    """A worker's report on a job: its error if it had one, the files that it used, and what it printed."""
+
     error: str | None = None
     read: set[Path] = field(default_factory=set)  # the user's files that it was seen to open
     written: set[Path] = field(default_factory=set)

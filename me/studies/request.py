@@ -23,6 +23,8 @@ _WIDE = 1000  # HIGH over LOW, from which a search goes by factors
 
 @dataclass(frozen=True)
 class Find:
+    """The settings of a limit search (`--find`): the key, its range, and how many values are tried first."""
+
     key: str
     scale: Scale
     probes: int
@@ -30,6 +32,8 @@ class Find:
 
 @dataclass(frozen=True)
 class Request:
+    """The settings of a sweep: the scenario, the keys to set, vary or search, and the seeds."""
+
     config: Path
     fixed: dict[str, Any]  # --set
     vary: dict[str, list[Any]]

@@ -18,6 +18,8 @@ def round_down(value: float) -> float:
 
 @dataclass(frozen=True)
 class Scale:
+    """The range and resolution of the values that a limit search may try."""
+
     low: float
     high: float
     precision: float

@@ -13,6 +13,8 @@ Passes = bool | None  # None: errors leave it open
 
 @dataclass(frozen=True)
 class Finding:
+    """The result of a limit search: the values between which the checks begin to fail, or why there are none."""
+
     outcome: Literal["found", "all_pass", "all_fail", "not_monotonic", "error"]
     reason: str
     limit: float | None = None  # the last value that passes

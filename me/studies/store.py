@@ -32,6 +32,8 @@ def default_folder(request: Request) -> Path:
 
 
 class Store:
+    """A sweep's folder of runs, with the records that tell whether a finished run can be reused."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
         self.stale: set[str] = set()  # what has changed since runs were made that are now done again

@@ -27,6 +27,8 @@ _POLL_S = 0.1
 
 
 class Listener(Protocol):
+    """The receiver of a sweep's warnings and progress, such as the terminal."""
+
     def warn(self, message: str) -> None: ...
 
     def finished(self, row: Row, done: int, expected: int) -> None: ...
@@ -144,7 +146,10 @@ def _search(request: Request, campaign: "Campaign", values: Values, scale: Scale
 
 
 class _Progress:
-    """Passes the runs on to the listener from the main thread, which is also where Ctrl-C arrives."""
+    """The list of a sweep's finished runs, which reports each to the listener.
+
+    It reports from the main thread, which is also where Ctrl-C arrives.
+    """
 
     def __init__(self, request: Request, scales: list[Scale], listener: Listener) -> None:
         self.arrived: queue.SimpleQueue[Row] = queue.SimpleQueue()

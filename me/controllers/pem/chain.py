@@ -20,7 +20,10 @@ _IDLE, _OUT = 0, TICKS + 1
 
 
 class Chain:
-    """A state is a mode, a bin of the level, and for a heater whether hot water is being drawn."""
+    """The Markov chain of one kind of packetized device, water heater or battery.
+
+    A state is a mode, a bin of the level, and for a heater whether hot water is being drawn.
+    """
 
     def __init__(self, device: Heaters | Batteries, terms: Terms) -> None:
         self._device, self._tick_s = device, terms.packet_s / TICKS

@@ -13,7 +13,10 @@ _BURSTS = 10  # the variance of a count of requests over its mean: a device that
 
 
 class Estimator:
-    """Its input is the number of packets granted. It measures requests, opt-outs and the fleet's power."""
+    """An extended Kalman filter that estimates how a packetized fleet is spread over its states.
+
+    Its input is the number of packets granted. It measures requests, opt-outs and the fleet's power.
+    """
 
     def __init__(self, model: Macromodel, time: float, soc: float) -> None:
         self._model = model

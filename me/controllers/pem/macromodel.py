@@ -19,7 +19,10 @@ _NEXT_TO_NONE = 1e-7  # a share; with none at all, a battery would stay wherever
 
 
 class Macromodel:
-    """`q` is the share of all devices that is in each state. The packets that expire, β⁻, are in their last tick."""
+    """The aggregate model of a packetized fleet: a Markov chain for each kind of device.
+
+    `q` is the share of all devices that is in each state. The packets that expire, β⁻, are in their last tick.
+    """
 
     def __init__(self, terms: Terms) -> None:
         self.tick_s, self.count = terms.packet_s / TICKS, terms.count
@@ -62,7 +65,7 @@ class Macromodel:
 
 
 class Hour:
-    """The macromodel at one rate of hot water use."""
+    """The macromodel's transitions and steady states at one hour's rate of hot water use."""
 
     def __init__(self, model: Macromodel, use: float) -> None:
         self._model = model

@@ -11,7 +11,10 @@ _NO_LENGTH = 1e-9  # as a share of the duals: a shorter update is the solver's r
 
 
 class Duals:
-    """Of the lower (row 0) and the upper (row 1) bounds on some measurements. They share one step size."""
+    """The dual variables (Lagrange multipliers) of the limits on a set of measurements.
+
+    Row 0 is for the lower bounds and row 1 for the upper. They share one step size.
+    """
 
     def __init__(self, count: int, step: float, leak: float, tuner: Tuner | None) -> None:
         self.values, self._last_update = np.zeros((2, 2, count))

@@ -10,7 +10,10 @@ _HALVINGS = 50
 
 
 class Region(NamedTuple):
-    """For each DER, a range of P. One with a `rating` above 0 may also give Q, within that circle."""
+    """The P-Q capability region of each DER.
+
+    Each has a range of P. A DER with a `rating` above 0 may also give Q, within the circle of that radius.
+    """
 
     low: Floats
     high: Floats

@@ -15,6 +15,8 @@ Weight = Annotated[float, Field(gt=0, le=1e6)]
 
 
 class StepSizes(Settings):
+    """RT-OPF's step sizes at the start: of the voltage duals, the band's duals and the local controllers."""
+
     voltage: Step = 5000
     band: Step = 10
     local: Step = 10
@@ -23,10 +25,11 @@ class StepSizes(Settings):
 
 
 class Leaks(Settings):
-    """ε of eqs. 1 and 2. A bound that binds is passed by ε × its dual, and a step size is stable only below 2 / ε.
+    """The regularisation of RT-OPF's dual variables, ε of eqs. 1 and 2.
 
-    The voltages of neighbours are so alike that their duals drift one way for long, and tuning raises the step size all
-    the while. With a tenth of this leak it gets so large that a step of load sets the test bed swinging.
+    A bound that binds is passed by ε × its dual, and a step size is stable only below 2 / ε. The voltages of neighbours
+    are so alike that their duals drift one way for long, and tuning raises the step size all the while. With a tenth of
+    this leak it gets so large that a step of load sets the test bed swinging.
     """
 
     voltage: Leak = 1e-4
@@ -34,12 +37,16 @@ class Leaks(Settings):
 
 
 class Decreases(Settings):
+    """The factors by which tuning lowers each of RT-OPF's step sizes when its updates oscillate."""
+
     voltage: Decrease = 0.995
     band: Decrease = 0.5
     local: Decrease = 0.95
 
 
 class Tuning(Settings):
+    """The settings of RT-OPF's automatic tuning of step sizes (eq. 8)."""
+
     enabled: bool = True
     increase: Annotated[float, Field(ge=1, le=10)] = 1.005
     decrease: Decreases = Field(default_factory=Decreases)
@@ -57,7 +64,10 @@ class Tuning(Settings):
 
 
 class Costs(Settings):
-    """A DER's cost is (its kind's weight × (P − the P that it prefers)² + `reactive` × Q²) / its rating."""
+    """The weights of the cost that each DER's local controller minimises in RT-OPF.
+
+    A DER's cost is (its kind's weight × (P − the P that it prefers)² + `reactive` × Q²) / its rating.
+    """
 
     pv: Weight = 0.2
     battery: Weight = 0.02

@@ -14,6 +14,8 @@ LEAST_STEP, MOST_STEP = 1e-6, 1e9
 
 @dataclass(frozen=True)
 class Tuner:
+    """The rule that raises a step size while updates keep their direction, and lowers it when they turn (eq. 8)."""
+
     increase: float
     decrease: float
     low: float

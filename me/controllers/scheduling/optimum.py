@@ -22,7 +22,10 @@ _LARGEST_GAIN = 1e4  # in the solver's units, so that its absolute tolerances me
 
 
 class Unsolved(MEError):
-    """The optimum is out of reach, and the message says why. No schedule saves more than `most_saved`."""
+    """The error raised when the schedule of least cost cannot be found, with the reason as its message.
+
+    `most_saved` is an upper bound on what any schedule saves, if the solver found one.
+    """
 
     def __init__(self, why: str, most_saved: float | None = None) -> None:
         super().__init__(why)
@@ -30,7 +33,10 @@ class Unsolved(MEError):
 
 
 class _Choices(NamedTuple):
-    """Sorted by use, resource and interval."""
+    """The optimiser's options: each is one use of one resource in one interval, with its margin per MWh.
+
+    They are sorted by use, resource and interval.
+    """
 
     use: Indices
     resource: Indices
@@ -39,7 +45,10 @@ class _Choices(NamedTuple):
 
 
 class _Rows(NamedTuple):
-    """Constraints. Each term is rows, columns and coefficients."""
+    """A block of linear constraints that share their bounds.
+
+    Each term is the rows, columns and coefficients of some entries of the matrix.
+    """
 
     size: int
     low: float

@@ -18,7 +18,10 @@ LEAST_MARGIN = 1e-9  # per MWh; so that 0.1 + 0.7 is not taken to be cheaper tha
 
 @dataclass(frozen=True)
 class Resources:
-    """An array with a value for each resource. `of` fills in those that are left out."""
+    """The generators, demand response and batteries to be scheduled, with their sizes, prices and limits.
+
+    Each field is an array with a value for each resource. `of` fills in the fields that are left out.
+    """
 
     kind: NDArray[np.str_]
     size_w: Floats
@@ -56,6 +59,8 @@ def charged_price(owner: Any, energy_wh: Floats, price_per_mwh: Floats, count: i
 
 @dataclass(frozen=True)
 class Problem:
+    """A scheduling problem: the resources, and the forecast of price and load for each interval."""
+
     resources: Resources
     price_per_mwh: Floats  # the incentive signal (TIS)
     load_w: Floats
@@ -89,6 +94,8 @@ class Problem:
 
 @dataclass(frozen=True)
 class Schedule:
+    """The power of each resource in each interval of a problem, and the costs that follow from it."""
+
     problem: Problem
     p_w: Floats  # negative, since it is fed in or no longer drawn
 

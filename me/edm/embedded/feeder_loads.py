@@ -14,6 +14,8 @@ _ADMITTANCE = 2
 
 
 class FeederLoads:
+    """The feeder's own loads in OpenDSS, with the scenario's scale, profile, shapes and load steps applied."""
+
     def __init__(self, study: Study) -> None:
         self._engine = engine = study.circuit.engine
         self._loads = study.loads

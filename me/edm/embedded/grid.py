@@ -21,6 +21,8 @@ _RESTLESS = ("InvControl", "ExpControl", "StorageController", "GenDispatcher", "
 
 
 class Grid:
+    """The time-series power flow of a feeder with its DER-EMs, solved in OpenDSS one step at a time."""
+
     def __init__(self, study: Study, loads: FeederLoads, der_ems: Sequence[DEREM]) -> None:
         self._circuit, self._feeder, self._journal = study.circuit, study.circuit.feeder, study.journal
         self._solution = study.circuit.engine.Solution

@@ -22,6 +22,8 @@ _LOW_PU, _HIGH_PU = 0.5, 2.0
 
 
 class Inverters:
+    """The DER-EMs of an OpenDSS circuit, as one constant-power Load for each connection point."""
+
     def __init__(self, circuit: Circuit, der_ems: Sequence[DEREM]) -> None:
         engine = circuit.engine
         points: dict[tuple[str, Phases], int] = {}

@@ -31,7 +31,10 @@ _COLUMNS_AT_ONCE = 64
 
 
 class LinearModel(NamedTuple):
-    """DERs on the same phases of one bus share a column. The changes are for one W (index 0) or var (1) more drawn."""
+    """The power flow linearised in the DERs' P and Q, for node voltages and the power at the feeder head.
+
+    DERs on the same phases of one bus share a column. The changes are for one W (index 0) or var (1) more drawn.
+    """
 
     column_of: Indices  # for each DER-EM
     voltage_pu: Floats  # with every DER idle

@@ -11,7 +11,10 @@ from me.model.opendss.wiring import node_order
 
 
 class Meters:
-    """Made after the last element has been added, since that may renumber the nodes."""
+    """A reader of a solved circuit's voltages, flows, and tap, capacitor and switch positions.
+
+    Make it after the last element has been added, since adding one may renumber the nodes.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         self._engine = engine = circuit.engine

@@ -18,7 +18,10 @@ _PROBE_W = 1000.0
 
 
 class Sensitivity(NamedTuple):
-    """A row for each set of DERs, for one watt more that is spread evenly over it, with the controls held."""
+    """The change in node voltages and branch flows for one watt more drawn by a set of DERs.
+
+    Each set has a row. The watt is spread evenly over the set, and the feeder's controls are held.
+    """
 
     voltage_pu: Floats  # a column for each node
     branch_p_w: Floats  # for each phase of each branch

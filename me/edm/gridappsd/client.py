@@ -39,7 +39,10 @@ def password_of(user: str) -> str:
 
 
 class Client:
-    """Making one logs in and lists the feeders, which takes the broker, the platform and its store."""
+    """A logged-in client of GridAPPS-D, which sends requests and model queries.
+
+    Making one also lists the feeders, which shows that the broker, the platform and its store all work.
+    """
 
     def __init__(self, settings: PlatformSettings) -> None:
         password = password_of(settings.user)

@@ -27,14 +27,16 @@ _log.addFilter(lambda record: not str(record.msg).startswith(("sending frame", "
 
 
 class LoginRefused(InputError):
-    pass
+    """The error raised when GridAPPS-D refuses the user name or the password."""
 
 
 class BrokerError(MEError):
-    """The broker would not take a frame. The connection may still stand."""
+    """The error raised when the message broker rejects a frame. The connection may still be open."""
 
 
 class Frame(NamedTuple):
+    """One message of STOMP, the protocol of the platform's message broker."""
+
     command: str
     headers: dict[str, str]
     body: str
@@ -46,7 +48,10 @@ class Frame(NamedTuple):
 
 
 class _Listener:
-    """Runs on stomp.py's thread, and so does nothing but hand frames over."""
+    """The callbacks for stomp.py, which queue each frame that arrives.
+
+    They run on stomp.py's thread, and so do nothing else.
+    """
 
     def __init__(self, frames: SimpleQueue[Frame]) -> None:
         self._frames = frames
@@ -61,7 +66,10 @@ class _Listener:
 
 
 class Connection:
-    """Any thread may send. One receives."""
+    """A STOMP connection to the platform's message broker.
+
+    Any thread may send, but only one may receive.
+    """
 
     def __init__(self, host: str, port: int, user: str, password: str) -> None:
         self.address = f"{host}:{port}"

@@ -23,7 +23,10 @@ _SERIES = ("line.", "transformer.")
 
 
 class Decoder:
-    """`units` has the unit that each DER drives. `strangers` are those whose power ME does not set."""
+    """A translator from GridAPPS-D's measurement messages to a `Measurement` in the feeder's order.
+
+    `units` has the unit that each DER drives. `undriven` has the units whose power ME does not set.
+    """
 
     def __init__(self, feeder: Feeder, network: Network, units: Sequence[Unit], strangers: Collection[Unit]) -> None:
         self._feeder, self._network = feeder, network
@@ -155,7 +158,10 @@ class Decoder:
 
 
 class _Sums:
-    """Each result is the sum of some slots, and is empty if any of them is."""
+    """A list of quantities, each of which is the sum of some of the values in a measurement message.
+
+    A sum is empty if any of its values is.
+    """
 
     def __init__(self, slots: list[list[int]], nowhere: int) -> None:
         self._slots = np.array([slot for each in slots for slot in each], dtype=np.intp)

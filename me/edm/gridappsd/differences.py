@@ -28,6 +28,8 @@ _DECIMALS = 3  # also keeps a number from being written as 1e-05, which the plat
 
 
 class Difference(NamedTuple):
+    """A new value for one attribute of one CIM object, which is the form that GridAPPS-D's commands take."""
+
     mrid: str
     attribute: str
     value: float
@@ -35,7 +37,7 @@ class Difference(NamedTuple):
 
 
 class Targets:
-    """The objects and attributes that the platform's simulation will take."""
+    """The CIM objects and attributes that can be set in a GridAPPS-D simulation."""
 
     def __init__(self, dictionary: dict[str, Any]) -> None:
         self._spellings = {}
@@ -55,10 +57,11 @@ class Targets:
 
 
 class Dispatch:
-    """Holds the units to what the DERs draw. `units` has one for each DER; `idle` ones are held at zero.
+    """The set points that make GridAPPS-D's batteries and PV units draw the DERs' power.
 
-    Several DERs may have one unit, which then takes their sum. With `turns` above 1, the buses take turns over that
-    many steps. Both are the remedies of Keene 2022, section 5.2.1.
+    `units` has a unit for each DER, and those in `idle` are held at zero. Several DERs may have one unit, which then
+    takes their sum. With `turns` above 1, the buses take turns over that many steps. Both are the remedies of Keene
+    2022, section 5.2.1.
     """
 
     def __init__(

@@ -14,7 +14,10 @@ from me.record.journal import Journal
 
 
 class Readings:
-    """A measurement is known by the second at which it is due."""
+    """A buffer that hands on GridAPPS-D's measurements in order, with an empty one for each that is lost.
+
+    A measurement is known by the second at which it is due.
+    """
 
     def __init__(self, terms: Terms, decoder: Decoder, feeder: Feeder, journal: Journal) -> None:
         self._terms, self._decoder, self._feeder, self._journal = terms, decoder, feeder, journal

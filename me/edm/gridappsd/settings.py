@@ -10,6 +10,8 @@ STOMP_PORT = 61613
 
 
 class PlatformSettings(Settings):
+    """The scenario's `edm` keys for GridAPPS-D: its address, the login, the feeder and how DERs are sent."""
+
     host: str = "localhost"
     port: Annotated[int, Field(ge=1, le=65535)] = STOMP_PORT
     user: str = "system"

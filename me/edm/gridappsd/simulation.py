@@ -22,7 +22,10 @@ _MOST_WARNINGS = 5
 
 
 class Simulation:
-    """`second` is where the platform's loop stands, from the number in its log. Any one log line may be lost."""
+    """One simulation on GridAPPS-D, kept in step with ME by pausing and resuming it.
+
+    `second` is where the platform's loop stands, from the number in its log. Any one log line may be lost.
+    """
 
     def __init__(self, client: Client, timeout_s: float, journal: Journal, on_output: OnOutput) -> None:
         self._client, self._connection = client, client.connection

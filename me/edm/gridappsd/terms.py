@@ -14,7 +14,10 @@ REALTIME_PERIOD_S, UNPACED_PERIOD_S = 3, 60  # between the platform's measuremen
 
 
 class Terms:
-    """The platform's own step is always a second. Seconds here are counted from the start."""
+    """The timing and loads that GridAPPS-D is asked for: the nearest to the study's that it can run.
+
+    The platform's own step is always a second. Seconds here are counted from the start.
+    """
 
     def __init__(self, study: Study) -> None:
         self._study = study

@@ -24,6 +24,8 @@ Resources = dict[str, Properties]  # by IRI
 
 
 class Generation(StrEnum):
+    """A family of GridAPPS-D releases that share one form of CIM identifiers and links."""
+
     OLD = "old"  # up to v2023.07
     NEW = "new"  # from v2025.01
 

@@ -69,6 +69,8 @@ def inverter_resources(select: Select, network: Network, feeder: Feeder, wanted:
 
 
 class _Writer:
+    """A builder of the CIM resources that add DER-EMs to a stored feeder."""
+
     def __init__(self, select: Select, network: Network) -> None:
         self._feeder = feeder = network.feeder
         self._is_new = feeder.generation is Generation.NEW

@@ -14,7 +14,10 @@ _BATCH = 200  # resources a request: a web server limits the size of a form
 
 
 class Ledger:
-    """Its entries hold IRIs as text, so that no query of the CIM comes upon them."""
+    """The CIM resources that ME has added to a store for one part of a feeder, such as its DER-EMs.
+
+    The list is kept in the store itself, with the IRIs as text, so that no query of the CIM comes upon them.
+    """
 
     def __init__(self, store: Store, feeder_id: str, part: str) -> None:
         self._store = store

@@ -76,6 +76,8 @@ _POINTS = """SELECT * WHERE {
 
 
 class StoredFeeder(NamedTuple):
+    """The names and identifiers of a feeder in a CIM store, with those of its substation and regions."""
+
     iri: str
     mrid: str
     name: str
@@ -95,6 +97,8 @@ class StoredFeeder(NamedTuple):
 
 
 class Terminal(NamedTuple):
+    """A CIM Terminal: the connection of a piece of equipment to a bus."""
+
     iri: str
     mrid: str
     number: int
@@ -106,6 +110,8 @@ class Terminal(NamedTuple):
 
 @dataclass(eq=False)
 class Equipment:
+    """A piece of CIM conducting equipment, such as a line, transformer, switch, load or inverter."""
+
     iri: str
     mrid: str
     kind: str  # its CIM class
@@ -148,6 +154,8 @@ class Unit:
 
 
 class TapChanger(NamedTuple):
+    """The tap changer of a regulator or transformer in the CIM, with its range of taps."""
+
     mrid: str
     transformer: Equipment
     terminal: Terminal
@@ -160,7 +168,7 @@ class TapChanger(NamedTuple):
 
 
 class Point(NamedTuple):
-    """A CIM Measurement."""
+    """A measurement point (a CIM Measurement): one quantity on one phase of one terminal."""
 
     mrid: str
     name: str
@@ -172,6 +180,8 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Network:
+    """A feeder as its CIM describes it: equipment, batteries and PV, tap changers and measurement points."""
+
     feeder: StoredFeeder
     equipment: list[Equipment]
     units: list[Unit]

@@ -31,6 +31,8 @@ def rows_of(results: Any) -> list[Row]:
 
 
 class Store(ABC):
+    """A database of CIM models that is read and changed with SPARQL."""
+
     @abstractmethod
     def query(self, text: str) -> Any:
         """The results in SPARQL's JSON."""
@@ -43,7 +45,10 @@ class Store(ABC):
 
 
 class MemoryStore(Store):
-    """Raises SyntaxError for a request that it cannot carry out."""
+    """A CIM database in this process's memory.
+
+    It raises SyntaxError for a request that it cannot carry out.
+    """
 
     def __init__(self) -> None:
         self._store = pyoxigraph.Store()
@@ -75,6 +80,8 @@ def _refuse_other_hosts(text: str) -> None:
 
 
 class RemoteStore(Store):
+    """A platform's CIM database, reached over HTTP at its SPARQL endpoint."""
+
     def __init__(self, url: str) -> None:
         self.url = url
 

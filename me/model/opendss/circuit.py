@@ -20,6 +20,8 @@ _SETTLED_TOLERANCE = 1e-8
 
 
 class Circuit:
+    """A feeder compiled and solved in an OpenDSS engine of its own."""
+
     def __init__(self, master: Path, findings: Findings) -> None:
         # These hold for every context in the process, and making a context would itself change directory.
         altdss.Settings.AllowChangeDir = False

@@ -17,6 +17,8 @@ _OWN_DERS = {"PVSystem": "PV system", "Storage": "storage unit", "Generator": "g
 
 @dataclass(frozen=True)
 class Overview:
+    """The summary of a feeder that `me model show` prints: its totals, and a row for each bus."""
+
     facts: dict[str, str]
     buses: list[dict[str, str]]
 

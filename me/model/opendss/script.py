@@ -48,6 +48,8 @@ _TOO_MANY_CONTROL_ITERATIONS, _DEFINED_TWICE = 485, 266
 
 
 class ScriptReader:
+    """A reader of OpenDSS files that passes the engine only the commands which build the model."""
+
     def __init__(self, engine: Any, findings: Findings) -> None:
         self._engine = engine
         self._classic = engine.to_dss_python()

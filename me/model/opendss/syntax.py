@@ -11,6 +11,8 @@ _NEEDS_QUOTES = re.compile(r"""^$|^["'(\[{]|[ \t,=!]|//""")
 
 
 class Argument(NamedTuple):
+    """One argument of an OpenDSS command, such as kv=4.16."""
+
     name: str  # empty where the value stands by position
     value: str
     quote: str = ""  # the mark that opened the value, which makes it an array or a sum to OpenDSS
@@ -57,7 +59,10 @@ def commands_in(text: str) -> Iterator[tuple[int, list[Argument]]]:
 
 
 class Vocabulary:
-    """Names in OpenDSS's order. A word is the name that it equals, or else the first that it begins."""
+    """The names of OpenDSS's commands, options or properties, with its rule for abbreviations.
+
+    A word means the name that it equals, or else the first name, in OpenDSS's order, that begins with it.
+    """
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = [name.lower() for name in names]

@@ -23,6 +23,8 @@ def buses_at(terminals: list[Terminal]) -> list[str]:
 
 
 class _Winding(NamedTuple):
+    """A transformer winding: the voltage level that it is on, and how it is connected and earthed."""
+
     level: int
     delta: bool  # of three phases
     earthed: bool
@@ -30,6 +32,8 @@ class _Winding(NamedTuple):
 
 
 class Wiring:
+    """A circuit's connectivity: which buses form each voltage level, and each level's nominal voltage and earthing."""
+
     def __init__(self, engine: Any) -> None:
         self._nodes = [("", 0), *node_order(engine)]
         self.voltages: dict[str, dict[int, complex]] = {name: {} for name in engine.BusNames()}

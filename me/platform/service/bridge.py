@@ -25,7 +25,10 @@ _compiling = threading.Lock()  # OpenDSS's contexts share some settings
 
 
 class Bridge(threading.Thread):
-    """`pace` is simulated seconds a second for a run in real time; None is as fast as possible."""
+    """The thread that runs one simulation of the compatible service, obeys commands and publishes measurements.
+
+    `pace` is simulated seconds a second for a run in real time; None is as fast as possible.
+    """
 
     def __init__(self, connection: Connection, catalogue: Catalogue, master: Path, order: Order, pace: float | None):
         super().__init__(name="simulation", daemon=True)

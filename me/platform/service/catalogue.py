@@ -57,7 +57,10 @@ _MEMBERS = """SELECT DISTINCT ?s ?id ?type ?property ?value WHERE {
 
 
 class Catalogue:
-    """Raises InputError, or SyntaxError for a query, with what to tell the client."""
+    """The part of the compatible service that answers questions about the stored CIM models.
+
+    It raises InputError, or SyntaxError for a query, with what to tell the client.
+    """
 
     def __init__(self, store: MemoryStore, generation: Generation) -> None:
         self._store, self._generation = store, generation

@@ -22,6 +22,8 @@ from me.platform.service.plant import check_match
 
 @dataclass(frozen=True)
 class Model:
+    """The feeder that the compatible service offers: its OpenDSS master file, and its CIM in a store."""
+
     master: Path
     store: MemoryStore
     feeder: StoredFeeder

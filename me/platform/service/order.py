@@ -10,6 +10,8 @@ from me.model.loads import LoadSettings
 
 
 class Order(BaseModel):
+    """A client's request to start a simulation, with its fields under GridAPPS-D's own names."""
+
     model_config = ConfigDict(allow_inf_nan=False)
 
     Line_name: str

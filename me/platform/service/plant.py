@@ -49,7 +49,10 @@ def check_match(network: Network, feeder: Feeder) -> None:
 
 
 class Plant:
-    """Raises InputError where the platform's simulation would die."""
+    """A feeder in OpenDSS that takes GridAPPS-D's commands and gives its measurements, a second at a time.
+
+    It raises InputError where the platform's simulation would end in an error.
+    """
 
     def __init__(self, circuit: Circuit, network: Network, order: Order) -> None:
         self._engine, self._feeder, self._network = circuit.engine, circuit.feeder, network

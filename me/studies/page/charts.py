@@ -22,6 +22,8 @@ _WIDE = 30  # the ratio of an axis's ends from which it is logarithmic
 
 
 class Map(NamedTuple):
+    """A grid of pass and fail over two swept keys, for the sweep's report."""
+
     title: str
     across: str
     down: str
@@ -30,9 +32,10 @@ class Map(NamedTuple):
 
 
 class _Axis:
-    """Numbers and durations lie to scale. Any other values stand in the order in which they were given.
+    """A chart's axis for one swept key.
 
-    Each combination of the other keys that vary is a series.
+    Numbers and durations lie to scale. Any other values stand in the order in which they were given. Each combination
+    of the other keys that vary is a series.
     """
 
     def __init__(self, request: Request, key: str | None) -> None:

@@ -16,6 +16,8 @@ from me.studies.schedule.request import Request
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of `me schedule`: the schedule, and the most that any schedule could save."""
+
     request: Request
     schedule: Schedule
     most_saved: float | None  # by any schedule

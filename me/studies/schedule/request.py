@@ -28,6 +28,8 @@ _FROM_ZERO = Clock(0, 1, 1, 1)  # by which a column such as `Time (h)` is read i
 
 
 class RequestSettings(Settings, Dialect):
+    """The keys of the file that `me schedule` is given."""
+
     resources: InputPath
     prices: InputPath
     load: InputPath | None = None  # left out, it is in the table of prices
@@ -41,6 +43,8 @@ class RequestSettings(Settings, Dialect):
 
 @dataclass(frozen=True)
 class Request:
+    """The input of `me schedule`, read and checked: its settings, resources and forecasts."""
+
     name: str
     settings: RequestSettings
     portfolio: Portfolio

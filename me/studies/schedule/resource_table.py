@@ -41,6 +41,8 @@ _KINDS |= {"dsg": "generator", "dg": "generator", "bis": "battery", "ess": "batt
 
 @dataclass(frozen=True)
 class Portfolio:
+    """The resources of a resource table, with their names, groups and hours of availability."""
+
     resources: Resources
     names: list[str]
     groups: list[str]
@@ -49,7 +51,10 @@ class Portfolio:
 
 
 class _Columns:
-    """A table by the meaning of its columns. Errors gather until `finish`."""
+    """A table of resources or of charges, whose columns are found by their meaning.
+
+    Input errors gather until `finish` raises them.
+    """
 
     def __init__(self, path: Path, required: tuple[str, ...], dialect: Dialect, findings: Findings) -> None:
         def is_header(cells: list[str]) -> bool:

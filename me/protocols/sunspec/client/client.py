@@ -13,25 +13,30 @@ _SCALES = range(-10, 11)
 
 
 class Unreachable(Exception):
-    """No answer, or none that can be used. Another try may get one."""
+    """The error raised when a device gives no usable answer. Another try may get one."""
 
 
 class Unsuitable(Exception):
-    """The device answers, and cannot do what the scenario asks."""
+    """The error raised when a device answers, but cannot do what the scenario asks."""
 
 
 class Rejected(Unreachable):
-    """It answered with a Modbus exception."""
+    """The error raised when a device answers with a Modbus exception."""
 
 
 class Measured(NamedTuple):
+    """A real device's P and Q, positive when fed in, and its state of charge."""
+
     fed_w: float
     fed_var: float  # NaN if the device has none, as is the next
     soc: float
 
 
 class _Modbus(SunSpecModbusClientDeviceTCP):  # type: ignore[misc]
-    """The library numbers no request, so after a time-out a late answer would pass for that to the next one."""
+    """A Modbus TCP connection that refuses all further requests once an answer has been lost.
+
+    pysunspec2 numbers no request, so after a time-out a late answer would pass for that to the next one.
+    """
 
     lost: str | None = None
 
@@ -57,6 +62,8 @@ class _Modbus(SunSpecModbusClientDeviceTCP):  # type: ignore[misc]
 
 
 class Client:
+    """A SunSpec Modbus client of one real device, which reads and writes its points by model and name."""
+
     def __init__(self, host: str, port: int, unit: int, timeout_s: float) -> None:
         self._modbus = _Modbus(unit, host, port, timeout_s)
 

@@ -12,7 +12,7 @@ _REFRESHES = 3  # in each period of the reversion timer
 
 
 class Way(NamedTuple):
-    """Points of one model by which a device takes a power."""
+    """The points of one SunSpec model that set or limit a power: value, enable switch, reversion timer and mode."""
 
     model: int
     value: str
@@ -42,7 +42,10 @@ REACTIVE = [
 
 
 class Control:
-    """One power of one device. It outlives a connection, since it knows what the device held before."""
+    """ME's control of a real device's P or Q, which writes the set point and later restores the old settings.
+
+    It outlives a connection, since it knows what the device held before.
+    """
 
     def __init__(self, client: Client, ways: Sequence[Way], low: float, high: float, revert_after_s: float) -> None:
         self._revert_after_s = revert_after_s

@@ -15,12 +15,17 @@ _PAUSE_S = 0.2  # between those
 
 
 class Reading(NamedTuple):
+    """The result of one poll of a real device."""
+
     measured: Measured
     commanded: bool  # whether ME had a hold on its P
 
 
 class Poller:
-    """`controls_of` makes the controls of P and Q, or fewer, once the device has first answered."""
+    """The thread that polls a real device and sends it the newest set points.
+
+    `controls_of` makes the controls of P and Q, or fewer, once the device has first answered.
+    """
 
     def __init__(
         self, connect: Callable[[], Client], controls_of: Callable[[Client], list[Control]], period_s: float

@@ -17,6 +17,8 @@ _PAD = 0x8000
 
 
 class Point(NamedTuple):
+    """A SunSpec point: one named value of a model, with its registers, type and scale factor."""
+
     key: Key
     offset: int  # in registers, from BASE
     size: int
@@ -44,6 +46,8 @@ class Point(NamedTuple):
 
 
 class Layout(NamedTuple):
+    """The register map of a device that has a given list of SunSpec models."""
+
     points: Mapping[Key, Point]
     at: Mapping[int, Point]  # by the offset of each of its registers
     blank: bytes  # with the models' ids and lengths, and nothing implemented
@@ -73,7 +77,10 @@ def _flattened(group: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 class Registers:
-    """Values are in their units here: scale factors are applied on the way in and out."""
+    """The Modbus holding registers of one simulated device, read and written by SunSpec point.
+
+    Values are in their units here: scale factors are applied on the way in and out.
+    """
 
     def __init__(self, layout: Layout, image: bytes | bytearray | None = None) -> None:
         self.layout, self.image = layout, bytearray(image or layout.blank)
