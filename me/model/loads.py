@@ -122,6 +122,6 @@ def _times_of_day(table: Table) -> Floats | None:
     if None in times:
         cause = "is not a time of day, as the other rows have. Write one such as 18:30."
         raise time_error(table, table.time_column, TimeError(times.index(None), cause))
-    if problem := zone_error(table, table.time_column):
-        raise problem
+    if error := zone_error(table, table.time_column):
+        raise error
     return np.array(times, dtype=float)

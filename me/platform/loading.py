@@ -12,12 +12,12 @@ from me.edm.gridappsd.client import STATUS_QUEUE, Client
 from me.edm.gridappsd.settings import PlatformSettings
 from me.errors import InputError
 from me.findings import Findings
+from me.model.cim.added_resources import AddedResources
 from me.model.cim.cim_file import read_cim
 from me.model.cim.document import MRID, SPARQL_PATH, Generation, Resources, bare, value_of
 from me.model.cim.export import export_cim
 from me.model.cim.generations import feeder_in, in_generation
 from me.model.cim.inverters import inverter_resources
-from me.model.cim.ledger import Ledger
 from me.model.cim.measurements import measurement_resources
 from me.model.cim.network import StoredFeeder, matching_feeder, read_network, stored_feeders
 from me.model.cim.store import RemoteStore, Store
@@ -94,24 +94,25 @@ def store_of(settings: PlatformSettings, url: str | None) -> Store:
 def load(store: Store, upload: Upload, findings: Findings) -> str:
     """What an earlier load added for this feeder is replaced. Returns a sentence on the outcome."""
     feeder, changed = _upload(store, upload, findings)
-    points, inverters = Ledger(store, feeder.mrid, "measurements"), Ledger(store, feeder.mrid, "der-ems")
+    points = AddedResources(store, feeder.mrid, "measurements")
+    inverters = AddedResources(store, feeder.mrid, "der-ems")
     try:
         network = read_network(store.select, feeder, inverters.iris())
-        changed |= inverters.hold(inverter_resources(store.select, network, upload.feeder, upload.ders))
+        changed |= inverters.replace_with(inverter_resources(store.select, network, upload.feeder, upload.ders))
     except InputError:
         if changed and not inverters.iris():
-            Ledger(store, feeder.mrid, "feeder").hold({})
+            AddedResources(store, feeder.mrid, "feeder").replace_with({})
         raise
     network = read_network(store.select, feeder, points.iris())
     added = measurement_resources(network, on_regulators=feeder.generation is Generation.NEW)
-    changed |= points.hold(added)
+    changed |= points.replace_with(added)
     has = f"{count(len(upload.ders.der_ems), 'DER-EM')} and {count(len(network.points) + len(added), 'measurement')}"
     return f"{'Loaded' if changed else 'Nothing changed'}: the feeder {feeder} has the scenario's {has}."
 
 
 def remove(store: Store, upload: Upload) -> str:
     feeder = matching_feeder(stored_feeders(store.select), upload.feeder_id, upload.feeder.name)
-    if feeder and sum(Ledger(store, feeder.mrid, part).hold({}) for part in _PARTS):
+    if feeder and sum(AddedResources(store, feeder.mrid, part).replace_with({}) for part in _PARTS):
         return f"Removed all that was loaded for the feeder {feeder}."
     return f"Nothing changed: nothing was loaded for the feeder {feeder or upload.feeder_id or upload.feeder.name}."
 
@@ -120,7 +121,7 @@ def _upload(store: Store, upload: Upload, findings: Findings) -> tuple[StoredFee
     """A feeder that the store has from elsewhere is left as it is."""
     feeders = stored_feeders(store.select)
     feeder = matching_feeder(feeders, upload.feeder_id, upload.feeder.name)
-    if feeder and feeder.iri not in Ledger(store, feeder.mrid, "feeder").iris():
+    if feeder and feeder.iri not in AddedResources(store, feeder.mrid, "feeder").iris():
         if upload.cim:
             findings.warn(f"The platform already has the feeder {feeder}, which stays as it is. --cim is not used.")
         return feeder, False
@@ -131,9 +132,9 @@ def _upload(store: Store, upload: Upload, findings: Findings) -> tuple[StoredFee
     else:
         cim = export_cim(upload.feeder.path, generation or Generation.NEW, findings, mrid)
     mrid = value_of(cim[feeder_in(cim)], MRID)
-    changed = Ledger(store, mrid, "feeder").hold(cim)
+    changed = AddedResources(store, mrid, "feeder").replace_with(cim)
     uploaded = matching_feeder(stored_feeders(store.select), mrid, "")
     if uploaded is None:
-        Ledger(store, mrid, "feeder").hold({})
+        AddedResources(store, mrid, "feeder").replace_with({})
         raise InputError("The CIM's feeder has no name or no mRID. Give CIM such as `me model cim` writes.")
     return uploaded, changed

@@ -51,7 +51,8 @@ class Workers:
         self.at_once, self._stopped = _backlog(count), threading.Event()
         self._sweep = secrets.token_hex(8)
         _runners[self._sweep] = runners
-        distributed.comm.inproc.global_manager._ip = _LOOPBACK  # or Dask looks for a route out, to name itself
+        # Or Dask looks for a route out, to name itself.
+        distributed.comm.inproc.global_manager._ip = _LOOPBACK  # noqa: SLF001 - Dask has no setting for it
         cluster = distributed.LocalCluster(
             n_workers=1,
             threads_per_worker=count,
@@ -143,7 +144,7 @@ class Cluster(Workers):
 
     @contextmanager
     def _room(self) -> Iterator[None]:
-        """A job carries its twin, so only as many are sent as keep the workers busy that are there now."""
+        """A job carries its baseline run, so only as many jobs are sent as keep the present workers busy."""
         with self._gate:
             while not self._stopped.is_set() and len(self._sent) >= _backlog(sum(self._client.nthreads().values())):
                 time.sleep(_POLL_S)
@@ -186,7 +187,7 @@ def quiet_dask() -> Iterator[None]:
 
 
 def _backlog(workers: int) -> int:
-    """More jobs than workers, so that none of them waits while a run is on its way or its twin is not ready."""
+    """More jobs than workers, so that none of them waits while a run is on its way or its baseline run is not ready."""
     return 2 * workers + 2
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from me.studies.request import Request, Values, label_of, text_of
-from me.studies.search import Finding, Passes
+from me.studies.search import Passes, SearchResult
 
 Status = Literal["passed", "failed", "error"]
 
@@ -61,7 +61,7 @@ class Limit:
     """The result of a limit search, for one combination of the other keys that vary."""
 
     values: Values  # of the keys that vary
-    finding: Finding
+    finding: SearchResult
 
     @property
     def label(self) -> str:

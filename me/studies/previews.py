@@ -1,4 +1,4 @@
-"""Sets each of a sweep's scenarios up on this machine before it runs, to find its errors, its inputs and its twin."""
+"""Sets each of a sweep's scenarios up on this machine first, to find its errors, inputs and baseline run."""
 
 import json
 import threading
@@ -63,15 +63,15 @@ class Previews:
         self._learn(previews)
         found: dict[str, list[Values]] = {}
         for values, preview in zip(batch, previews, strict=True):
-            for problem in preview.errors:
-                found.setdefault(problem, []).append(values)
+            for message in preview.errors:
+                found.setdefault(message, []).append(values)
         if broken := next((preview for preview in previews if not preview.is_input), None):
             raise MEError(*broken.errors)
         if found:
             raise InputError(
                 *(
-                    problem if len(at) == len(batch) else f"With {label_of(at[0])}: {problem}"
-                    for problem, at in found.items()
+                    message if len(at) == len(batch) else f"With {label_of(at[0])}: {message}"
+                    for message, at in found.items()
                 )
             )
 

@@ -12,14 +12,14 @@ class Preview:
     """The result of setting a scenario up without running it: its input errors, or its inputs and needs."""
 
     errors: list[str] = field(default_factory=list)
-    is_input: bool = True  # whether the errors lie there
+    is_input: bool = True  # whether they are input errors
     crash: str = ""  # how the process died, if it did: the sweep goes on, and its runs are errors
     warnings: list[str] = field(default_factory=list)
     name: str = ""
     seed: int = 0
     units: tuple[float, ...] = ()  # of which a key might take only whole multiples
     inputs: Inputs = field(default_factory=Inputs)
-    baseline: str | None = None  # the key of its twin, if it needs one
+    baseline: str | None = None  # the key of its baseline run, if it needs one
     twin_overrides: dict[str, Any] = field(default_factory=dict)
     alone: str = ""  # why no other run may go at the same time
     local: str = ""  # why it cannot run on another machine
@@ -36,7 +36,7 @@ class Job:
     config: Path
     overrides: dict[str, Any]
     folder: Path
-    twin: Path | None = None  # a finished one
+    twin: Path | None = None  # the folder of its finished baseline run
     report: bool = True
     cwd: Path = field(default_factory=Path.cwd)
     mirror: Path | None = None  # on a cluster: the folder that stands for the root of the user's disk

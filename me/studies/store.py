@@ -1,4 +1,4 @@
-"""A sweep's folder: its runs, its twins, and the record by which a run is known to be still good."""
+"""A sweep's folder: its runs, their baseline runs, and the record by which a run is known to be still good."""
 
 import hashlib
 import json

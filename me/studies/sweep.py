@@ -20,7 +20,7 @@ from me.studies.scale import Scale
 from me.studies.search import Passes, search
 
 if TYPE_CHECKING:
-    from me.studies.campaign import Campaign
+    from me.studies.executor import SweepExecutor
 
 _MOST_SEARCHES = 64  # at one time
 _POLL_S = 0.1
@@ -38,7 +38,7 @@ def run_sweep(
     request: Request, out: Path | None, workers: int | None, scheduler: str | None, listener: Listener
 ) -> Outcome:
     """Raises InputError before any run. However it ends after that, what has finished is in the table."""
-    _check_means(workers, scheduler)
+    _check_workers(workers, scheduler)
     here = workers or _cores()
     with ExitStack() as cleanup:
         runners = Runners(here)
@@ -46,8 +46,8 @@ def run_sweep(
         runners.warm(min(here, len(request.combinations()) * request.seeds * (2 if request.find else 1)))
 
         # Imported while the runners start.
-        from me.studies.campaign import Campaign
         from me.studies.cluster import Cluster, Workers, quiet_dask
+        from me.studies.executor import SweepExecutor
         from me.studies.page import write_page
         from me.studies.store import Store, default_folder
         from me.studies.table import write_tables
@@ -71,25 +71,25 @@ def run_sweep(
         cleanup.callback(pool.close)
         cleanup.enter_context(store.claimed())
         progress = _Progress(request, scales, listener)
-        campaign = Campaign(request, previews, store, pool, progress.arrived.put)
+        executor = SweepExecutor(request, previews, store, pool, progress.arrived.put)
         threads = ThreadPoolExecutor(_MOST_SEARCHES)
         tasks: list[Future[Limit | None]] = []
         stopped = None
         try:
             if request.find:
                 searches = zip(request.combinations(), scales, strict=True)
-                tasks += [threads.submit(_search, request, campaign, values, scale) for values, scale in searches]
+                tasks += [threads.submit(_search, request, executor, values, scale) for values, scale in searches]
             else:
-                tasks.append(threads.submit(_grid, request, campaign))
+                tasks.append(threads.submit(_grid, request, executor))
             progress.follow(tasks)
         except (Exception, KeyboardInterrupt) as error:
-            stopped = _as_told(error)
+            stopped = _readable(error)
         with interrupts_held():
             runners.stop()
             pool.stop()
-            campaign.close()
+            executor.close()
             threads.shutdown(cancel_futures=True)
-            for warning in _afterthoughts(progress.rows(), store.stale, warnings):
+            for warning in _closing_warnings(progress.rows(), store.stale, warnings):
                 warnings.append(warning)
                 listener.warn(warning)
             ended = (task for task in tasks if not task.cancelled() and not task.exception())
@@ -101,7 +101,7 @@ def run_sweep(
         return outcome
 
 
-def _check_means(workers: int | None, scheduler: str | None) -> None:
+def _check_workers(workers: int | None, scheduler: str | None) -> None:
     if find_spec("distributed") is None:
         raise InputError('A sweep needs Dask, which is not installed. Run: pip install "modeling-environment[sweep]"')
     if not hasattr(os, "fork"):
@@ -116,7 +116,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _afterthoughts(rows: list[Row], stale: set[str], told: list[str]) -> list[str]:
+def _closing_warnings(rows: list[Row], stale: set[str], told: list[str]) -> list[str]:
     warnings = [f"Runs were done again, since these have changed: {some(sorted(stale))}."] if stale else []
     news = [(row.folder.name, new[0]) for row in rows if (new := [each for each in row.warnings if each not in told])]
     if news:
@@ -125,22 +125,22 @@ def _afterthoughts(rows: list[Row], stale: set[str], told: list[str]) -> list[st
     return warnings
 
 
-def _as_told(error: BaseException) -> BaseException:
+def _readable(error: BaseException) -> BaseException:
     if isinstance(error, OSError) and error.filename:
         return MEError(f"ME could not use {short_path(Path(error.filename))}: {error.strerror}.")
     return error
 
 
-def _grid(request: Request, campaign: "Campaign") -> None:
-    campaign.points(request.combinations())
+def _grid(request: Request, executor: "SweepExecutor") -> None:
+    executor.points(request.combinations())
 
 
-def _search(request: Request, campaign: "Campaign", values: Values, scale: Scale) -> Limit:
+def _search(request: Request, executor: "SweepExecutor", values: Values, scale: Scale) -> Limit:
     find = request.find
     assert find
 
     def judge(probes: Sequence[float]) -> list[Passes]:
-        return [point.passes for point in campaign.points([values | {find.key: probe} for probe in probes])]
+        return [point.passes for point in executor.points([values | {find.key: probe} for probe in probes])]
 
     return Limit(values, search(scale, find.probes, judge))
 

@@ -6,6 +6,7 @@ import pytest
 
 import me
 from me.core.edm_core import EDMCore
+from me.model.opendss.circuit import Circuit
 from tests.scenarios import ROOT, START, TWO_BUSES, at, bare_opendss, head_power, largest_voltage_gap
 
 FEEDERS = {
@@ -48,14 +49,17 @@ def test_the_first_measurement_is_opendss_own_solution(study, reference, feeder)
         ("8500", {"a": ("m1047515", {0: 200e3 - 50e3j}), "b": ("sx2673305b", {0: -4e3})}),
     ],
 )
-def test_the_feeder_head_equals_loads_plus_ders_plus_losses(study, reference, feeder, ders):
+def test_the_feeder_head_equals_loads_plus_ders_plus_losses(study, reference, monkeypatch, feeder, ders):
     scenario = study.scenario(model__feeder=reference / FEEDERS[feeder], der_sources=study.replay(**ders))
-    with EDMCore(scenario, {}) as core:
-        engine, close = core.setup.edm._study.circuit.engine, core._cleanup.pop_all()
-        run = core.run(None)
-        own_loads = sum(sum(load.Powers()) for load in engine.Load if not load.Name.startswith("me_")) * 1e3
-        losses_w = engine.Losses().real
-        close.close()
+    left_open = []
+    with monkeypatch.context() as patch:
+        patch.setattr(Circuit, "close", lambda circuit: left_open.append(circuit))
+        with EDMCore(scenario, {}) as core:
+            run = core.run(None)
+    (circuit,) = left_open
+    own_loads = sum(sum(load.Powers()) for load in circuit.engine.Load if not load.Name.startswith("me_")) * 1e3
+    losses_w = circuit.engine.Losses().real
+    circuit.close()
     drawn = at(run.ders, 5)
     assert drawn.p_w.tolist() == [complex(powers[0]).real for _, powers in ders.values()]
     assert head_power(run)[5].real == pytest.approx(

@@ -33,12 +33,12 @@ class Macromodel:
             np.concatenate([getattr(chain, name) for chain in chains], axis=-1)
             for name in ("level", "p_w", "opted_out", "requests")
         )
-        self._hours: dict[float, Hour] = {}
+        self._hours: dict[float, HourlyModel] = {}
 
-    def at(self, time: float) -> "Hour":
+    def at(self, time: float) -> "HourlyModel":
         use = use_at(time)
         if use not in self._hours:
-            self._hours[use] = Hour(self, use)
+            self._hours[use] = HourlyModel(self, use)
         return self._hours[use]
 
     def power_w(self, q: Floats) -> float:
@@ -64,7 +64,7 @@ class Macromodel:
         return np.asarray(rates * (-np.expm1(-either) / either))
 
 
-class Hour:
+class HourlyModel:
     """The macromodel's transitions and steady states at one hour's rate of hot water use."""
 
     def __init__(self, model: Macromodel, use: float) -> None:

@@ -44,7 +44,7 @@ class _Choices(NamedTuple):
     margin: Floats
 
 
-class _Rows(NamedTuple):
+class _Constraints(NamedTuple):
     """A block of linear constraints that share their bounds.
 
     Each term is the rows, columns and coefficients of some entries of the matrix.
@@ -110,7 +110,7 @@ def _choices(problem: Problem, possible: Flags, counted: Flags) -> _Choices:
     return _Choices(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _in_order(choices: _Choices, own: Indices, cell_of: Indices, shape: tuple[int, int]) -> list[_Rows]:
+def _in_order(choices: _Choices, own: Indices, cell_of: Indices, shape: tuple[int, int]) -> list[_Constraints]:
     """`own` are the choices of the resources whose uses are counted, and `cell_of` has the `on` of each."""
     count = len(choices.use)
     chains = choices.use * shape[0] + choices.resource
@@ -121,18 +121,18 @@ def _in_order(choices: _Choices, own: Indices, cell_of: Indices, shape: tuple[in
     steps_up = [(cell_of, count + own, 1), (cell_of[has_earlier], count + later - 1, -1)]
     return [
         # A share only where `made` steps up, a use only after the one before it, and a step only where it is on.
-        _Rows(count, -np.inf, 0, [(own, own, 1), (own, count + own, -1), (later, count + later - 1, 1)]),
-        _Rows(count, -np.inf, 0, [(again, count + again, 1), (again, count + use_before, -1)]),
-        _Rows(len(cells), 0, 0, [*steps_up, (cells, 2 * count + cells, -1)]),
+        _Constraints(count, -np.inf, 0, [(own, own, 1), (own, count + own, -1), (later, count + later - 1, 1)]),
+        _Constraints(count, -np.inf, 0, [(again, count + again, 1), (again, count + use_before, -1)]),
+        _Constraints(len(cells), 0, 0, [*steps_up, (cells, 2 * count + cells, -1)]),
     ]
 
 
-def _limits(problem: Problem, choices: _Choices, size_w: Floats) -> list[_Rows]:
+def _limits(problem: Problem, choices: _Choices, size_w: Floats) -> list[_Constraints]:
     """The load of each interval and the energy of each resource, as shares of 1."""
     held = np.flatnonzero(problem.held_to_load[choices.resource])
     of_load = size_w[held] / problem.load_w[choices.interval[held]]
     of_energy = size_w * problem.hours / problem.resources.energy_wh[choices.resource]
     return [
-        _Rows(problem.shape[1], -np.inf, 1, [(choices.interval[held], held, of_load)]),
-        _Rows(problem.shape[0], -np.inf, 1, [(choices.resource, np.arange(len(size_w)), of_energy)]),
+        _Constraints(problem.shape[1], -np.inf, 1, [(choices.interval[held], held, of_load)]),
+        _Constraints(problem.shape[0], -np.inf, 1, [(choices.resource, np.arange(len(size_w)), of_energy)]),
     ]

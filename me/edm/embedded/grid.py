@@ -17,7 +17,15 @@ from me.phrases import count, number, power, some
 
 SKIPS_IDLE_SOLVES = True  # False is the plain path, against which a test holds the shortcut
 # These count solves, or act in ways that `_controls_act` does not cover. With any of them, every step is solved.
-_RESTLESS = ("InvControl", "ExpControl", "StorageController", "GenDispatcher", "UPFCControl", "ESPVLControl", "Fault")
+_NEED_EVERY_SOLVE = (
+    "InvControl",
+    "ExpControl",
+    "StorageController",
+    "GenDispatcher",
+    "UPFCControl",
+    "ESPVLControl",
+    "Fault",
+)
 
 
 class Grid:
@@ -35,7 +43,7 @@ class Grid:
         self._has_controls = int(self._solution.ControlMode) >= 0  # controls that the model has switched off stay off
         if self._has_controls:
             engine.Command("set controlmode=time")
-        self._may_rest = SKIPS_IDLE_SOLVES and not any(len(getattr(engine, kind)) for kind in _RESTLESS)
+        self._may_skip_solves = SKIPS_IDLE_SOLVES and not any(len(getattr(engine, kind)) for kind in _NEED_EVERY_SOLVE)
 
         self._solved = self._operated = False
         self._voltages_v = self._meters.voltages_v()
@@ -62,7 +70,7 @@ class Grid:
         loads_changed = self._loads.move_to(time)
         controls_acted, self._operated = self._operated, False
         same_powers = self._solved and (powers is self._powers or np.array_equal(powers, self._powers))
-        if same_powers and self._may_rest and not (loads_changed or controls_acted):
+        if same_powers and self._may_skip_solves and not (loads_changed or controls_acted):
             controls_acted = self._controls_act()
             if not controls_acted:
                 return

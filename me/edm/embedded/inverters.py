@@ -64,8 +64,8 @@ class Inverters:
             return
         self._set_va = self._by_point(powers)
         # Always both, and kW first: setting kW rescales kvar, and from 0 kW it makes it NaN.
-        self._loads._set_kW(self._set_va.real / 1e3, SetterFlags.AvoidFullRecalc)
-        self._loads._set_kvar(self._set_va.imag / 1e3, SetterFlags.AvoidFullRecalc)
+        self._loads._set_kW(self._set_va.real / 1e3, SetterFlags.AvoidFullRecalc)  # noqa: SLF001 - for the flags
+        self._loads._set_kvar(self._set_va.imag / 1e3, SetterFlags.AvoidFullRecalc)  # noqa: SLF001 - for the flags
 
     def currents_per_va(self, voltages_v: Complexes) -> csc_array:
         """Times the conjugate of each point's power, this gives the currents into the nodes of `voltages_v`."""

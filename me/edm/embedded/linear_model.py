@@ -85,8 +85,9 @@ def _injection_slopes(engine: Any, volts: Complexes, unit: complex) -> Any:
     matrix, buses, seen = engine.YMatrix, [bus for bus, _ in node_order(engine)], Counter[str]()
     places = np.array([seen.update([bus]) or seen[bus] for bus in buses])
     bus_numbers = np.unique(buses, return_inverse=True)[1]
+    ffi = engine._api_util.ffi  # noqa: SLF001 - altdss returns pointers, and keeps their reader private
     engine_volts, engine_currents = (
-        np.frombuffer(engine._api_util.ffi.buffer(pointer, 16 * (len(volts) + 1)), dtype=complex)[1:]
+        np.frombuffer(ffi.buffer(pointer, 16 * (len(volts) + 1)), dtype=complex)[1:]
         for pointer in (matrix.GetVPointer(), matrix.GetIPointer())
     )
 

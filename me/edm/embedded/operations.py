@@ -1,4 +1,4 @@
-"""Taps, capacitors and switches, moved by hand."""
+"""Taps, capacitors and switches, set to a position that overrides their controls."""
 
 from typing import Any
 

@@ -94,7 +94,7 @@ class Connection:
             raise
 
     def _connect(self, user: str, password: str) -> None:
-        hint = "Start one with `me platform up` or `me platform serve`, or hint edm.host and edm.port."
+        hint = "Start one with `me platform up` or `me platform serve`, or correct edm.host and edm.port."
         try:
             self._stomp.connect(user, password)
             answer = self._arrived.get(timeout=CONNECT_S)

@@ -16,7 +16,7 @@ from me.model.feeder import Feeder
 from me.phrases import count, some
 
 Quantity = tuple[str, str, str]  # its type; a bus or an element; a phase, or "" for a position
-Terms = Collection[Quantity] | None  # to be added up; None if the sum is not measured
+Addends = Collection[Quantity] | None  # to be added up; None if the sum is not measured
 
 _METER = "meter"  # the power of all of a bus's batteries, which each of them reports
 _SERIES = ("line.", "transformer.")
@@ -28,7 +28,7 @@ class Decoder:
     `units` has the unit that each DER drives. `undriven` has the units whose power ME does not set.
     """
 
-    def __init__(self, feeder: Feeder, network: Network, units: Sequence[Unit], strangers: Collection[Unit]) -> None:
+    def __init__(self, feeder: Feeder, network: Network, units: Sequence[Unit], undriven: Collection[Unit]) -> None:
         self._feeder, self._network = feeder, network
         self._metered = network.metered_kinds()
         self._inverters = {unit.inverter: unit for unit in network.units}
@@ -46,11 +46,11 @@ class Decoder:
         self._behind_regulators = False
         self._head = self._sums([self._leaving(feeder.head_bus, phase, None) for phase in feeder.head_phases])
 
-        mixed = {meter for unit in strangers for meter in self._meters(unit) or ()}
+        mixed = {meter for unit in undriven for meter in self._meters(unit) or ()}
         meters = [None if mixed.intersection(own or ()) else own for own in map(self._meters, units)]
         sharing = Counter(meter for own in meters for meter in own or ())
         self._ders = self._sums([own if all(sharing[each] == 1 for each in own or ()) else None for own in meters])
-        totals: dict[str, Terms] = {}
+        totals: dict[str, Addends] = {}
         for unit, own in zip(units, meters, strict=True):
             so_far = totals.get(unit.bus, ())
             totals[unit.bus] = None if own is None or so_far is None else dict.fromkeys([*so_far, *own])
@@ -122,7 +122,7 @@ class Decoder:
     def _meters(self, unit: Unit) -> list[Quantity] | None:
         return [(_METER, unit.bus, phase) for phase in unit.phases] if self._metered[unit.bus] == unit.kind else None
 
-    def _leaving(self, bus: str, phase: str, fed_by: Equipment | None) -> Terms:
+    def _leaving(self, bus: str, phase: str, fed_by: Equipment | None) -> Addends:
         """The platform cannot measure a source, so its power is what all else on its bus takes."""
         at_bus: dict[Equipment, list[Terminal]] = defaultdict(list)
         for equipment in self._network.equipment:
@@ -138,7 +138,7 @@ class Decoder:
                 terms |= dict.fromkeys(taken)
         return terms
 
-    def _taken_by(self, equipment: Equipment, terminals: list[Terminal], phase: str) -> Terms:
+    def _taken_by(self, equipment: Equipment, terminals: list[Terminal], phase: str) -> Addends:
         if unit := self._inverters.get(equipment):
             return self._meters(unit) and [(_METER, unit.bus, phase)]
         if [terminal.number for terminal in terminals] != [1]:
@@ -152,7 +152,7 @@ class Decoder:
                     return self._leaving(far.bus, phase, equipment)
         return [power]
 
-    def _sums(self, sums: Sequence[Terms]) -> "_Sums":
+    def _sums(self, sums: Sequence[Addends]) -> "_Sums":
         nowhere = len(self._slots)
         return _Sums([[self._slots.get(term, nowhere) for term in terms or ()] or [nowhere] for terms in sums], nowhere)
 

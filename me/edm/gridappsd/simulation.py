@@ -32,11 +32,11 @@ class Simulation:
         self._timeout_s, self._journal, self._on_output = timeout_s, journal, on_output
         self._id = ""
         self._duration_s = self.second = 0
-        self._mark: int | None = 0  # the second at which it is to pause; None once it may run to its end
+        self._pause_at: int | None = 0  # the second at which it is to pause; None once it may run to its end
         self._paused = self._ended = False
         self._listening = False  # whether the platform's bridge to the simulator is known to take commands
         self._under_way = True  # False from a resume until the log shows it, so that an old PAUSED line is not news
-        self._at_mark = False  # a pause at the mark is at a known second; one on command may be a second later
+        self._paused_as_planned = False  # and so at a known second; a pause on command may come a second later
         self._commanded = False
         self._start_by = 0.0  # wall time; 0 once there is no start to wait for
         self._warnings: set[str] = set()
@@ -63,15 +63,15 @@ class Simulation:
 
     def run_to(self, second: int) -> None:
         """Returns with the simulation paused there or, should it have been on its way already, later."""
-        exact, self._mark = self._at_mark, second
+        exact, self._pause_at = self._paused_as_planned, second
         self._paused = self._under_way = self._commanded = False
         self._command("resumePauseAt", input={"pauseIn": second - self.second})
         self._wait_for_pause()
-        if exact and self._at_mark and not self._ended:  # even if the step's own line was lost
+        if exact and self._paused_as_planned and not self._ended:  # even if the step's own line was lost
             self.second = max(self.second, second)
 
     def run_out(self) -> None:
-        self._mark, self._paused = None, False
+        self._pause_at, self._paused = None, False
         self._command("resume")
         self._wait(lambda: self.second >= self._duration_s)
         self.linger(lambda: False)
@@ -87,7 +87,7 @@ class Simulation:
         if not self._id or self._ended:
             return
         with suppress(MEError):
-            self._mark = None
+            self._pause_at = None
             self.linger(lambda: self._listening, self._start_by)  # a command is lost until then
         with suppress(MEError):
             self._command("stop")
@@ -95,7 +95,7 @@ class Simulation:
 
     def _wait_for_pause(self) -> None:
         self._wait(lambda: self._paused)
-        self._at_mark = not self._commanded
+        self._paused_as_planned = not self._commanded
 
     def _wait(self, until: Callable[[], bool]) -> None:
         deadline, reached = time.monotonic() + self._timeout_s, self.second
@@ -109,7 +109,7 @@ class Simulation:
                     f"GridAPPS-D's simulation {self._id} {state} {number(self._timeout_s)} s. "
                     "Look at the platform's log, or raise edm.timeout."
                 )
-            is_due = self._listening and self._mark is not None and self.second >= self._mark
+            is_due = self._listening and self._pause_at is not None and self.second >= self._pause_at
             if not self._take(min(left_s, _TIMEOUT_S)) and is_due:
                 self._pause()  # the line may have been lost; if it is paused already, the platform says so
 
@@ -134,7 +134,7 @@ class Simulation:
         if step and is_news:
             self.second = int(step[1])
         self._under_way |= is_news or text.endswith("has resumed.")
-        if status == "PAUSED" and self._under_way and self._mark is not None:
+        if status == "PAUSED" and self._under_way and self._pause_at is not None:
             self._paused = True
         elif level == "WARN":
             self._warn(text)
@@ -142,14 +142,18 @@ class Simulation:
         has_started = text.endswith("has started.")
         from_bridge = "bridge" in source.lower() or step is not None or has_started
         # The first pause is sent again at the start, in case the bridge logged before it subscribed.
-        is_chance = (from_bridge and not self._listening) or (has_started and self._mark == 0)
+        is_chance = (from_bridge and not self._listening) or (has_started and self._pause_at == 0)
         self._listening |= from_bridge
-        if self._mark is not None and not self._paused and (is_chance or (is_news and self.second > self._mark)):
+        if (
+            self._pause_at is not None
+            and not self._paused
+            and (is_chance or (is_news and self.second > self._pause_at))
+        ):
             self._pause()
 
     def _end(self, status: str) -> None:
         self._ended = True
-        if self.second < self._duration_s and (status == "CLOSED" or self._mark is not None):
+        if self.second < self._duration_s and (status == "CLOSED" or self._pause_at is not None):
             raise MEError(
                 f"GridAPPS-D's simulation {self._id} was stopped at second {self.second} of {self._duration_s}, "
                 "and not by ME. Look at the platform's log."

@@ -27,8 +27,8 @@ class Terms:
         self._step_s = Fraction(asked.timestep_s).limit_denominator(10**6)
         self.duration_s = math.ceil(asked.steps * self._step_s)
 
-        hurried = asked.pace is None or asked.pace > 1
-        self.realtime = not hurried or bool(asked.steps_per_measurement * self._step_s % UNPACED_PERIOD_S)
+        wants_faster = asked.pace is None or asked.pace > 1
+        self.realtime = not wants_faster or bool(asked.steps_per_measurement * self._step_s % UNPACED_PERIOD_S)
         self.period_s = REALTIME_PERIOD_S if self.realtime else UNPACED_PERIOD_S
         least_steps = (self._step_s / self.period_s).denominator
         steps = math.ceil(asked.steps_per_measurement / least_steps) * least_steps
@@ -45,7 +45,7 @@ class Terms:
                 f"GridAPPS-D first measures {self.interval_s} s after the start, and this run of {self.duration_s} s "
                 "is over by then. Lengthen simulation.duration."
             )
-        if hurried and self.realtime:
+        if wants_faster and self.realtime:
             warn(
                 f"GridAPPS-D is asked to run in real time, not at pace {number(asked.pace) if asked.pace else 'fast'}: "
                 f"any faster, it measures only every {UNPACED_PERIOD_S} s. `me platform serve --pace` lifts that limit."

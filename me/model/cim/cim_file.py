@@ -67,7 +67,7 @@ def read_cim(path: Path, findings: Findings) -> Resources:
     if (feeders := len(of_class(resources, "Feeder"))) != 1:
         raise InputError(f"{shown} describes {feeders} feeders, and must describe one. {hint}")
     if errors := list(itertools.islice(_errors(resources), MAX_ERRORS)):
-        raise InputError(*(f"{shown}, {problem}" for problem in errors))
+        raise InputError(*(f"{shown}, {message}" for message in errors))
     links = {term.value for properties in resources.values() for key, term in properties if key.endswith(_LINKS)}
     if lost := sorted(identifier_in(iri) for iri in links if iri not in resources):
         findings.warn(

@@ -49,11 +49,11 @@ def inverter_resources(select: Select, network: Network, feeder: Feeder, wanted:
     writer = _Writer(select, network)
     errors = []
     for der_em in wanted.der_ems:
-        if twin := present.get(der_em.name.lower()):
-            if not is_alike(twin, der_em):
+        if existing := present.get(der_em.name.lower()):
+            if not is_alike(existing, der_em):
                 errors.append(
                     f"The feeder {network.feeder} already has another inverter named {quote(der_em.name)}, of "
-                    f"{watts(twin.rated_va, 'VA')} at {twin.bus}.{''.join(twin.phases)}. Rename the DER-EM."
+                    f"{watts(existing.rated_va, 'VA')} at {existing.bus}.{''.join(existing.phases)}. Rename the DER-EM."
                 )
         elif der_em.bus not in writer.nodes:
             errors.append(

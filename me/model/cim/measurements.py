@@ -7,7 +7,7 @@ from pyoxigraph import NamedNode
 from me.model.cim.document import Generation, Resources, bare, describe, member, stable_id
 from me.model.cim.network import INVERTER, SWITCHES, Equipment, Network, Terminal
 
-Wish = tuple[Equipment, Terminal, str, str]  # with the type and the phase
+NeededPoint = tuple[Equipment, Terminal, str, str]  # with the type and the phase
 
 _AT_FIRST_TERMINAL = {
     INVERTER: ("PNV", "VA"),
@@ -53,7 +53,7 @@ def measurement_resources(network: Network, on_regulators: bool) -> Resources:
     return resources
 
 
-def _missing(network: Network, on_regulators: bool) -> Iterator[Wish]:
+def _missing(network: Network, on_regulators: bool) -> Iterator[NeededPoint]:
     present = {(point.equipment, point.kind, point.phase) for point in network.points}
     nodes = {(point.terminal.bus, point.phase) for point in network.points if point.kind == "PNV"}
     for equipment, terminal, kind, phase in _of_equipment(network, on_regulators):
@@ -70,7 +70,7 @@ def _missing(network: Network, on_regulators: bool) -> Iterator[Wish]:
                     yield equipment, terminal, "PNV", phase
 
 
-def _of_equipment(network: Network, on_regulators: bool) -> Iterator[Wish]:
+def _of_equipment(network: Network, on_regulators: bool) -> Iterator[NeededPoint]:
     banks = set() if on_regulators else {each.transformer for each in network.tap_changers if each.terminal.tank}
     for equipment in network.equipment:
         for terminal in equipment.terminals:

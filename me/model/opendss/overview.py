@@ -1,4 +1,4 @@
-"""A feeder's figures for a person to read."""
+"""A summary of a feeder for a person to read."""
 
 import math
 from collections import Counter, defaultdict

@@ -269,7 +269,7 @@ class ScriptReader:
 @cache
 def opendss_classes() -> dict[str, Vocabulary]:
     """The properties of each class, from the engine's own schema."""
-    api = altdss._api_util
+    api = altdss._api_util  # noqa: SLF001 - altdss has no public call for the schema
     schema = json.loads(api.ffi.string(api.lib_unpatched.DSS_ExtractSchema(api.ctx, False)))
     return {
         kind["name"].lower(): Vocabulary([each["name"] for each in kind["properties"]]) for kind in schema["classes"]

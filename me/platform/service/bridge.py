@@ -16,8 +16,8 @@ from me.findings import Findings
 from me.model.opendss.circuit import Circuit
 from me.phrases import quote
 from me.platform.service.catalogue import Catalogue
-from me.platform.service.order import Order
-from me.platform.service.plant import Plant
+from me.platform.service.order import StartRequest
+from me.platform.service.simulated_feeder import SimulatedFeeder
 
 _SOURCE = "helics_goss_bridge.py"  # clients know the loop's lines by this name
 _HEAD_START_S = 2.0  # the stock client subscribes up to a second after the reply
@@ -30,15 +30,17 @@ class Bridge(threading.Thread):
     `pace` is simulated seconds a second for a run in real time; None is as fast as possible.
     """
 
-    def __init__(self, connection: Connection, catalogue: Catalogue, master: Path, order: Order, pace: float | None):
+    def __init__(
+        self, connection: Connection, catalogue: Catalogue, master: Path, request: StartRequest, pace: float | None
+    ):
         super().__init__(name="simulation", daemon=True)
         self.id = str(secrets.randbelow(2**31))
-        self._connection, self._catalogue, self._master, self._order = connection, catalogue, master, order
-        self._step_s = 1 / pace if pace and order.run_realtime else 0.0
-        self._period_s = REALTIME_PERIOD_S if order.run_realtime else UNPACED_PERIOD_S
+        self._connection, self._catalogue, self._master, self._request = connection, catalogue, master, request
+        self._step_s = 1 / pace if pace and request.run_realtime else 0.0
+        self._period_s = REALTIME_PERIOD_S if request.run_realtime else UNPACED_PERIOD_S
         self._changed = threading.Condition()
         self._second = 0
-        self._mark: int | None = None
+        self._pause_at: int | None = None
         self._updates: list[Any] = []
         self._heard = self._paused = self._stopped = False
         self._failure: str | None = None
@@ -71,7 +73,7 @@ class Bridge(threading.Thread):
             self._log("RUNNING", "The simulation is already running.", "WARN")
         elif command in ("resume", "resumePauseAt"):
             if command == "resumePauseAt":
-                self._mark = self._second + int(given["pauseIn"])
+                self._pause_at = self._second + int(given["pauseIn"])
             self._paused = False
             self._log("RUNNING", "The simulation has resumed.")
         else:
@@ -84,11 +86,11 @@ class Bridge(threading.Thread):
             with _compiling:
                 circuit = Circuit(self._master, Findings())
             with closing(circuit):
-                plant = Plant(circuit, self._catalogue.network(self._order.Line_name), self._order)
+                feeder = SimulatedFeeder(circuit, self._catalogue.network(self._request.Line_name), self._request)
                 self._log("STARTING", "The feeder is built.", "DEBUG")
                 self._wait_for_client(start)
                 prefix = ""
-                self._loop(plant)
+                self._loop(feeder)
         except Exception as error:
             with suppress(MEError):
                 self._wait_for_client(start)
@@ -98,20 +100,20 @@ class Bridge(threading.Thread):
         with self._changed:
             self._changed.wait_for(lambda: self._heard, start - time.monotonic())
 
-    def _loop(self, plant: Plant) -> None:
+    def _loop(self, feeder: SimulatedFeeder) -> None:
         self._log("STARTED", f"Simulation {self.id} has started.")
-        for key in self._order.left_out:
+        for key in self._request.left_out:
             self._log("RUNNING", f"The compatible service does not carry out {key}, and runs without it.", "WARN")
-        for second in range(self._order.duration):
+        for second in range(self._request.duration):
             began = time.monotonic()
-            measured = self._publish(plant, second)
+            measured = self._publish(feeder, second)
             with self._changed:
                 self._second = second
                 if self._stopped:
                     break
-                if second == self._mark:
+                if second == self._pause_at:
                     self._pause("The simulation has paused.")
-                elif measured and self._order.pause_after_measurements:
+                elif measured and self._request.pause_after_measurements:
                     self._pause("Simulation paused automatically after publishing measurements.")
                 self._changed.wait_for(lambda: not self._paused or self._failure)
                 updates, self._updates = self._updates, []
@@ -119,20 +121,20 @@ class Bridge(threading.Thread):
                 raise MEError(self._failure)
             for update in updates:
                 for difference in _differences(update):
-                    plant.apply(difference)
-            plant.advance()
+                    feeder.apply(difference)
+            feeder.advance()
             self._log("RUNNING", f"incrementing to {second + 1}")
             with self._changed:
                 self._changed.wait_for(lambda: self._failure, began + self._step_s - time.monotonic())
         else:
-            self._publish(plant, self._order.duration)
+            self._publish(feeder, self._request.duration)
         self._log("COMPLETE", f"Simulation {self.id} has finished.")
         self._log("COMPLETE", f"Simulation {self.id} complete")
 
-    def _publish(self, plant: Plant, second: int) -> bool:
+    def _publish(self, feeder: SimulatedFeeder, second: int) -> bool:
         if not second or second % self._period_s:
             return False
-        message = {"timestamp": self._order.start_time + second, "measurements": plant.measurements()}
+        message = {"timestamp": self._request.start_time + second, "measurements": feeder.measurements()}
         self._connection.send(topics.simulation_output_topic(self.id), {"simulation_id": self.id, "message": message})
         return True
 

@@ -17,7 +17,7 @@ from me.model.der_ems import DERFile
 from me.model.der_file import read_der_file
 from me.model.opendss.circuit import Circuit
 from me.platform.loading import warn_of_machines
-from me.platform.service.plant import check_match
+from me.platform.service.simulated_feeder import check_match
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from me.model.cim.document import Generation
 from me.model.loads import LoadSettings
 
 
-class Order(BaseModel):
+class StartRequest(BaseModel):
     """A client's request to start a simulation, with its fields under GridAPPS-D's own names."""
 
     model_config = ConfigDict(allow_inf_nan=False)
@@ -40,15 +40,15 @@ class Order(BaseModel):
         return [key for key in keys if getattr(self, key)] + self.extras
 
 
-def read_order(request: dict[str, Any], generation: Generation) -> Order:
+def read_order(request: dict[str, Any], generation: Generation) -> StartRequest:
     try:
-        order = Order.model_validate(_values(request, generation))
-        _ = order.loads
+        start = StartRequest.model_validate(_values(request, generation))
+        _ = start.loads
     except ValidationError as error:
-        raise InputError(*(f"{problem['loc'][0]}: {problem['msg']}." for problem in error.errors())) from None
+        raise InputError(*(f"{detail['loc'][0]}: {detail['msg']}." for detail in error.errors())) from None
     except (AttributeError, TypeError, LookupError):
         raise InputError("A section of the request is not a JSON object. Make it one.") from None
-    return order
+    return start
 
 
 def _values(request: dict[str, Any], generation: Generation) -> dict[str, Any]:

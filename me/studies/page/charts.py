@@ -21,7 +21,7 @@ _MOST_FIGURES = 24
 _WIDE = 30  # the ratio of an axis's ends from which it is logarithmic
 
 
-class Map(NamedTuple):
+class PassFailMap(NamedTuple):
     """A grid of pass and fail over two swept keys, for the sweep's report."""
 
     title: str
@@ -75,7 +75,7 @@ class _Axis:
         return self._numbers[text_of(value)] if self._numbers else value if self.to_scale else _safe(text_of(value))
 
 
-def maps_of(outcome: Outcome) -> list[Map]:
+def maps_of(outcome: Outcome) -> list[PassFailMap]:
     """The first key goes across and the second down. Each combination of any further keys has a map of its own."""
     vary = outcome.request.vary
     if outcome.request.find or not vary:
@@ -85,7 +85,9 @@ def maps_of(outcome: Outcome) -> list[Map]:
     for title, points in _grouped(outcome.points, lambda point: _others(point.values, across, down)).items():
         cells = {(text_of(point.values[across]), text_of(point.values.get(down, ""))): point for point in points}
         columns, rows = ([text_of(value) for value in vary.get(key, [""])] for key in (across, down))
-        maps.append(Map(title, across, down, columns, [(y, [cells.get((x, y)) for x in columns]) for y in rows]))
+        maps.append(
+            PassFailMap(title, across, down, columns, [(y, [cells.get((x, y)) for x in columns]) for y in rows])
+        )
     return maps
 
 

@@ -85,18 +85,18 @@ class _Columns:
     def texts(self, key: str) -> list[str]:
         return self.table.names(self.at[key]) if key in self.at else [""] * len(self.table.lines)
 
-    def figures(self) -> dict[str, Floats]:
+    def fields(self) -> dict[str, Floats]:
         keys = [key for key in self.at if key in Resources.__annotations__ and key != "kind"]
-        figures = dict(zip(keys, self.table.numbers([self.at[key] for key in keys]), strict=True))
-        for key, values in figures.items():
+        fields = dict(zip(keys, self.table.numbers([self.at[key] for key in keys]), strict=True))
+        for key, values in fields.items():
             self.refuse(key, np.abs(values) > LARGEST, "is too large. Correct the cell.")
             if key != "price_per_mwh":
                 self.refuse(key, values < 0, "is negative. Give 0 or more.")
             if "uses" in key:
                 self.refuse(key, values % 1 > 0, "is not a whole number. Correct the cell.")
             else:
-                figures[key] = np.clip(values, -LARGEST, LARGEST) * self._unit(key)
-        return figures
+                fields[key] = np.clip(values, -LARGEST, LARGEST) * self._unit(key)
+        return fields
 
     def _unit(self, key: str) -> float:
         if key != "energy_wh":
@@ -126,18 +126,18 @@ def _key_of(header: str) -> str:
 
 def read_portfolio(path: Path, charges: Path | None, dialect: Dialect, findings: Findings) -> Portfolio:
     columns = _Columns(path, ("name", "kind", "size_w", "price_per_mwh"), dialect, findings)
-    names, figures = columns.texts("name"), columns.figures()
+    names, fields = columns.texts("name"), columns.fields()
     rows: dict[str, int] = {}
     repeated = [rows.setdefault(name.lower(), row) != row and name != "" for row, name in enumerate(names)]
     columns.refuse("name", repeated, "is the name of an earlier row. Rename one.")
     columns.refuse("name", [not name for name in names], "is empty. Name the resource.")
     for key in ("size_w", "price_per_mwh"):
-        columns.refuse(key, np.isnan(figures[key]), "has no number. Fill it in.")
+        columns.refuse(key, np.isnan(fields[key]), "has no number. Fill it in.")
     spelt = columns.texts("kind")
     meant = {text: _KINDS.get(" ".join(words_of(text)), "") for text in set(spelt)}
     kinds = np.array([meant[text] for text in spelt])
     columns.refuse("kind", kinds == "", f"is no kind of resource. The kinds are {some(KINDS)}.")
-    resources = Resources.of(kinds, **figures)
+    resources = Resources.of(kinds, **fields)
     unlimited = (resources.scarcity_per_mwh > 0) & np.isinf(resources.max_uses)
     columns.refuse("scarcity_per_mwh", unlimited, "is a price for the uses that are left. Give max_uses too.")
     hours, weeks = columns.texts("hours"), {}
@@ -161,11 +161,11 @@ def _charged(resources: Resources, batteries: Mapping[str, int], charges: _Colum
     """A battery's own price is eq. 8's adjustment. Without an energy of its own, it holds the sum of its charges."""
     owner = np.array([batteries.get(name.lower(), -1) for name in charges.texts("name")])
     charges.refuse("name", owner < 0, "is no battery in the table of resources. Check the name.")
-    figures, count = charges.figures(), len(resources.kind)
+    fields, count = charges.fields(), len(resources.kind)
     for key in _OF_A_CHARGE[1:]:
-        charges.refuse(key, np.isnan(figures[key]), "has no number. Fill it in.")
+        charges.refuse(key, np.isnan(fields[key]), "has no number. Fill it in.")
     charges.finish()
-    price = resources.price_per_mwh + charged_price(owner, figures["energy_wh"], figures["price_per_mwh"], count)
+    price = resources.price_per_mwh + charged_price(owner, fields["energy_wh"], fields["price_per_mwh"], count)
     summed = np.isinf(resources.energy_wh) & (np.bincount(owner, minlength=count) > 0)
-    energy_wh = np.where(summed, np.bincount(owner, figures["energy_wh"], count), resources.energy_wh)
+    energy_wh = np.where(summed, np.bincount(owner, fields["energy_wh"], count), resources.energy_wh)
     return Resources(**vars(resources) | {"price_per_mwh": price, "energy_wh": energy_wh})

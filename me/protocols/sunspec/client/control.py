@@ -68,7 +68,7 @@ class Control:
             names = " or ".join(f"{way.value} of model {way.model}" for way in ways)
             raise Unsuitable(f"it has no {names} that ME can use, with its switch, scale factor and rating")
         self.way = way
-        self._survey(client)
+        self._read_prior_settings(client)
         self._raw(client, 0)
 
     @property
@@ -90,7 +90,7 @@ class Control:
         if last is None:
             client.refresh(way.model)
         if not self._found:
-            self._survey(client)
+            self._read_prior_settings(client)
         raw = self._raw(client, fed)
         refresh_due = last and self.has_timer and time.monotonic() - last[1] > self._revert_after_s / _REFRESHES
         if last and last[0] == raw and not refresh_due:
@@ -120,7 +120,7 @@ class Control:
         known = all(math.isfinite(client.value(way.model, name)) for name in names)
         return known and not (way.in_percent and not all(base > 0 for base in bases))
 
-    def _survey(self, client: Client) -> None:
+    def _read_prior_settings(self, client: Client) -> None:
         """A limit that is already on may be the site's own, so ME only ever goes below it."""
         way = self.way
         was_on = client.raw(way.model, way.switch) != 0

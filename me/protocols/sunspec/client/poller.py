@@ -18,7 +18,7 @@ class Reading(NamedTuple):
     """The result of one poll of a real device."""
 
     measured: Measured
-    commanded: bool  # whether ME had a hold on its P
+    commanded: bool  # whether ME was commanding its P
 
 
 class Poller:

@@ -25,7 +25,7 @@ from me.model.opendss.circuit import Circuit
 from me.model.opendss.survey import DEAD_PU, NODE_NUMBERS
 from me.model.opendss.syntax import quoted
 from me.phrases import number, quote, some
-from me.platform.service.order import Order
+from me.platform.service.order import StartRequest
 from me.record.journal import Journal
 
 _REGULATOR_SETTINGS = {
@@ -39,27 +39,29 @@ _REGULATOR_SETTINGS = {
 
 def check_match(network: Network, feeder: Feeder) -> None:
     """The CIM only names things. What is solved is the feeder's own file."""
-    strange = sorted(network.buses.difference(feeder.buses))
-    if strange or len(network.buses) < len(feeder.buses) / 2:
-        cause = f"that has no bus {some(strange)}" if strange else "that has many more buses"
+    unknown = sorted(network.buses.difference(feeder.buses))
+    if unknown or len(network.buses) < len(feeder.buses) / 2:
+        cause = f"that has no bus {some(unknown)}" if unknown else "that has many more buses"
         raise InputError(
             f"The CIM of {network.feeder} is not that of {feeder.path.name}, which the service solves: {cause}. "
             "Start the service with the matching --feeder."
         )
 
 
-class Plant:
+class SimulatedFeeder:
     """A feeder in OpenDSS that takes GridAPPS-D's commands and gives its measurements, a second at a time.
 
     It raises InputError where the platform's simulation would end in an error.
     """
 
-    def __init__(self, circuit: Circuit, network: Network, order: Order) -> None:
+    def __init__(self, circuit: Circuit, network: Network, request: StartRequest) -> None:
         self._engine, self._feeder, self._network = circuit.engine, circuit.feeder, network
         check_match(network, circuit.feeder)
-        self._time = float(order.start_time)
+        self._time = float(request.start_time)
         self._journal = Journal(Findings(), self._time)
-        study = Study(circuit, Loads(order.loads), Clock(self._time, 1, order.duration, 1), ["branches"], self._journal)
+        study = Study(
+            circuit, Loads(request.loads), Clock(self._time, 1, request.duration, 1), ["branches"], self._journal
+        )
         loads = FeederLoads(study)
         if cause := circuit.settle():
             raise InputError(f"With these loads {cause}.")

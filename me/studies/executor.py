@@ -1,4 +1,4 @@
-"""Turns values into finished runs: each is taken from the sweep's folder if it is there, and else run with its twin."""
+"""Turns values into finished runs. Each is reused from the sweep's folder, or else run after its baseline run."""
 
 import json
 import threading
@@ -17,7 +17,7 @@ from me.studies.runner import Stopped
 from me.studies.store import Store
 
 
-class Campaign:
+class SweepExecutor:
     """The part of a sweep that gets its runs done, reusing those that are already in its folder.
 
     `points` may be called from several threads. Each run has a thread here, which waits for a worker to do it.
@@ -41,12 +41,13 @@ class Campaign:
             for seed in range(first, first + request.seeds):
                 folder = self._store.run_folder(request.config, request.overrides(values, seed), values, seed)
                 if preview.error:
-                    rows[number, seed] = self._tell(Row(values, seed, folder, "error", preview.error))
+                    rows[number, seed] = self._report(Row(values, seed, folder, "error", preview.error))
                 elif self._store.has(folder, preview.inputs):
-                    rows[number, seed] = self._tell(_row(values, seed, folder, reused=True))
+                    rows[number, seed] = self._report(_row(values, seed, folder, reused=True))
                 else:
                     missing.append((number, values, seed, folder, preview, self._twin(preview, seed)))
-        for number, values, seed, *rest in missing:  # behind all their twins, so that no run waits for one behind it
+        # Queued after all the baseline runs, so that no run waits for a baseline run that is queued behind it.
+        for number, values, seed, *rest in missing:
             rows[number, seed] = self._threads.submit(self._run, values, seed, *rest)  # type: ignore[arg-type]
         grouped: list[list[Row]] = [[] for _ in batch]
         for (number, _), row in sorted(rows.items()):
@@ -66,7 +67,7 @@ class Campaign:
             return self._twins[folder]
 
     def _run_twin(self, overrides: dict[str, Any], seed: int, folder: Path) -> Path | None:
-        """None if it cannot be had. Each run then tries a twin of its own, and ends as `me run` would."""
+        """None if the baseline run fails. Each run then tries one of its own, and ends as `me run` would."""
         preview = self._previews.of_overrides(overrides)
         if preview.error:
             return None
@@ -78,7 +79,7 @@ class Campaign:
         overrides, shared = self._request.overrides(values, seed), twin.result() if twin else None
         job = Job(self._request.config, overrides, folder, shared)
         error = self._do(job, preview).error
-        return self._tell(Row(values, seed, folder, "error", error) if error else _row(values, seed, folder))
+        return self._report(Row(values, seed, folder, "error", error) if error else _row(values, seed, folder))
 
     def _do(self, job: Job, preview: Preview) -> Ending:
         self._store.discard(job.folder)
@@ -91,7 +92,7 @@ class Campaign:
         self._store.keep(job, preview.inputs, ending)
         return ending
 
-    def _tell(self, row: Row) -> Row:
+    def _report(self, row: Row) -> Row:
         self._done(row)
         return row
 

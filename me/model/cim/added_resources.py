@@ -13,7 +13,7 @@ _ADDED = "urn:modeling-environment:added"
 _BATCH = 200  # resources a request: a web server limits the size of a form
 
 
-class Ledger:
+class AddedResources:
     """The CIM resources that ME has added to a store for one part of a feeder, such as its DER-EMs.
 
     The list is kept in the store itself, with the IRIs as text, so that no query of the CIM comes upon them.
@@ -27,8 +27,8 @@ class Ledger:
     def iris(self) -> set[str]:
         return {row["iri"] for row in self._store.select(f"SELECT ?iri WHERE {{ {self._entry} ?iri }}")}
 
-    def hold(self, resources: Resources) -> bool:
-        """Make these the ledger's resources, apart from any that the store has from elsewhere. Did anything change?"""
+    def replace_with(self, resources: Resources) -> bool:
+        """Store these in place of those added before, except any that came from elsewhere. True if anything changed."""
         own = self.iris()
         stored: dict[str, set[tuple[str, str]]] = defaultdict(set)
         for batch in _batches(list(resources)):
