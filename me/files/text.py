@@ -9,17 +9,14 @@ import time
 import zlib
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from me.errors import InputError
 from me.files.limits import MAX_BYTES
 from me.findings import Findings
 from me.phrases import short_path
 
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]  # Latin-1 fits any bytes, so there is always a match
 
 
 def read_bytes(path: Path, findings: Findings, most: int = MAX_BYTES) -> bytes:
@@ -51,15 +48,13 @@ def too_large(path: Path, verb: str, most: int) -> InputError:
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or Windows-1252 to text whose lines end in \\n."""
-    encoding = next((name for bom, name in _BOMS if data.startswith(bom)), None)
-    if encoding is None and data[:2].count(0) == 1 and data[2:4].count(0) == 1:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode(encoding or "cp1252", errors="replace")
-    text = text.replace("\ufeff", "").rstrip("\x1a")  # joined files keep their BOMs; DOS ends a file with Ctrl-Z
+    """Text whose lines end in \\n, from UTF-8, Windows-1252, or UTF-16 or UTF-32 with a BOM. It never raises."""
+    # With no sample to score, the first encoding that fits all bytes wins. Scores take the UTF-8 of "−5" for "âˆ’5".
+    matches = from_bytes(
+        data.removeprefix(codecs.BOM_UTF8), steps=1, chunk_size=0, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    )
+    # Joined files keep their BOMs, and DOS ends a file with Ctrl-Z.
+    text = str(matches.best()).replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -70,7 +65,7 @@ def read_text(path: Path, findings: Findings, most: int = MAX_BYTES) -> str:
 def text_of(data: bytes, path: Path) -> str:
     text = decode(data)
     if "\x00" in text:
-        raise InputError(f"{short_path(path)} is not a text file. Save it as text, in UTF-8.")
+        raise InputError(f"{short_path(path)} is not a text file, or is UTF-16 with no BOM. Save it as text, in UTF-8.")
     return text
 
 
