@@ -7,7 +7,6 @@ import json
 import os
 import re
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -22,6 +21,8 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
 import me
+from me.hosting.child import Child
+from me.hosting.sockets import free_port
 
 FEEDER = Path(__file__).parent.parent / "models" / "ieee13" / "ieee13.dss"
 IDS = ["bess-1", "BESS-2", "pv-1", "ev-1", "wh-1", "far", "DER1"]
@@ -99,14 +100,12 @@ def fuzz_all(url, seconds, answers):
 
 
 def of_the_coordinator(seconds):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "me.controllers.pem.server"]
-    with subprocess.Popen(command, env=os.environ | {"ME_PORT": str(port)}) as process:
-        try:
-            fuzz_all(f"http://127.0.0.1:{port}", seconds, answers := Counter())
-        finally:
-            process.kill()
+    port = free_port()
+    child = Child.of_module("me.controllers.pem.server", environment={"ME_PORT": str(port)}, log=sys.stderr.buffer)
+    try:
+        fuzz_all(f"http://127.0.0.1:{port}", seconds, answers := Counter())
+    finally:
+        child.stop()
     print(f"{answers.total():,} requests, with no finding.")
 
 

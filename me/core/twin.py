@@ -1,16 +1,13 @@
 """The twin: the same scenario and seed with no DERMS, which shows what would have happened unasked.
 
-Run as a module, it reads a pickled job from its standard input, and ends if that is closed.
+Run as a module, it reads a pickled job from its standard input. SIGTERM interrupts it as Ctrl-C does.
 """
 
 import copy
 import hashlib
-import os
 import pickle
-import subprocess
+import signal
 import sys
-import threading
-import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +15,7 @@ from typing import Any
 from me.core.setup import Setup
 from me.errors import MEError
 from me.files.copies import link_tree, mirrored
+from me.hosting.child import Child
 from me.record.run import RunFolder
 from me.record.summary import Baseline
 
@@ -61,7 +59,7 @@ def baseline_key(setup: Setup) -> str:
 
 
 class Twin:
-    """A long one runs beside the run, on another core. A short one runs after it. A `shared` one has already run."""
+    """A run's baseline run. A long one runs beside it, a short one after it, and a `shared` one has already run."""
 
     def __init__(
         self, setup: Setup, overrides: Mapping[str, Any], folder: Path, run_twin: RunTwin, shared: Path | None
@@ -69,19 +67,10 @@ class Twin:
         site = setup.site
         self._job = setup.scenario.document.path.absolute(), without_derms(overrides), folder
         self._folder, self._run_twin, self._setup, self._shared = folder, run_twin, setup, shared
-        self._process: subprocess.Popen[bytes] | None = None
+        self._process: Child | None = None
         if not shared and site.clock.steps * (len(site.feeder.nodes) + len(site.ders) + _FIXED_COST) > _WORTH_A_PROCESS:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path)},  # noqa: PTH100
-                start_new_session=True,
-            )
-            assert self._process.stdin
-            pickle.dump(self._job, self._process.stdin)
-            self._process.stdin.flush()
+            self._process = Child.of_module(__name__, pipes="input", grace_s=_GRACE_S)
+            self._process.send(self._job)
 
     def result(self, checksum: int) -> Baseline:
         """Wait for it, and say whether it is a true baseline for a run whose own sources gave `checksum`."""
@@ -102,27 +91,14 @@ class Twin:
 
     def stop(self) -> None:
         if self._process:
-            try:
-                self._process.communicate(timeout=_GRACE_S)
-            except subprocess.TimeoutExpired:
-                self._process.kill()
-                self._process.wait()
+            self._process.stop()
 
 
 def _main() -> None:
-    import signal
-
     from me.core.edm_core import run_twin
-
-    def interrupt_when_orphaned() -> None:
-        os.read(0, 1)
-        os.kill(os.getpid(), signal.SIGTERM)
-        time.sleep(_GRACE_S)
-        os._exit(MEError.exit_code)
 
     job = pickle.load(sys.stdin.buffer)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    threading.Thread(target=interrupt_when_orphaned, daemon=True).start()
     run_twin(*job)
 
 

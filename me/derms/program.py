@@ -3,10 +3,8 @@
 import os
 import shlex
 import shutil
-import subprocess
 import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +14,7 @@ from me.derms.interface import DERMSFailure
 from me.errors import InputError
 from me.files.copies import mirrored
 from me.files.text import decode
+from me.hosting.child import Child
 from me.phrases import quote
 from me.record.folder import DERMS_LOG
 
@@ -39,6 +38,8 @@ def _find(name: str, folder: Path) -> str | None:
 
 
 class Program:
+    """A DERMS's command: found at set-up, run with its output in the run folder, and watched for a crash."""
+
     def __init__(self, command: list[str], folder: Path, place: str) -> None:
         command = list(map(_mirrored, command))
         name = command[0]
@@ -47,24 +48,17 @@ class Program:
             hint = "Give a program on PATH, or a path from the scenario's folder such as ./derms."
             raise InputError(f"{place}: the command {quote(name)} is not found, or may not be run. {hint}")
         self._command, self._folder = [str(Path(found).absolute()), *command[1:]], folder
-        self._guardian: subprocess.Popen[bytes] | None = None
+        self._child: Child | None = None
 
     def start(self, environment: Mapping[str, str], run_folder: Path) -> None:
         self._log = run_folder / DERMS_LOG
         with self._log.open("wb") as log:
-            self._guardian = subprocess.Popen(
-                [sys.executable, "-P", str(Path(__file__).with_name("guardian.py")), *self._command],
-                cwd=self._folder,
-                env={"PYTHONUNBUFFERED": "1", **os.environ, **environment},
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=subprocess.STDOUT,
-                start_new_session=True,  # Ctrl-C reaches ME alone, which then ends the DERMS in order
-            )
+            unbuffered = {"PYTHONUNBUFFERED": os.environ.get("PYTHONUNBUFFERED", "1")}
+            self._child = Child(self._command, folder=self._folder, environment={**unbuffered, **environment}, log=log)
 
     def check(self, may_end: bool = False) -> None:
         """Raise if the program has crashed, or has ended and must not."""
-        code = self._guardian.poll() if self._guardian else None
+        code = self._child.poll() if self._child else None
         if code is None or (code == 0 and may_end):
             return
         with self._log.open("rb") as log:
@@ -74,11 +68,10 @@ class Program:
         raise DERMSFailure((f"crashed with exit code {code}." if code else "exited before the run was over.") + said)
 
     def wait(self, seconds: float) -> None:
-        if self._guardian:
-            with suppress(subprocess.TimeoutExpired):
-                self._guardian.wait(seconds)
+        if self._child:
+            self._child.wait(seconds)
 
     def stop(self) -> None:
-        if self._guardian:
-            self._guardian.communicate()  # closes its input, and waits until it has ended every process
-            self._guardian = None
+        if self._child:
+            self._child.stop()
+            self._child = None

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from me.derms.interface import Answer
 from me.derms.links.settings import PATHS
-from me.derms.listening import listen
 from me.derms.views import Observation, Site
+from me.hosting.sockets import listen
 from me.inputs.dispatch import Commands
 from me.record import site as stored
 from me.record.journal import Journal

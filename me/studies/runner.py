@@ -1,16 +1,14 @@
 """Processes that do a sweep's jobs, each job in a fork of its own.
 
 A fork starts in milliseconds with ME already imported, keeps nothing from the job before, and may crash alone. Run as
-a module, this reads pickled jobs from its standard input, and ends with all its forks when that is closed.
+a module, this reads pickled jobs from its standard input, and pickles each reply to its standard output.
 """
 
 import faulthandler
 import os
 import pickle
-import select
 import shutil
 import signal
-import subprocess
 import sys
 import tempfile
 import threading
@@ -21,16 +19,18 @@ from typing import Any, NamedTuple, NoReturn
 
 from me.errors import MEError
 from me.files.text import decode
+from me.hosting.child import Child
 
 _TRIES = 3  # for a job whose process is killed from outside
 _FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP) if hasattr(os, "fork") else ()
-_POLL_S = 0.01
 _MOST_OUTPUT = 2**20  # bytes that are kept of what a job prints
 _KEPT_WARM = ("me", "numpy", "pandas", "pyarrow", "scipy", "fastapi", "uvicorn")
-_ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
 class Reply(NamedTuple):
+    """How a job ended."""
+
     value: Any  # what the job returned, or None if its process died
     exit_code: int  # negative for a signal
     output: str = ""
@@ -50,7 +50,7 @@ class Stopped(MEError):
 
 
 class Runners:
-    """At most `most` jobs at a time, from any thread."""
+    """A pool of runners, which does at most `most` jobs at a time and takes them from any thread."""
 
     def __init__(self, most: int) -> None:
         self._room, self._lock = threading.Semaphore(most), threading.Lock()
@@ -83,7 +83,7 @@ class Runners:
         with self._lock:
             self._stopped = True
         for runner in self._all:
-            runner.end()
+            runner.stop()
 
     def _new(self) -> "_Runner":
         self._all.add(runner := _Runner())
@@ -91,40 +91,30 @@ class Runners:
 
 
 class _Runner:
+    """A process that has imported ME, and forks for one job at a time."""
+
     def __init__(self) -> None:
-        self._scratch = tempfile.mkdtemp(prefix="me-sweep-")
-        self._ending = threading.Lock()
-        paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)  # noqa: PTH100
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, self._scratch],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=_ONE_CORE | os.environ | {"PYTHONPATH": paths},
-            start_new_session=True,  # Ctrl-C reaches the sweep alone, and one signal ends a runner with its fork
+        scratch = Path(tempfile.mkdtemp(prefix="me-sweep-"))
+        one_core = {name: "1" for name in _THREAD_COUNTS if name not in os.environ}
+        self._process = Child.of_module(
+            __name__, str(scratch), environment=one_core, pipes="both", grace_s=0, scratch=scratch
         )
-        self.is_alive = True
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
 
     def do(self, job: str, arguments: tuple[Any, ...]) -> Reply:
-        assert self._process.stdin and self._process.stdout
+        self._process.send((job, arguments))
         try:
-            pickle.dump((job, arguments), self._process.stdin)
-            self._process.stdin.flush()
-            return Reply(*pickle.load(self._process.stdout))
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self.end()
-            with suppress(OSError):
-                self._process.stdin.close()
-            self._process.stdout.close()
-            return Reply(None, self._process.returncode)
+            return Reply(*self._process.receive())
+        except EOFError:
+            self.stop()
+            code = self._process.wait() or 0
+            return Reply(None, 128 - code if code > 128 else code)
 
-    def end(self) -> None:
-        with self._ending:
-            if self.is_alive:
-                self.is_alive = False
-                with suppress(ProcessLookupError, PermissionError):
-                    os.killpg(self._process.pid, signal.SIGKILL)
-                self._process.wait()
-                shutil.rmtree(self._scratch, ignore_errors=True)
+    def stop(self) -> None:
+        self._process.stop()
 
 
 def _serve(scratch: Path) -> None:
@@ -140,10 +130,7 @@ def _serve(scratch: Path) -> None:
             os.close(requests.fileno())
             os.close(replies.fileno())
             _do(getattr(jobs, job), arguments, folder)
-        while not (ended := os.waitpid(fork, os.WNOHANG))[0]:
-            if select.select([requests], [], [], _POLL_S)[0]:
-                os.kill(fork, signal.SIGKILL)
-                return
+        _, status = os.waitpid(fork, 0)
         value, imported, output = None, [], b""
         with suppress(OSError, EOFError, pickle.UnpicklingError):
             with (folder / "output").open("rb") as file:
@@ -151,7 +138,7 @@ def _serve(scratch: Path) -> None:
                 output = file.read()
             value, imported = pickle.loads((folder / "reply").read_bytes())
         shutil.rmtree(folder, ignore_errors=True)
-        pickle.dump((value, os.waitstatus_to_exitcode(ended[1]), decode(output)), replies)
+        pickle.dump((value, os.waitstatus_to_exitcode(status), decode(output)), replies)
         replies.flush()
         for name in imported:  # so that the next fork need not
             with suppress(Exception):
@@ -178,10 +165,5 @@ def _do(job: Any, arguments: tuple[Any, ...], folder: Path) -> NoReturn:
 
 
 if __name__ == "__main__":
-    try:
+    with suppress(EOFError, BrokenPipeError):  # the sweep has ended
         _serve(Path(sys.argv[1]))
-    except (EOFError, BrokenPipeError):  # the sweep has ended
-        pass
-    finally:
-        shutil.rmtree(sys.argv[1], ignore_errors=True)
-    os.killpg(0, signal.SIGKILL)

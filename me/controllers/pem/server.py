@@ -5,16 +5,16 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
-import uvicorn
 from fastapi import FastAPI, HTTPException
 
 from me.controllers.pem.coordinator import Coordinator
 from me.controllers.pem.terms import Answer, Message, Status, Terms, View
-from me.derms.http.gate import Gate
+from me.errors import InputError
+from me.hosting.server import HTTPServer
 from me.inputs.fleets.packet_devices import KINDS, MESSAGE
 
 _NO_FLEET: dict[int | str, dict[str, Any]] = {409: {"description": "No run has begun."}}
@@ -68,15 +68,10 @@ def build_app() -> FastAPI:
 if __name__ == "__main__":
     if not os.environ.get("ME_PORT", "").isdecimal():
         sys.exit("Put the port to listen on in the environment variable ME_PORT.")
+    try:
+        server = HTTPServer("ME_PORT", port=int(os.environ["ME_PORT"]))
+    except InputError as error:
+        sys.exit(str(error))
     gc.freeze()  # or each full collection would walk through all that has been imported, while requests wait
-    uvicorn.run(
-        Gate(build_app(), None, lambda: None),
-        host="127.0.0.1",
-        port=int(os.environ["ME_PORT"]),
-        log_level="warning",
-        access_log=False,
-        lifespan="off",
-        ws="none",
-        proxy_headers=False,
-        timeout_keep_alive=3600,
-    )
+    with suppress(KeyboardInterrupt):
+        server.run(build_app())

@@ -19,11 +19,10 @@ from me.derms.http.mailbox import Mailbox, PostedObservation
 from me.derms.http.outcomes import outcomes
 from me.errors import InputError
 from me.files.text import decode
+from me.hosting.gate import BodyTooLarge
 from me.inputs.source import ReportingSource
 from me.inputs.water_heater_files import parse_power
 from me.phrases import quote
-
-MAX_BODY_BYTES = 32 * 2**20
 
 _PROBLEMS = {
     400: "The body cannot be read.",
@@ -177,19 +176,12 @@ class _RequestReader:
         return HTTPException(status, detail)
 
     async def body(self, request: Request) -> bytes:
-        """A body that is too large is read on for a while, so that a client which is still sending gets the answer."""
-        chunks, size = [], 0
         try:
-            async for chunk in request.stream():
-                size += len(chunk)
-                chunks += [chunk] if size <= MAX_BODY_BYTES else []
-                if size > 8 * MAX_BODY_BYTES:
-                    break
+            return await request.body()
         except ClientDisconnect:
             raise self.refusal(400, "The connection closed before the body was whole.") from None
-        if size > MAX_BODY_BYTES:
-            raise self.refusal(413, f"The body is larger than {MAX_BODY_BYTES >> 20} MiB. Send only what changed.")
-        return b"".join(chunks)
+        except BodyTooLarge as error:
+            raise self.refusal(413, f"{error.detail} Send only what changed.") from None
 
     async def json(self, request: Request) -> Any:
         body = await self.body(request)

@@ -23,10 +23,11 @@ from me.edm.gridappsd.client import (
 from me.edm.gridappsd.connection import BrokerError, Connection, Frame, LoginRefused
 from me.edm.gridappsd.settings import STOMP_PORT
 from me.errors import InputError, MEError
+from me.hosting.sockets import LOOPBACK
 from me.phrases import quote
 from me.platform.loading import SPARQL_PORT, SPARQL_PORT_KEY
 from me.platform.service.bridge import Bridge
-from me.platform.service.broker import LOOPBACK, Broker
+from me.platform.service.broker import Broker
 from me.platform.service.catalogue import Catalogue
 from me.platform.service.endpoint import Endpoint
 from me.platform.service.model import Model
@@ -37,6 +38,8 @@ _GOODBYE_S = 5.0
 
 
 class Responder:
+    """The compatible service on one broker: it answers requests, and starts a bridge for each simulation."""
+
     def __init__(self, model: Model, host: str, port: int, logins: Mapping[str, str], token: str, pace: float | None):
         self._model, self._logins, self._pace = model, logins, pace
         self._catalogue = Catalogue(model.store, model.feeder.generation)
@@ -106,7 +109,7 @@ class Responder:
             nothing: dict[str, Any] = {
                 key: [] for key in ("applications", "services", "appInstances", "serviceInstances")
             }
-            return nothing | {SPARQL_PORT_KEY: self.endpoint.server_port}
+            return nothing | {SPARQL_PORT_KEY: self.endpoint.port}
         if queue == SIMULATION_QUEUE:
             order = read_order(request, self._model.feeder.generation)
             self._catalogue.feeder(order.Line_name)

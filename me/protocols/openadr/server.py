@@ -1,48 +1,47 @@
 """The VTN's HTTP server, and its clock."""
 
 import logging
-import ssl
 import time
-from collections.abc import AsyncIterator, Mapping, Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
-from aiohttp import web
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Route, Router
 
-from me.derms.listening import is_loopback, url_of
 from me.derms.views import Observation, Site
 from me.errors import InputError
-from me.files.settings import InputPath, PositiveDuration, Settings
-from me.phrases import iso, number, short_path
-from me.protocols.background import Background
+from me.files.settings import PositiveDuration
+from me.hosting.gate import BodyTooLarge
+from me.hosting.server import HTTPServer, media_type
+from me.hosting.sockets import LOOPBACK, is_loopback
+from me.hosting.tls import TLS
+from me.phrases import iso, number
 from me.protocols.openadr.events import TimeMap
 from me.protocols.openadr.vtn import VTN, VTN_ID, Malformed
 from me.protocols.protocol import Port, Protocol, ProtocolContext
 
 _PATH = "/OpenADR2/Simple/2.0b"
-_SERVICES = "EiRegisterParty|EiEvent|EiOpt|EiReport|OadrPoll"
+_SERVICES = ("EiRegisterParty", "EiEvent", "EiOpt", "EiReport", "OadrPoll")
 _MOST_BYTES = 2**20
-_QUIET = logging.Logger("openadr")  # for aiohttp's tracebacks of requests that are not HTTP
-_QUIET.disabled = True
-
-
-class TLS(Settings):
-    cert: InputPath
-    key: InputPath
-    client_ca: InputPath  # OpenADR has both sides show a certificate
+_GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 
 @dataclass
 class OpenADR(Protocol):
+    """The grid operator's OpenADR 2.0b server (VTN), which gives each service as an event to clients that poll."""
+
     paths: ClassVar[Sequence[str]] = ("services",)
 
-    host: str = "127.0.0.1"
+    host: str = LOOPBACK
     port: Port = 0
     poll: PositiveDuration = 1.0  # of wall time, that clients are asked to keep
     times: Literal["wall", "simulated"] | None = None  # left out, wall in a paced run
     tls: TLS | None = None
 
-    _background = None
+    _server = None
 
     def prepare(self, context: ProtocolContext) -> None:
         self._context, place = context, context.place
@@ -51,16 +50,18 @@ class OpenADR(Protocol):
         if self.times == "wall" and not context.pace:
             hint = "Set simulation.pace, or times: simulated."
             raise InputError(f"{place}: a fast run's events have no place on the wall clock. {hint}")
-        self._ssl = _ssl_context(self.tls, place) if self.tls else None
-        self._listener = context.listen(self.host, self.port)
+        # Not guarded: OpenADR has no tokens, and its clients may know the server by any name.
+        self._server = HTTPServer(place, self.host, self.port, guarded=False, tls=self.tls, max_body_bytes=_MOST_BYTES)
         if not (self.tls or is_loopback(self.host)):
             context.warn(f"whoever reaches {self.host} can register and answer for the DERMS. Add tls.")
 
     def start(self, site: Site, observation: Observation) -> Mapping[str, Any]:
+        assert self._server
         self._vtn, self._timestep_s = VTN(self._context, int(self.poll)), site.timestep_s
         self._map: TimeMap | None = None
-        self._background = Background("OpenADR", self._serving)
-        url = url_of("https" if self.tls else "http", self.host, self._listener) + _PATH
+        routes = [Route(f"{_PATH}/{service}", self._handle, methods=["POST"]) for service in _SERVICES]
+        self._server.start(Router(routes, redirect_slashes=False))
+        url = self._server.url + _PATH
         logging.getLogger("me").info("OpenADR 2.0b at %s", url)
         return {"url": url, "vtn_id": VTN_ID}
 
@@ -73,8 +74,8 @@ class OpenADR(Protocol):
         self._vtn.show(observation.time, observation.services, times)
 
     def close(self) -> None:
-        if self._background:
-            self._background.stop()
+        if self._server:
+            self._server.close()
 
     def _first_map(self, now: float) -> TimeMap:
         if self.times == "simulated" or not self._context.pace:
@@ -84,38 +85,28 @@ class OpenADR(Protocol):
         self._context.event("clock", "openadr", message)
         return times
 
-    async def _serving(self) -> AsyncIterator[None]:
-        app = web.Application(client_max_size=_MOST_BYTES)
-        app.router.add_post(f"{_PATH}/{{service:{_SERVICES}}}", self._handle)
-        runner = web.AppRunner(app, access_log=None, logger=_QUIET, shutdown_timeout=1)
-        await runner.setup()
-        await web.SockSite(runner, self._listener, ssl_context=self._ssl).start()
-        yield
-        await runner.cleanup()
-
-    async def _handle(self, request: web.Request) -> web.Response:
+    async def _handle(self, request: Request) -> Response:
         self._context.heard()
         try:
-            if request.content_type != "application/xml":  # which also keeps out the pages of a local browser
+            if media_type(request) != "application/xml":  # which also keeps out the pages of a local browser
                 raise Malformed("its Content-Type is not application/xml")
-            return web.Response(body=self._vtn.answer(await request.read()), content_type="application/xml")
-        except web.HTTPRequestEntityTooLarge:
-            status, cause = 413, f"it is larger than {_MOST_BYTES >> 20} MiB"
+            return Response(self._vtn.answer(await _unpacked_body(request)), media_type="application/xml")
+        except BodyTooLarge as error:
+            status, cause = 413, f"it is larger than {error.limit}"
         except Malformed as error:
             status, cause = 400, str(error)
         self._context.event("refused", "DERMS", f"An OpenADR request is refused with {status}: {cause}.")
-        return web.Response(status=status, text=f"The request is refused: {cause}.")
+        return PlainTextResponse(f"The request is refused: {cause}.", status)
 
 
-def _ssl_context(tls: TLS, place: str) -> ssl.SSLContext:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.verify_mode = ssl.CERT_REQUIRED
-    files = f"{short_path(tls.cert)} and {short_path(tls.key)}"
+async def _unpacked_body(request: Request) -> bytes:
+    body = await request.body()
+    if request.headers.get("content-encoding", "").lower() not in ("gzip", "deflate"):
+        return body
     try:
-        context.load_cert_chain(tls.cert, tls.key, password="")  # without one, OpenSSL would ask at the terminal
-        files = short_path(tls.client_ca)
-        context.load_verify_locations(tls.client_ca)
-    except OSError as error:
-        hint = "Give certificates in PEM, and the key of cert with no passphrase."
-        raise InputError(f"{place}: TLS cannot use {files}: {error.strerror}. {hint}") from None
-    return context
+        body = zlib.decompressobj(_GZIP_OR_ZLIB).decompress(body, _MOST_BYTES + 1)
+    except zlib.error:
+        raise Malformed("it is not packed as its Content-Encoding says") from None
+    if len(body) > _MOST_BYTES:
+        raise BodyTooLarge(_MOST_BYTES)
+    return body

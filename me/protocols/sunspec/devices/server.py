@@ -16,12 +16,12 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 
-from me.derms.listening import is_loopback, reachable
 from me.derms.views import Observation, Site
 from me.errors import InputError
+from me.hosting.background import Background
+from me.hosting.sockets import is_loopback, reachable
 from me.inputs.dispatch import Commands
 from me.phrases import count, some
-from me.protocols.background import Background
 from me.protocols.protocol import Port, Protocol, ProtocolContext
 from me.protocols.sunspec.devices.gateway import Gateway
 

@@ -1,4 +1,4 @@
-"""An event loop beside the run, for a protocol's server."""
+"""An event loop on a thread of its own, for a server that does not speak HTTP."""
 
 import asyncio
 import threading

@@ -1,0 +1,1 @@
+"""Child processes and servers. Nothing here knows of a run."""
