@@ -23,17 +23,16 @@ from me.findings import Findings
 
 _BLOCK_BYTES = 2**19
 _LONGEST_LINE = 2**26
-_COMMA, _NEWLINE = b",\n"
 _ISO = r"^20\d\d-\d\d-\d\d[T ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,6})?"
 _OFFSET = r"(Z|[+-](0\d|1[0-4]):[0-5]\d)"
 
 
 class NotClean(Exception):
-    pass
+    """The signal that a file is not clean CSV, and must go to `read_table`."""
 
 
 class CleanCSV:
-    """`table` has the header and the first row. `blocks` then gives all rows."""
+    """An open file of clean CSV, with its header and first row in `table` and all its rows in `blocks`."""
 
     def __init__(self, file: BinaryIO, path: Path, dialect: SeriesDialect) -> None:
         self._file, self._path, self._dialect = file, path, dialect
@@ -61,7 +60,7 @@ class CleanCSV:
         numeric, constant = np.array(numbers, dtype=np.int32), np.array(constants, dtype=np.int32)
         block, before = self._first_row + self._read(_BLOCK_BYTES), -np.inf
         while block := block.rstrip(b"\n"):
-            cells = self._cells(block + b"\n")
+            cells = self._cells(block)
             starts = np.arange(self._index_columns, len(cells), self._width, dtype=np.int32)
             try:
                 times = self._times(cells.take(starts + self._time_column))
@@ -89,16 +88,11 @@ class CleanCSV:
         return data
 
     def _cells(self, block: bytes) -> Any:
-        """All cells in one array, row after row. An array for each column would make a wide file slow."""
-        codes = np.frombuffer(block, np.uint8)
-        ends = np.flatnonzero((codes == _COMMA) | (codes == _NEWLINE))
-        ends_a_line = np.flatnonzero(codes[ends] == _NEWLINE)
-        _require(np.array_equal(ends_a_line, np.arange(self._width - 1, len(ends), self._width)))
-        offsets = np.zeros(len(ends) + 1, dtype=np.int32)
-        offsets[1:] = ends - np.arange(len(ends))
-        return pa.StringArray.from_buffers(
-            len(ends), pa.py_buffer(offsets), pa.py_buffer(block.translate(None, b",\n"))
-        )
+        """All cells in one array, row after row."""
+        # pyarrow.csv makes an array for each column of each block, which is several times slower for a wide file.
+        rows = pc.split_pattern(pc.split_pattern(pa.array([block], pa.binary()), b"\n").flatten(), b",")
+        _require((np.diff(rows.offsets.to_numpy()) == self._width).all())
+        return rows.flatten().view(pa.string())
 
     def _times(self, cells: Any) -> Floats:
         def all_are(pattern: str) -> bool:

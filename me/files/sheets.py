@@ -34,6 +34,8 @@ class Typed(str):
 
 @dataclass
 class Sheet:
+    """The rows of a file as text, split into the title and the table below it."""
+
     title: list[Row]
     rows: list[Row]  # the first is the header
     point_is_decimal: bool  # whether "1.500" can only be one and a half
@@ -72,18 +74,11 @@ def _from_header(rows: Iterator[Row], is_header: IsHeader, point_is_decimal: boo
     return None
 
 
-def _lines(text: str) -> Iterator[str]:
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + 2**16) + 1 or len(text)
-        yield from io.StringIO(text[start:end])
-        start = end
-    yield _END
-
-
 def _csv_rows(text: str, separator: str, path: Path, strict: bool) -> Iterator[Row]:
     """Unless `strict`, the rows just end at an error, which may only mean that the separator is another."""
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
+    # pyarrow.csv refuses rows of unequal length, and takes the rest of the file into a quote that never closes.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")  # StringIO would take four bytes for a character
+    reader = csv.reader(itertools.chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:

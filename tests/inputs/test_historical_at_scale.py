@@ -73,6 +73,12 @@ def test_the_fast_path_gives_what_the_plain_one_gives(tmp_path_factory, data):
     assert ours == plain or plain[1].errors
 
 
+def test_a_short_row_and_a_long_one_do_not_pass_for_two_whole_rows(study):
+    text = f"Time,a,a_loc\n{START},1,675\n{START + 1},2\n675,{START + 2},3,675\n"
+    (error,) = replayed(study.write("in.csv", text))[1].errors
+    assert 'line 4: "675" is in a column with no name' in error
+
+
 @given(st.lists(st.dictionaries(st.integers(0, 40), st.integers(-2, 2), min_size=1), max_size=8), st.integers(1, 30))
 def test_changes_play_back_as_a_search_of_each_series_gives_them(series, step):
     played = Changes()
