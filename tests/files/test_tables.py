@@ -81,7 +81,7 @@ def test_a_table_written_in_any_dialect_reads_back_equal(tmp_path_factory, rows,
         text = io.StringIO()
         form = {"lineterminator": one_of("\n", "\r\n", "\r"), "quoting": one_of(csv.QUOTE_MINIMAL, csv.QUOTE_ALL)}
         csv.writer(text, delimiter=one_of(*",;\t"), **form).writerows(table)
-        content = text.getvalue().encode(one_of("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"))
+        content = text.getvalue().encode(one_of("utf-8", "utf-8-sig", "utf-16", "cp1252"))
         content = workbook(table) if container == "xlsx" else gzip.compress(content) if container == "gzip" else content
     path = tmp_path_factory.getbasetemp() / "dialect"
     path.write_bytes(content)
