@@ -1,13 +1,21 @@
-"""For each reader of files, input of any size."""
+"""For each reader of files, input of any size, and the libraries that could take its place."""
 
 import time
 from collections.abc import Iterator
 from functools import partial
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from benchmarks.bench import Bench, Line
 from benchmarks.measure import in_turns
 from benchmarks.studies import ROOT
 from me.clock import Clock
+from me.files.clean_csv import CleanCSV
+from me.files.dialect import SeriesDialect
+from me.files.times import parse_times
 from me.files.yaml_file import read_yaml
 from me.findings import Findings
 from me.grid_operator.topology import GOTopologyProcessor
@@ -102,6 +110,46 @@ def processor_s(work):
     return time.process_time() - began
 
 
+def clean_csv(path, ders):
+    with path.open("rb") as file:
+        powers = [column for column in range(1, 3 * ders + 1) if column % 3]
+        for _ in CleanCSV(file, path, SeriesDialect()).blocks(powers, range(3, 3 * ders + 1, 3), Findings()):
+            pass
+
+
+def arrow_csv(path):
+    """In blocks of ME's size. It only parses, where ME also hashes the file and checks every cell."""
+    with path.open() as file:
+        names = file.readline().strip().split(",")
+    types = {name: pa.string() if name.endswith("_loc") else pa.float64() for name in names}
+    blocks = pyarrow.csv.ReadOptions(use_threads=False, block_size=2**19)
+    for _ in pyarrow.csv.open_csv(path, blocks, convert_options=pyarrow.csv.ConvertOptions(column_types=types)):
+        pass
+
+
+def against(bench, case, ours, theirs):
+    sides = {"ours": partial(processor_s, ours), "theirs": partial(processor_s, theirs)}
+    own, peer = in_turns(sides, bench.size(5, 1)).values()
+    return Line(case, f"{own.shown()} ms", f"{peer.shown()} ms", f"{own.median / peer.median:.2f} × the peer's time")
+
+
+def against_libraries(bench: Bench) -> Iterator[Line]:
+    for ders in (1, HOMES, 10 * HOMES):
+        rows = bench.size(960_000 // ders, 2)
+        path = write_homes(bench.folder / f"clean-{ders}", ders, rows, wide=True) / "0.csv"
+        case = f"clean CSV, {ders:,} DERs by {rows:,} rows; pyarrow.csv"
+        yield against(bench, case, partial(clean_csv, path, ders), partial(arrow_csv, path))
+    zone = ZoneInfo("America/Los_Angeles")
+    times = pd.date_range("2019-01-01", periods=bench.size(35_040, 10), freq="15min", tz=zone)
+    texts = times.strftime("%Y-%m-%d %H:%M").tolist()
+    yield against(
+        bench,
+        f"{len(texts):,} local times; pandas",
+        partial(parse_times, texts, zone),
+        lambda: pd.to_datetime(texts).tz_localize(zone, ambiguous="infer"),
+    )
+
+
 def reading(bench: Bench) -> Iterator[Line]:
     """Processor time. Ten times the input may cost about ten times as much."""
     for index, (name, (full, prepare)) in enumerate(inputs().items()):
@@ -114,3 +162,4 @@ def reading(bench: Bench) -> Iterator[Line]:
         ratio = large.median / small.median
         shown = f"{large.shown()} ms", f"{small.shown()} ms"
         yield Line(f"reading {name}: {10 * size:,}; {size:,}", *shown, f"{ratio:.1f} ×", "at most 12 ×", ratio <= 12)
+    yield from against_libraries(bench)

@@ -37,7 +37,7 @@ _DATES = [
 
 
 class TimeError(ValueError):
-    """A sentence on why the text in row `row` is no time."""
+    """The error for a text that is no time, with its row in the column."""
 
     def __init__(self, row: int, cause: str) -> None:
         super().__init__(cause)
@@ -90,6 +90,7 @@ def parse_times(
     texts: Sequence[str], zone: tzinfo = UTC, order: DateOrder | None = None, mark: DecimalMark | None = "."
 ) -> Floats:
     """Unix seconds of a column of times. `zone` applies to those that name no offset, and `mark` to 1.500."""
+    # pandas.to_datetime guesses the order of 02/10/2019, and turns the sign of GMT+02.
     if all(text.isascii() and text.isdigit() and len(text) < 12 for text in texts):
         return np.array(texts, dtype=np.float64)
     tidy = [" ".join(text.lower().split()).removeprefix("'") if len(text) < _LONGEST else "" for text in texts]
@@ -180,6 +181,7 @@ def _named_zone(text: str | None) -> tzinfo | None:
 
 def _cross_clock_changes(times: Floats, local: dict[int, datetime]) -> None:
     """Refuse a local time that never was, and tell the two passes of a repeated hour apart by the order of rows."""
+    # pandas' ambiguous="infer" swaps the passes if the newest row is first, and refuses rows that share a time.
     repeated: dict[int, list[int]] = {}
     for row, moment in local.items():
         second_pass = moment.replace(fold=1).timestamp()
