@@ -16,6 +16,7 @@ from me.core.setup import Setup
 from me.errors import MEError
 from me.files.copies import link_tree, mirrored
 from me.hosting.child import Child
+from me.hosting.signals import repeat_lost_interrupts
 from me.record.run import RunFolder
 from me.record.summary import Baseline
 
@@ -99,6 +100,7 @@ def _main() -> None:
 
     job = pickle.load(sys.stdin.buffer)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    repeat_lost_interrupts()
     run_twin(*job)
 
 

@@ -1,5 +1,6 @@
 """Runs that are killed, interrupted, starved of room, or started two at once."""
 
+import os
 import random
 import signal
 import subprocess
@@ -7,18 +8,22 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from threading import Barrier
 
 import psutil
 import pytest
 
 import me
+from me.hosting.child import Child
 from me.record.folder import claim_folder
 from me.record.run import RunFolder
 from me.report import write_report
 from tests.scenarios import ME, START
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+
+long_case = partial(pytest.param, marks=pytest.mark.long)
 
 WITH_A_TWIN = {
     "simulation__duration": "30d",
@@ -37,11 +42,11 @@ def scratch(tmp_path, monkeypatch):
     return tmp_path / "scratch"
 
 
-def wait_until(condition):
+def wait_until(condition, every_s=0.002):
     deadline = time.monotonic() + 100
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.002)
+        time.sleep(every_s)
 
 
 @contextmanager
@@ -59,7 +64,7 @@ def has_ended(process):
     return True
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [long_case(0), 1, long_case(2)])
 def test_a_run_killed_at_a_random_moment_opens_and_has_not_passed(study, seed):
     with running(study.scenario(simulation__duration="30d")):
         wait_until((study.folder / "out").exists)
@@ -85,20 +90,20 @@ class Hang(me.DERSource):
 """,
     )
     with running(study.scenario(der_sources=[{"type": "hang.py:Hang"}])):
-        wait_until(lambda: (study.folder / "out").exists() and me.load_run("out").voltages.time.nunique() == 4)
+        wait_until(lambda: (study.folder / "out").exists() and me.load_run("out").voltages.time.nunique() == 4, 0.1)
     assert (me.load_run("out").status, me.load_run("out").voltages.time.max()) == ("running", START + 3)
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [signal.SIGINT, long_case(signal.SIGKILL)])
 def test_the_twin_ends_with_the_run(study, ending):
     study.write("topology.xml", '<t><group name="g">675</group></t>')
     with running(study.scenario(**WITH_A_TWIN)) as process:
         wait_until(lambda: (study.folder / "out/twin/events.parquet").exists() or process.poll())
-        (twin,) = psutil.Process(process.pid).children()
+        supervisor, twin = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(ending)
         process.send_signal(ending)  # as `timeout` does
         said = process.communicate(timeout=100)[1].decode()
-    wait_until(lambda: has_ended(twin))
+    wait_until(lambda: has_ended(twin) and has_ended(supervisor))
     assert me.load_run("out/twin").status == "interrupted"
     assert me.load_run("out").twin is None
     if ending == signal.SIGINT:
@@ -106,11 +111,32 @@ def test_the_twin_ends_with_the_run(study, ending):
         assert 'class="status interrupted"' in (study.folder / "out/report.html").read_text()
 
 
+@pytest.mark.long
+def test_the_twin_is_interrupted_even_if_its_signal_comes_within_a_finalizer(study):
+    source = """
+import signal, time as wall, me
+class Lost:
+    def __del__(self): signal.raise_signal(signal.SIGTERM)
+class Source(me.DERSource):
+    def ders(self): return []
+    def power(self, time):
+        Lost()
+        wall.sleep(1)
+        return []
+"""
+    study.write("lost.py", source)
+    twin = Child.of_module("me.core.twin", pipes="input")
+    twin.send((study.scenario(der_sources=[{"type": "lost.py:Source"}]), {}, study.folder / "twin"))
+    twin.wait(100)
+    twin.stop()
+    assert me.load_run("twin").status == "interrupted"
+
+
 @pytest.mark.parametrize(
     "code",
     [
         "class Lost:\n    def __del__(self): interrupt()\nLost()\ntime.sleep(100)",
-        "try: interrupt()\nexcept KeyboardInterrupt: raise ImportError('numpy failed to import')",
+        long_case("try: interrupt()\nexcept KeyboardInterrupt: raise ImportError('numpy failed to import')"),
     ],
     ids=["dropped by a finalizer", "turned into another error"],
 )
@@ -132,7 +158,7 @@ def test_an_interrupt_while_opendss_compiles_exits_130(study, scratch):
     assert list(scratch.iterdir()) == []
 
 
-@pytest.mark.parametrize(("room", "status"), [(1000, None), (100_000, "error")])
+@pytest.mark.parametrize(("room", "status"), [long_case(1000, None), (100_000, "error")])
 def test_a_disk_that_takes_no_more_is_exit_3_with_the_cause(study, room, status):
     import resource
 
@@ -142,6 +168,7 @@ def test_a_disk_that_takes_no_more_is_exit_3_with_the_cause(study, room, status)
     done = study.me(
         *("run", "--config", scenario, "--out", "out"),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},  # or Python would leave cut-off .pyc files behind
     )
     assert done.returncode == 3
     assert [("out" in line, "File too large" in line) for line in done.stderr.splitlines()] == [(True, True)]
