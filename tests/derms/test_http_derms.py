@@ -13,9 +13,8 @@ import pytest
 
 import me
 from me.derms.http import schemas
+from me.hosting.sockets import free_port
 from tests.scenarios import ME, ROOT, START, closed_loop, events, powers, scripted
-
-pytestmark = pytest.mark.long
 
 PRELUDE = """
 import json, os, subprocess, sys, time, urllib.request
@@ -34,11 +33,6 @@ FLEETS = [
 def program(study, body, **keys):
     study.write("derms.py", PRELUDE + body)
     return {"type": "http", "command": [sys.executable, "derms.py"]} | keys
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 @contextmanager
@@ -73,6 +67,18 @@ def joined(study, derms=None, headers=None, **keys):
         call.run = running.result()
 
 
+def test_a_program_that_me_starts_moves_a_fast_run_on_step_by_step(study):
+    body = """
+for step in range(6):
+    done = call("/v1/step", {"commands": {"bess-1": {"p_w": 10 * step}}})["done"]
+print(done)
+"""
+    run = study.run(derms=program(study, body), der_sources=FLEETS[:1])
+    assert (run.passed, powers(run, "bess-1")) == (True, [0, 10, 20, 30, 40, 50])
+    assert (run.folder / "derms.log").read_text() == "True\n"
+
+
+@pytest.mark.long
 def test_the_run_waits_for_each_step_and_the_answer_to_the_last_is_done(study):
     with joined(study) as call:
         schemas.Site.model_validate(call("GET", "/v1/site")[1], extra="forbid")
@@ -86,6 +92,7 @@ def test_the_run_waits_for_each_step_and_the_answer_to_the_last_is_done(study):
         schemas.Observation.model_validate(observation, extra="forbid")
 
 
+@pytest.mark.long
 def test_commands_without_a_step_are_told_what_will_become_of_them(study):
     sent = {
         "bess-1": {"p_w": -3000, "q_var": 100},
@@ -103,9 +110,9 @@ def test_commands_without_a_step_are_told_what_will_become_of_them(study):
     assert powers(call.run, "bess-1") == [-3000] * 6
 
 
-def test_bad_requests_are_refused_on_the_record_and_the_run_goes_on(study, monkeypatch):
-    monkeypatch.setattr("me.derms.http.routes.MAX_BODY_BYTES", 2**20)
-    bodies = [b"{not json", b"[" * 100_000, b"\xff\xfe", [1], {"commands": [1]}, {"bess-1": {"p_w": 1}}, b" " * 2**21]
+def test_bad_requests_are_refused_on_the_record_and_the_run_goes_on(study):
+    too_large = b" " * (32 * 2**20 + 1)
+    bodies = [b"{not json", b"[" * 100_000, b"\xff\xfe", [1], {"commands": [1]}, {"bess-1": {"p_w": 1}}, too_large]
     with joined(study) as call:
         assert [call("POST", "/v1/step", body)[0] for body in bodies] == [400, 400, 400, 422, 422, 422, 413]
         assert call("GET", "/v1/observation")[1]["time"] == START
@@ -115,6 +122,7 @@ def test_bad_requests_are_refused_on_the_record_and_the_run_goes_on(study, monke
     assert (powers(call.run, "bess-1")[0], powers(call.run, "bess-2")[0]) == (0, 5)
 
 
+@pytest.mark.long
 def test_emulated_ders_report_by_the_new_route_and_by_the_originals(study):
     study.write("live/DER00001_Bus632.csv", "P,100\n")
     sources = [{"type": "remote", "locations": {"lab/1": 675}}, {"type": "rwh", "path": "live"}, FLEETS[0]]
@@ -139,6 +147,7 @@ def test_emulated_ders_report_by_the_new_route_and_by_the_originals(study):
     assert (powers(call.run, "lab/1"), powers(call.run, "DER00001")) == ([0] * 5 + [4500] * 2, [100] * 5 + [4400] * 2)
 
 
+@pytest.mark.long
 def test_openapi_describes_every_route(study):
     with joined(study) as call:
         paths = call("GET", "/openapi.json")[1]["paths"]
@@ -157,6 +166,7 @@ def test_openapi_describes_every_route(study):
     assert "commands" in paths["/v1/step"]["post"]["requestBody"]["content"]["application/json"]["schema"]["properties"]
 
 
+@pytest.mark.long
 def test_away_from_loopback_the_server_needs_a_token(study, monkeypatch):
     monkeypatch.delenv("ME_TOKEN", raising=False)
     assert "ME_TOKEN" in study.input_error(derms={"type": "http", "host": "0.0.0.0"})
@@ -166,12 +176,14 @@ def test_away_from_loopback_the_server_needs_a_token(study, monkeypatch):
     assert not [path for path in call.run.folder.rglob("*") if path.is_file() and b"s3cret" in path.read_bytes()]
 
 
+@pytest.mark.long
 def test_a_web_page_cannot_drive_the_server_on_loopback(study):
     with joined(study) as call:
         assert call("POST", "/v1/step", Origin="https://pages.example")[0] == 403
         assert call("GET", "/v1/site", Host="rebound.example")[0] == 403
 
 
+@pytest.mark.long
 def test_a_port_in_use_and_a_command_that_does_not_exist_are_bad_input(study):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "already in use" in study.input_error(derms={"type": "http", "port": taken.getsockname()[1]})
@@ -179,6 +191,7 @@ def test_a_port_in_use_and_a_command_that_does_not_exist_are_bad_input(study):
     assert "Set simulation.pace" in study.input_error(derms={"type": "files", "command": ["python", "derms.py"]})
 
 
+@pytest.mark.long
 def test_a_paced_run_does_not_wait_for_a_slow_derms(study):
     body = """
 times = []
@@ -221,6 +234,7 @@ def survivors(folder):
         ("time.sleep(60)", "fast", "never connected", 0),
     ],
 )
+@pytest.mark.long
 def test_a_derms_that_crashes_hangs_or_never_connects_fails_and_leaves_no_process(study, body, pace, reason, steps):
     run = study.run(
         derms=program(study, WITH_A_CHILD + body, timeout=2), simulation__pace=pace, simulation__duration=60
@@ -232,6 +246,7 @@ def test_a_derms_that_crashes_hangs_or_never_connects_fails_and_leaves_no_proces
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.long
 def test_no_process_of_the_derms_outlives_a_run_that_is_killed(study, ending):
     scenario = study.scenario(derms=program(study, WITH_A_CHILD + "time.sleep(60)"))
     log = study.folder / "out" / "derms.log"
@@ -264,6 +279,7 @@ while not o["done"]:
 
 
 @pytest.mark.parametrize(("power_w", "reason"), [(-20000, "and let go"), (-10000, "fell short: it gave at most 50%")])
+@pytest.mark.long
 def test_the_three_ways_give_the_same_verdict(study, power_w, reason):
     battery = {"der_sources": [{"type": "batteries", "name": "bess", "at": "675", "rated_w": 30000}]}
     in_python = scripted(study, f"fleet('bess', {power_w} * any(s.begins <= o.time for s in o.services))")
@@ -279,12 +295,14 @@ def test_the_three_ways_give_the_same_verdict(study, power_w, reason):
     assert by_files.passed == by_python.passed == (power_w == -20000)
 
 
+@pytest.mark.long
 def test_the_example_is_given_a_token_when_it_needs_one(study, monkeypatch):
     monkeypatch.delenv("ME_TOKEN", raising=False)
     derms = {"type": "http", "host": "0.0.0.0", "command": ["python", ROOT / "examples/http_derms.py"]}
     assert study.run(**closed_loop(study, derms=derms)).passed
 
 
+@pytest.mark.long
 def test_the_json_of_an_observation_is_what_a_derms_in_python_sees(study):
     study.write("both.py", BOTH_FORMS)
     kinds = ("batteries", "ev_chargers", "pv", "water_heaters")
@@ -304,6 +322,7 @@ class Both(me.DERMS):
 """
 
 
+@pytest.mark.long
 def test_python_is_the_one_that_runs_me_whatever_the_path_has(study, monkeypatch):
     other = study.write("bin/python", "#!/bin/sh\nexit 3\n")
     other.chmod(0o755)

@@ -18,7 +18,7 @@ LOGINS = DEMO_LOGINS | {"odd": ODD_PASSWORD}
 
 
 class Service:
-    """`tamper` maps each body that the service would send to those that it does send."""
+    """The service on a thread. `tamper` maps each body that it would send to those that it does send."""
 
     def __init__(self, port, feeder=IEEE13 / "ieee13.dss", der_ems=IEEE13 / "der_ems.txt", cim=None, generation="old"):
         self.model = build_model(feeder, cim, der_ems, generation and Generation(generation), Findings())

@@ -14,8 +14,8 @@ import yaml
 
 import me
 from me.edm.gridappsd.settings import PlatformSettings
+from me.hosting.sockets import free_port
 from me.platform import containers, status
-from me.platform.service.broker import free_port
 from tests.scenarios import ROOT, unavailable
 
 COMPOSE_FILE = ROOT / "docker-compose.yml"

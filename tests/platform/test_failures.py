@@ -10,7 +10,8 @@ import pytest
 
 import me
 from me.edm.gridappsd import connection, simulation
-from me.platform.service.broker import Broker, free_port
+from me.hosting.sockets import free_port
+from me.platform.service.broker import Broker
 from tests.platform.stand_ins import LOGINS, ODD_PASSWORD, TOKEN, Service, is_measurement, log_of
 from tests.scenarios import ME, START, events, powers
 

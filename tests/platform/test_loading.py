@@ -11,6 +11,7 @@ import me
 from me.edm.gridappsd.decoder import Decoder
 from me.edm.gridappsd.settings import PlatformSettings
 from me.findings import Findings
+from me.hosting.sockets import free_port
 from me.model.cim.cim_file import read_cim
 from me.model.cim.document import CIM, SPARQL_PATH, Generation, cim_xml
 from me.model.cim.export import export_cim
@@ -19,7 +20,6 @@ from me.model.cim.network import read_network, stored_feeders
 from me.model.cim.store import MemoryStore, RemoteStore
 from me.model.der_ems import DEREM
 from me.platform import loading
-from me.platform.service.broker import free_port
 from me.platform.service.endpoint import Endpoint
 from tests.platform.stand_ins import last
 from tests.scenarios import IEEE13, TWO_BUSES
@@ -171,7 +171,7 @@ def test_a_name_that_the_feeder_has_is_refused_and_nothing_stays(study, endpoint
     [(b"", 2**28 + 1, 413), (b'<!DOCTYPE a [<!ENTITY n "x">]>' + cim_xml({}).partition(b"?>")[2], None, 400)],
 )
 def test_the_endpoint_refuses_a_body_past_the_limit_and_entities(endpoint, body, length, status):
-    with closing(HTTPConnection("127.0.0.1", endpoint.server_port, timeout=60)) as client:
+    with closing(HTTPConnection("127.0.0.1", endpoint.port, timeout=60)) as client:
         headers = {"Content-Type": "application/xml", "Content-Length": length or len(body)}
         client.request("POST", SPARQL_PATH, body, headers)
         assert client.getresponse().status == status

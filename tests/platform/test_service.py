@@ -4,16 +4,16 @@ import ast
 import cmath
 import json
 import math
-import os
 import re
 import subprocess
 import threading
+import time
 import urllib.error
 import urllib.parse
 import urllib.request
 from contextlib import closing, contextmanager
-from pathlib import Path
 
+import psutil
 import pytest
 from gridappsd import DifferenceBuilder, GridAPPSD, topics
 from gridappsd.simulation import Simulation
@@ -281,7 +281,7 @@ def test_serve_load_status_and_run_work_from_the_command_line_and_sigterm_leaves
     monkeypatch.setenv("TMPDIR", str(study.write("tmp/keep", "").parent))
     with serving("--port", "0", "--pace", "fast", "--generation", "new") as (process, line):
         port = re.match(r"ready: STOMP at 127.0.0.1:(\d+), ", line)[1]
-        (java,) = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        below = psutil.Process(process.pid).children(recursive=True)
         edm = {"backend": "gridappsd", "host": "127.0.0.1", "port": port}
         config = ["--config", study.scenario(edm=edm, der_sources=study.replay(der=("675", {0: 1000})))]
         lacking = study.me("platform", "status", *config)
@@ -290,9 +290,19 @@ def test_serve_load_status_and_run_work_from_the_command_line_and_sigterm_leaves
         assert study.me("run", *config).returncode == 0
         process.terminate()
         assert process.wait(60) == 0
-    with pytest.raises(ProcessLookupError):
-        os.kill(int(java), 0)
+    assert [each.is_running() for each in below] == [False, False]
     assert [path.name for path in (study.folder / "tmp").iterdir()] == ["keep"]
+
+
+def test_a_service_that_is_killed_leaves_neither_its_broker_nor_the_file_with_the_logins(study, activemq, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(study.write("tmp/keep", "").parent))
+    with serving("--port", "0") as (process, _):
+        _, java = psutil.Process(process.pid).children(recursive=True)
+        assert list(study.folder.glob("tmp/me-broker-*/activemq.xml"))
+    deadline = time.monotonic() + 60
+    while list(study.folder.glob("tmp/me-broker-*")) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert not java.is_running() and not list(study.folder.glob("tmp/me-broker-*"))
 
 
 def test_serve_joins_a_given_broker_and_leaves_it_running(study, broker):

@@ -1,6 +1,7 @@
 """Every answer of the server goes through `Client.ask`, which holds it against the 2.0b schema."""
 
 import asyncio
+import gzip
 import http.client
 import ipaddress
 import ssl
@@ -28,16 +29,20 @@ OK = {"response_code": 200, "response_description": "OK", "request_id": "1"}
 
 
 class Client:
+    """A VEN that sends one message at a time."""
+
     def __init__(self, puppet, tls=None):
         self.url, self.tls, self.id = urlsplit(puppet.addresses["openadr"]["url"]), tls, None
 
-    def post(self, body, service="EiEvent", content_type="application/xml"):
+    def post(self, body, service="EiEvent", content_type="application/xml", headers=None):
         if self.tls:
             connection = http.client.HTTPSConnection(self.url.netloc, timeout=60, context=self.tls)
         else:
             connection = http.client.HTTPConnection(self.url.netloc, timeout=60)
         try:
-            connection.request("POST", f"{self.url.path}/{service}", body, {"Content-Type": content_type})
+            connection.request(
+                "POST", f"{self.url.path}/{service}", body, {"Content-Type": content_type} | (headers or {})
+            )
             answer = connection.getresponse()
             return answer.status, answer.read()
         finally:
@@ -229,6 +234,21 @@ def test_what_is_wrong_gets_a_valid_refusal_and_the_run_goes_on(study):
 
     run = play(study, script, OPENADR, **scheduled(study, services_xml((1, 10, 20, -20000)), 7))
     assert run.passed and len(events(run, "refused")) == 8 + 5 + 4 and events(run, "opt_in").empty
+
+
+def test_a_request_may_be_packed_or_use_any_host_name_and_has_at_most_1_mib(study):
+    def script(puppet):
+        client, packed = Client(puppet), {"Content-Encoding": "gzip"}
+        poll, too_large = create_message("oadrPoll", ven_id="x").encode(), b" " * (2**20 + 1)
+        assert client.post(poll, "OadrPoll", "Application/XML; charset=utf-8", {"Host": "vtn.example"})[0] == 200
+        assert client.post(gzip.compress(poll), "OadrPoll", headers=packed)[0] == 200
+        assert [client.post(poll, service)[0] for service in ("EiQuote", "OadrPoll/")] == [404, 404]
+        assert client.post(poll, headers=packed)[0] == 400
+        assert client.post(too_large) == (413, b"The request is refused: it is larger than 1 MiB.")
+        assert client.post(gzip.compress(too_large), headers=packed)[0] == 413
+        yield
+
+    assert events(play(study, script, OPENADR), "refused").message.str.contains("with 413").sum() == 2
 
 
 def certificate(study, name):
