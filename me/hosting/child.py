@@ -100,12 +100,16 @@ class Child:
         """Its exit code, or None while it runs."""
         return None if self._supervisor.poll() is None else self.wait()
 
+    def dismiss(self) -> None:
+        """Begin to end it, and do not wait. So several can end side by side before each is stopped."""
+        assert self._supervisor.stdin
+        with suppress(OSError):
+            self._supervisor.stdin.close()
+
     def stop(self) -> None:
         """Returns when all its processes have ended. It may be called again, and from any thread."""
-        assert self._supervisor.stdin
         with self._stopping:
-            with suppress(OSError):
-                self._supervisor.stdin.close()
+            self.dismiss()
             if self.wait(self._grace_s + _CLEAN_UP_S) is None:  # as when a fork of ME holds the pipe open
                 self._supervisor.kill()
                 self.wait()

@@ -83,7 +83,9 @@ class Runners:
         with self._lock:
             self._stopped = True
         for runner in self._all:
-            runner.stop()
+            runner.process.dismiss()
+        for runner in self._all:
+            runner.process.stop()
 
     def _new(self) -> "_Runner":
         self._all.add(runner := _Runner())
@@ -96,25 +98,22 @@ class _Runner:
     def __init__(self) -> None:
         scratch = Path(tempfile.mkdtemp(prefix="me-sweep-"))
         one_core = {name: "1" for name in _THREAD_COUNTS if name not in os.environ}
-        self._process = Child.of_module(
+        self.process = Child.of_module(
             __name__, str(scratch), environment=one_core, pipes="both", grace_s=0, scratch=scratch
         )
 
     @property
     def is_alive(self) -> bool:
-        return self._process.poll() is None
+        return self.process.poll() is None
 
     def do(self, job: str, arguments: tuple[Any, ...]) -> Reply:
-        self._process.send((job, arguments))
+        self.process.send((job, arguments))
         try:
-            return Reply(*self._process.receive())
+            return Reply(*self.process.receive())
         except EOFError:
-            self.stop()
-            code = self._process.wait() or 0
+            self.process.stop()
+            code = self.process.wait() or 0
             return Reply(None, 128 - code if code > 128 else code)
-
-    def stop(self) -> None:
-        self._process.stop()
 
 
 def _serve(scratch: Path) -> None:

@@ -8,6 +8,7 @@ import me
 from me.edm.gridappsd.client import DEMO_LOGINS
 from me.findings import Findings
 from me.model.cim.document import Generation
+from me.platform.service.catalogue import Catalogue
 from me.platform.service.model import build_model
 from me.platform.service.responder import Responder
 from tests.scenarios import IEEE13
@@ -22,14 +23,14 @@ class Service:
 
     def __init__(self, port, feeder=IEEE13 / "ieee13.dss", der_ems=IEEE13 / "der_ems.txt", cim=None, generation="old"):
         self.model = build_model(feeder, cim, der_ems, generation and Generation(generation), Findings())
-        self.port = port
+        self.port, self.logins = port, dict(LOGINS)
         self.edm = {"backend": "gridappsd", "host": "127.0.0.1", "port": port}
-        self.responder = responder = Responder(self.model, "127.0.0.1", port, LOGINS, TOKEN, None)
+        self.responder = responder = Responder(self.model, "127.0.0.1", port, self.logins, TOKEN, None)
         self.received, self.sent = [], []
         self.tamper = lambda body: [body]
         self.hears = lambda body: True
         self._news = threading.Condition()
-        send, handle = responder.connection.send, responder._handle
+        send, receive = responder.connection.send, responder.connection.receive
 
         def tampered_send(destination, body):
             for each in self.tamper(body):
@@ -38,12 +39,13 @@ class Service:
                     send(destination, each)
                     self._news.notify_all()
 
-        def recorded_handle(frame):
+        def recorded_receive(seconds):
+            if not (frame := receive(seconds)):
+                return None
             self.received.append(frame.json())
-            if self.hears(frame.json()):
-                handle(frame)
+            return frame if self.hears(frame.json()) else None
 
-        responder.connection.send, responder._handle = tampered_send, recorded_handle
+        responder.connection.send, responder.connection.receive = tampered_send, recorded_receive
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._respond)
         self._thread.start()
@@ -65,6 +67,9 @@ class Service:
         """The forward differences of each update."""
         bodies = [body for body in self.received if body and body.get("command") == "update"]
         return [body["input"]["message"]["forward_differences"] for body in bodies]
+
+    def network(self):
+        return Catalogue(self.model.store, self.model.feeder.generation).network(self.model.feeder.mrid)
 
     def triples(self):
         return sorted(map(json.dumps, self.model.store.select("SELECT ?s ?p ?o WHERE { ?s ?p ?o }")))

@@ -15,7 +15,7 @@ ADDRESS = os.environ.get("ME_PLATFORM")
 VOLTAGE_PU, POWER = (0.03, 0.03) if ADDRESS else (0.001, 0.001)
 
 
-@pytest.fixture(params=["given"] if ADDRESS else ["old", "new"])
+@pytest.fixture(params=["given"] if ADDRESS else ["old", pytest.param("new", marks=pytest.mark.long)])
 def any_platform(request, study):
     """Loads a scenario, runs it on both back ends, and takes it out of the store again."""
     if ADDRESS:

@@ -257,9 +257,10 @@ def test_the_legacy_log_has_a_shared_meters_total_and_no_share_of_it(study, serv
 
 
 def test_a_value_that_the_platform_leaves_out_is_empty(study, service):
+    points = service.network().points
+
     def without_voltages_once(body):
         if is_measurement(body) and body["message"]["timestamp"] == START + 6:
-            points = service.responder._catalogue.network(service.model.feeder.mrid).points
             for point in (point for point in points if (point.kind, point.terminal.bus) == ("PNV", "611")):
                 del body["message"]["measurements"][point.mrid]
         return [body]

@@ -23,6 +23,8 @@ SERVICES = yaml.safe_load(COMPOSE_FILE.read_bytes())["services"]
 
 
 class Engine(BaseHTTPRequestHandler):
+    """Answers as the Docker engine does."""
+
     def do_GET(self):
         url = urlsplit(self.path)
         body = json.loads(self.rfile.read(int(self.headers.get("Content-Length", 0))) or "{}")

@@ -61,7 +61,7 @@ def test_a_wrong_password_is_bad_input_and_is_not_shown(study, service, monkeypa
 
 
 def test_a_login_that_only_the_token_issuer_refuses_is_bad_input(study, service):
-    service.responder._logins = {"system": "another"}
+    service.logins["system"] = "another"
     assert "refused the login" in study.input_error(edm=service.edm)
 
 

@@ -233,7 +233,7 @@ def test_the_new_generation_can_pause_after_each_measurement(serve):
 def test_the_feeders_own_storage_loads_and_regulators_take_differences(study, serve):
     own = "New Storage.own bus1=680 kv=4.16 kwrated=90 kwhrated=500 state=discharging"
     service = serve(feeder=study.write("feeder.dss", f'Redirect "{IEEE13 / "ieee13.dss"}"\n{own}'), der_ems=None)
-    network = service.responder._catalogue.network(service.model.feeder.mrid)
+    network = service.network()
     load = next(each for each in network.equipment if each.name == "675_a")
     changer = next(each for each in network.tap_changers if each.element == "transformer.reg_a")
     differences = update(

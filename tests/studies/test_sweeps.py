@@ -1,6 +1,7 @@
 import shutil
 
 import pandas as pd
+import pytest
 
 import me
 from tests.report.test_report import browser  # noqa: F401
@@ -19,6 +20,7 @@ def test_the_limit_of_a_delay_is_the_response_time(study, sweep):
     assert len(list(found.folder.glob("twins/*"))) == 1
 
 
+@pytest.mark.long
 def test_each_varied_value_gets_a_limit_of_a_count_that_passes_at_the_high_end(study, sweep):
     """18 kW takes four batteries of 5 kW. With those of 2 kW, five are too few."""
     small(study)
