@@ -24,6 +24,8 @@ _BYTES = 8 * _FIELDS
 
 @dataclass
 class _Batch:
+    """A stretch of the temporary file whose changes are in order of time."""
+
     offset: int  # in the file
     size: int
     marks: Floats  # the time of every _STRIDE-th change
@@ -32,7 +34,10 @@ class _Batch:
 
 
 class Changes:
-    """`add` them all, `start`, and then ask for the values `at` times that do not go back. Values begin at 0."""
+    """The changes of many values over time, kept in a temporary file and played back in order.
+
+    `add` them all, `start`, and then ask for the values `at` times that do not go back. Values begin at 0.
+    """
 
     def __init__(self) -> None:
         self._file: BinaryIO | None = None

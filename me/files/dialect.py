@@ -12,6 +12,8 @@ FirstOrLast = Literal["first", "last"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Dialect:
+    """The keys that say how a table writes its times and numbers."""
+
     timezone: TimeZone = "UTC"
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
@@ -19,7 +21,7 @@ class Dialect:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class SeriesDialect(Dialect):
-    """Of a table with one row for each time."""
+    """The dialect of a table that has one row for each time."""
 
     repeated_time: FirstOrLast | None = None  # which counts, of rows for one time that disagree
     row_interval: PositiveDuration | None = None  # in place of the times: the first row is at the run's start

@@ -27,6 +27,8 @@ _NOT_PER_MWH = re.compile(r"(?<!m)wh(?![a-z]{2})|kw(?!a)|(?<!mega)watt|(?<![a-z]
 
 @dataclass(frozen=True)
 class Forecast:
+    """A price or a load for each of a row of equal intervals, with the table that it was read from."""
+
     table: Table
     clock_column: int
     numbered: bool  # if so, `starts` are the intervals' numbers

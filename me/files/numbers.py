@@ -18,7 +18,7 @@ _FORMS: dict[DecimalMark, re.Pattern[str]] = {
 
 
 class InDoubt(ValueError):
-    """The text is one number with a decimal point, and another with a decimal comma."""
+    """The error for a text that is one number with a decimal point, and another with a decimal comma."""
 
 
 def is_missing(text: str) -> bool:

@@ -29,6 +29,8 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 @dataclass
 class Table:
+    """The named columns of a file as text, with the line that each row came from."""
+
     path: Path
     header_line: int
     header: list[str]

@@ -14,6 +14,8 @@ _UNIT = re.compile(rf"(?P<amount>{_AMOUNT})?(?:{_WORD_BEGINS}{_POWER}(?P<per>/(?
 
 
 class Unit(NamedTuple):
+    """A unit as its base and the factor to that base: kW is W and 1000."""
+
     base: str  # W, var, VA, Wh, varh, share, or "" where none is named
     factor: float
 

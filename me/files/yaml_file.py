@@ -23,6 +23,8 @@ _DECIMAL = re.compile(r"-?[0-9]{1,17}\.[0-9]{1,20}")
 
 @dataclass
 class Document:
+    """The data of a YAML file, with the line of every key."""
+
     path: Path
     data: Any = None
     lines: dict[KeyPath, int] = field(default_factory=dict)
@@ -76,6 +78,8 @@ def parse_value(text: str, origin: str) -> Any:
 
 
 class _Builder:
+    """A converter of YAML text to plain values that notes the line of every key."""
+
     def __init__(self, origin: str, lines: dict[KeyPath, int]) -> None:
         self._origin = origin
         self._lines = lines
