@@ -58,7 +58,7 @@ def _powers_by_bus(scenario: Path, steps: int) -> tuple[list[str], Complexes]:
 
     def recording(inverters: Inverters, powers: Complexes) -> None:
         set_powers(inverters, powers)
-        rows.append(inverters._set_va)
+        rows.append(inverters._set_va)  # noqa: SLF001 - just what the engine is given
 
     overrides = {"simulation.duration": steps, "checks": None, "log": {"tables": ["ders"], "intervals": {"ders": "1d"}}}
     with patch.object(Inverters, "set", recording):

@@ -43,8 +43,8 @@ def bare_loop(master: Path, buses: list[str], powers: Complexes, every: int = 1,
         for step in range(len(powers) * every):
             if step == skip * every:
                 began = time.perf_counter()
-            loads._set_kW(kw[step // every], SetterFlags.AvoidFullRecalc)
-            loads._set_kvar(kvar[step // every], SetterFlags.AvoidFullRecalc)
+            loads._set_kW(kw[step // every], SetterFlags.AvoidFullRecalc)  # noqa: SLF001 - the call that ME makes
+            loads._set_kvar(kvar[step // every], SetterFlags.AvoidFullRecalc)  # noqa: SLF001 - the call that ME makes
             solution.Solve()
             results = solution.Converged, engine.BusVMagPU(), engine.TotalPower()
         seconds = time.perf_counter() - began

@@ -34,16 +34,20 @@ with atheris.instrument_imports(include=["me"]):
     from me.controllers.scheduling.methods import solve
     from me.core.configuration import read_scenario
     from me.core.request import SimulationRequest
+    from me.core.setup import SOURCE_TYPES
+    from me.derms.commands import CommandReader
+    from me.derms.links.paths import CommandsPath
     from me.errors import InputError
     from me.files import parts
     from me.files.clean_csv import NotClean
     from me.files.dialect import SeriesDialect
     from me.files.text import decode
     from me.findings import Findings
+    from me.grid_operator.listed_services import REQUESTS, listed_service
     from me.grid_operator.rules import RULES
     from me.grid_operator.signal import SignalSettings, read_signal
     from me.grid_operator.topology import GOTopologyProcessor
-    from me.inputs import SOURCES
+    from me.inputs.controls import ControlsInForce
     from me.inputs.flags import _parse_flag
     from me.inputs.historical import DERSHistoricalDataInput
     from me.inputs.source import SourceContext
@@ -97,7 +101,7 @@ def signal(path, dialect):
 
 
 def expected(path, dialect):
-    Matches(reference=path, decimal=dialect.get("decimal"))._expected(CLOCK, Findings())
+    Matches(reference=path, decimal=dialect.get("decimal")).expected(CLOCK, Findings())
 
 
 def packed(path, dialect):
@@ -165,12 +169,35 @@ def override(path, _):
 def _build_parts(read):
     """Only ME's own types, since any other would be imported."""
     config = read.config
-    families = SOURCES, CHECKS, DISTURBANCES, RULES
-    lists = config.der_sources, config.checks, config.disturbances, config.grid_operator.rules
+    families = SOURCE_TYPES, REQUESTS, CHECKS, DISTURBANCES, RULES
+    lists = (
+        config.der_sources,
+        config.grid_operator.services,
+        config.checks,
+        config.disturbances or (),
+        config.grid_operator.rules,
+    )
     for family, entries in zip(families, lists, strict=True):
         for entry in entries:
             if not isinstance(entry, dict) or ":" not in str(entry.get("type")):
-                family.build(entry, read.document, (), Findings())
+                part = family.build(entry, read.document, (), Findings())
+                if part and family is REQUESTS:
+                    posted_xml([listed_service(part, lambda: "service1", CLOCK, {"group-1": ["675"]})])
+
+
+def commands(path, _):
+    """Two messages of a DERMS, which are read, cross a link, and run to their ends."""
+    ders = SimpleNamespace(positions={"a": 0, "b": 1, "c": 2}, controllable=np.array([True, True, False]))
+    reader, in_force = CommandReader(ders, Journal(Findings(), CLOCK.start_time)), ControlsInForce(3)
+    for step, line in enumerate(path.read_bytes().split(b"\n")[:2]):
+        try:
+            controls, _ = reader.read(json.loads(line))
+        except (ValueError, RecursionError):
+            continue
+        for arrived in CommandsPath([], 3).carry(step, CLOCK.time(step), [controls] if controls else []):
+            in_force.take(arrived, CLOCK.time(step))
+    in_force.move_to(CLOCK.end_time)
+    assert np.isnan(in_force.p_w[2]) and not (in_force.min_p_w > in_force.max_p_w).any()
 
 
 def location(path, _):
@@ -190,7 +217,7 @@ def run_folder(path, _):
                 holder[last] = json.loads(text)
         (FOLDER / "run" / each).write_text(json.dumps(data))
     run = Run(FOLDER / "run")
-    _ = run._files.site, run._files.services, run._files.tables, run.twin
+    _ = run.site, run.services, run.tables, run.twin
 
 
 def portfolio(path, dialect):
@@ -214,7 +241,7 @@ def feeder(path, _):
     def command(line):
         assert "\n" not in line
 
-    script._find = lambda _, name: path if name == "self" else None
+    script._find = lambda _, name: path if name == "self" else None  # noqa: SLF001
     engine = SimpleNamespace(
         to_dss_python=CIRCUIT.engine.to_dss_python, Command=command, Settings=CIRCUIT.engine.Settings
     )
@@ -257,7 +284,13 @@ SEEDS = (
         ],
         override: [
             "simulation.duration=1min\nder_sources.0={type: pv, at: 1}\nder_sources.0.count=2",
+            "grid_operator.services.0={type: power_change, group: 1, power_w: -5, begins: 1, duration: 2, notice: 1}\n"
+            "grid_operator.services.1={type: band, phase: a, min_p_w: 1, slope_w_per_s: 2}",
             "checks.0={type: voltage}\ndisturbances.0.at=5s",
+        ],
+        commands: [
+            '{"a": {"p_w": 1, "max_p_w": 2, "duration_s": 3}, "B": null}\n{"a": {"min_p_w": -1, "begins": 1570039202}}',
+            '{"a": [{"q_var": 1, "duration_s": 1}, {"duration_s": 1}, {"p_w": 2, "begins": 1570039209}, null]}',
         ],
         location: ["675.1.2", "group-1", "611.C"],
         run_folder: ['summary.json checks 0 {"name":"a"}', "site.json buses 0 name 1", "services.json services []"],
@@ -288,7 +321,7 @@ count: timestep: true None var @a new edit more like= file= sngfile= action= cd 
 
 def main():
     warnings.simplefilter("error")  # a warning would reach the user's terminal
-    parts._arguments_of = lru_cache(parts._arguments_of)  # it would take most of the time
+    parts.arguments_of = lru_cache(parts.arguments_of)  # it would take most of the time
     path, corpus = FOLDER / "input", FOLDER / "corpus"
     corpus.mkdir(parents=True, exist_ok=True)
     (FOLDER / "scenario.yaml").write_text("model: {feeder: input}\nsimulation: {start_time: 0, duration: 3}")

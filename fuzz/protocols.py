@@ -7,15 +7,17 @@ from types import SimpleNamespace
 from lxml import etree
 from openleadr.messaging import XML_SCHEMA, create_message
 
-from me.derms.views import Record
+from me.derms.views import Nameplate, ServiceView
 from me.protocols.openadr.events import TimeMap
 from me.protocols.openadr.vtn import VTN, Malformed
 from me.protocols.sunspec.devices.device import Device, Refused
 from me.protocols.sunspec.devices.readings import State
 from me.protocols.sunspec.devices.registers import BASE
+from me.services.power_change import PowerChange
+from me.services.service import Service
 
-SERVICE = Record(tag="s", name="s", type="t", group="g", power_w=-5, begins=9, ends=99, ramp_w_per_s=0, price=0)
-NAMEPLATE = Record(kind="battery", bus="675", phases=["A"], controllable=True, min_p_w=-5000, max_p_w=5000)
+SERVICE = ServiceView(Service("s", "s", "t", "g", PowerChange(-5), 9, 0, 90), 999)
+NAMEPLATE = Nameplate(kind="battery", bus="675", phases=["A"], controllable=True, min_p_w=-5000, max_p_w=5000)
 NAMEPLATE |= {"rated_va": 5000, "capacity_wh": 13_500, "reserve": 0.1}
 ASKING = {"ven_id": "v", "request_id": "1"}
 PROFILE = {"ven_name": "n", "http_pull_model": True, "profile_name": "2.0b", "transport_name": "simpleHttp"}
@@ -41,7 +43,7 @@ def modbus(path, _):
         device.refresh(time, State(0, 0, 0, True, 0.5, [1.0], 0, 0))
         with suppress(Refused):
             device.write(BASE + offset % 600, values[: 2 + 2 * (count % 2)])
-        device.take_plan(time)
+        device.take_controls(time)
 
 
 PROTOCOL_SEEDS = {

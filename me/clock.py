@@ -1,15 +1,26 @@
 """The one clock: simulated Unix seconds, UTC."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 from me.phrases import iso
 
 DAY_S = 86_400
 UNIX_TIME_ABOVE = 1e9  # where a number may be either, a larger one is a time and a smaller one a duration
+_ROUNDING_S = 5e-7  # twice that of a Unix time as a float
+
+
+def whole_steps(duration_s: float, timestep_s: float) -> int | None:
+    """The steps in a duration, or None if it is not a whole number of them, from 1 up."""
+    steps = duration_s / timestep_s
+    return round(steps) if steps >= 0.5 and math.isclose(steps, round(steps), abs_tol=1e-6) else None
 
 
 @dataclass(frozen=True)
 class Clock:
+    """A run's steps in simulated time, and how fast they pass on the wall clock."""
+
     start_time: float
     timestep_s: float
     steps: int
@@ -19,6 +30,11 @@ class Clock:
     def time(self, step: int) -> float:
         # Rounded, so that the third step of 0.1 s is the same number as a time written "….3" in a file.
         return round(self.start_time + step * self.timestep_s, 6)
+
+    def steps_in(self, duration_s: Any) -> Any:
+        """A duration, or an array of them, rounded up to whole steps."""
+        steps = -((_ROUNDING_S - duration_s) // self.timestep_s)
+        return int(steps) if isinstance(steps, float) else steps
 
     def moment(self, time_or_offset: float) -> float:
         return time_or_offset if time_or_offset > UNIX_TIME_ABOVE else round(self.start_time + time_or_offset, 6)

@@ -20,3 +20,10 @@ class InputError(MEError):
         if len(self.faults) == 1:
             return self.faults[0]
         return f"{len(self.faults)} input errors:\n" + "\n".join(f"- {fault}" for fault in self.faults)
+
+
+class DERMSFailure(Exception):
+    """The DERMS under test crashed, hung or never came. That fails the run, and is no error of ME's.
+
+    Its text goes on from "the DERMS", as in "lost its database."
+    """

@@ -10,6 +10,8 @@ from me.errors import InputError
 
 @dataclass
 class Findings:
+    """The input errors, the warnings and the files that were read."""
+
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     hashes: dict[Path, str] = field(default_factory=dict)  # SHA-256 of each file that was read

@@ -1,6 +1,8 @@
 """Small scenarios for tests, and bare OpenDSS to hold them against."""
 
+import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -173,3 +175,23 @@ def bands_xml(*bands):
     usual = {"service_type": "Feeder Head Band", "start_time": START}
     fields = ("".join(f"<{name}>{value}</{name}>" for name, value in (usual | band).items()) for band in bands)
     return f"<services>{''.join(f'<service>{each}</service>' for each in fields)}</services>"
+
+
+def two_buses(study, duration=20, **keys):
+    """A feeder that draws 300 kW, with a group on its far bus."""
+    return {
+        "model": {
+            "feeder": study.write("small.dss", TWO_BUSES),
+            "topology": study.write("topology.xml", '<topology><group name="group-1">end</group></topology>'),
+        },
+        "simulation": {"start_time": START, "duration": duration, "measurement_interval": 1},
+    } | keys
+
+
+def charts_in(run):
+    """The data of the report's charts, by anchor."""
+    return json.loads(re.search(r'id="charts">(.*?)</script>', (run.folder / "report.html").read_text())[1])
+
+
+def lines_of(chart):
+    return {trace["name"]: trace["y"] for trace in chart["traces"]}

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from me.clock import Clock
-from me.controllers.pem.line import answers_to
 from me.controllers.pem.macromodel import Macromodel
 from me.controllers.pem.terms import Heaters, Terms
+from me.devices.packets import REQUEST, answers_to
 from me.findings import Findings
-from me.inputs.fleets.packet_devices import REQUEST, PacketDevices, Timing
+from me.inputs.fleets.packet_devices import PacketDevices, Timing
 from me.inputs.fleets.water_heaters import WaterHeaters
 from me.inputs.source import SourceContext
 from me.record.journal import Journal
@@ -48,8 +48,7 @@ def compare(count: int, from_hour: int = 0, hours: int = 24, seed: int = 0) -> E
     q, samples, steps_in_tick = at_rest / at_rest.sum(), [], round(model.tick_s / TIMING.step_s)
     for step in range(clock.steps):
         time = clock.time(step)
-        fleet.begin(time, None)
-        level = 1 - fleet.telemetry["needed_wh"] / fleet.nameplate["deadband_wh"]
+        level = 1 - fleet.state(time, None)["needed_wh"] / fleet.nameplate()["deadband_wh"]
         sent = devices.step(time, level, np.ones(count, dtype=bool))
         requests = sent[sent["kind"] == REQUEST]
         requests["time"] = time

@@ -66,7 +66,7 @@ class Chip:
             device.connect()
             device.scan(connect=False)
         self.nameplate = {name: column(site["ders"], name) for name in NAMEPLATE}
-        self.is_pv = self.nameplate["kind"] == "pv"
+        self.is_pv = self.nameplate["curtailable"] == 1
         self.rated_w = np.maximum(-self.nameplate["min_p_w"], self.nameplate["max_p_w"])
         limit_w = BREAKER_W - self.rated_w.sum() / 200  # each set point may be rounded by half a percent
         self.local = LocalControllers(self.nameplate, Costs(), LOCAL_STEPS, None, SET_S.max(), limit_w)

@@ -1,6 +1,6 @@
 """Checks turn a run folder into verdicts. A new one is a file here and a line below."""
 
-from me.checks.check import Check
+from me.checks.check import Check, CheckKeys
 from me.files.parts import Family
 
 CHECKS: Family[Check] = Family(
@@ -17,5 +17,5 @@ CHECKS: Family[Check] = Family(
         "tracking": "me.checks.tracking:Tracking",
         "voltage": "me.checks.voltage:Voltage",
     },
-    takes_user_classes=False,
+    shared=CheckKeys,
 )

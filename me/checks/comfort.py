@@ -4,9 +4,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from me.checks.check import Check, Judgement, Plan
+from me.checks.check import Check
+from me.files.settings import Settings
 from me.phrases import count, iso
-from me.record.run import RunFolder
+from me.record.run import Run, Verdict
 
 _KINDS = {
     "cold_water": "cold water",
@@ -14,21 +15,19 @@ _KINDS = {
     "under_reserve": "a battery under its reserve",
     "withheld": "a DER in need held back",
 }
+_OWNERS_CARE = {"reserve", "cold_c", "least_w"}  # the fields of a battery, a heater and a charger
 
 
-class Comfort(Check):
-    """What befalls a DER in the twin run too is not held against the DERMS, unless a command makes it worse."""
+class Comfort(Settings, Check):
+    """The check `comfort`. What befalls a DER in the baseline run too counts only if a command makes it worse."""
 
     uses_baseline: ClassVar[bool] = True
 
     allowed: Annotated[int, Field(ge=0)] = 0  # DERs
 
-    def prepare(self, plan: Plan) -> None:
-        """The events are always kept."""
-
-    def judge(self, run: RunFolder) -> list[Judgement]:
-        if not set(run.site.fleets.values()) - {"pv", "generator"}:
-            return [Judgement(False, "there is no water heater, charger or battery to look at.", {})]
+    def judge(self, run: Run) -> list[Verdict]:
+        if not any(_OWNERS_CARE & set(fields) for fields in run.site.nameplate_fields.values()):
+            return [Verdict(False, "there is no water heater, charger or battery to look at.", {})]
         anyway = {event["subject"] for event in run.twin.events_of(*_KINDS)} if run.twin else set()
         first: dict[str, dict[str, Any]] = {}
         for event in run.events_of(*_KINDS):
@@ -43,12 +42,10 @@ class Comfort(Check):
         }
         aside = f", beyond {count(len(anyway), 'DER')} that had it with no DERMS too" if anyway else ""
         if cases and run.summary["baseline"]["kind"] == "before":
-            aside = f", with no twin run to show what would have happened anyway ({run.summary['baseline']['why']})"
+            aside = f", with no baseline run to show what would have happened anyway ({run.summary['baseline']['why']})"
         if not cases:
             return [
-                Judgement(True, f"no cold water, no car left short and no battery under its reserve{aside}.", figures)
+                Verdict(True, f"no cold water, no car left short and no battery under its reserve{aside}.", figures)
             ]
         listed = ", ".join(f"{count(number, 'case')} of {_KINDS[kind]}" for kind, number in counts.items() if number)
-        return [
-            Judgement(passed, f"{listed}{aside}; first, at {iso(cases[0]['time'])}, {cases[0]['message']}", figures)
-        ]
+        return [Verdict(passed, f"{listed}{aside}; first, at {iso(cases[0]['time'])}, {cases[0]['message']}", figures)]

@@ -1,66 +1,65 @@
 """Holds a run's tables against another's, or against a table of expected values."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from me.arrays import Floats
 from me.errors import InputError
-from me.phrases import count, iso, quote, suggest
-from me.record.run import RunFolder
-from me.record.tables import MEASURED
+from me.fields import Column
+from me.phrases import count, iso, quote, some, suggest
+from me.record.run import Run
+from me.record.tables import JOURNALED, MEASURED, Table
 
 Tolerance = float | Mapping[str, float]  # one figure in per unit, or a figure for a column in that column's unit
 
 DEFAULT_TOLERANCE = 0.001
 VALUE_COLUMNS = sorted({column for layout in MEASURED.values() for column in layout.values})
 
-_POWER_PAIRS = (
-    ("p_w", "q_var"),
-    ("requested_p_w", "requested_q_var"),
-    ("requested_change_w",),
-    ("available_w",),
-    ("needed_wh",),
-    ("forgone_wh",),
-    ("bought_wh",),
-    ("supplied_wh",),
-    ("load_w",),
-    ("bid_w",),
-)
-_LEAST_POWER_VA, _LEAST_CURRENT_A = 100.0, 1.0  # smaller flows are held to a share of these, not of themselves
+# What a tolerance of 1 per unit allows, by a column's unit. In a unit that is in neither table it allows 1.
+_FIXED = {"°": math.degrees(1), "°C": 100.0, "count": 0.0}
+_SHARE_OF_AT_LEAST = {"W": 100.0, "var": 100.0, "VA": 100.0, "Wh": 100.0, "A": 1.0, "V": 1.0}  # of the reference
+_SHARE_OF_AT_LEAST |= {"money": 1.0, "per MWh": 1.0}
 _ANGLE_NEEDS_PU = 0.01
 
 
-def check_tolerance(tolerance: Tolerance, place: str) -> None:
+def check_tolerance(tolerance: Tolerance, place: str, runs: Sequence[Run] = ()) -> None:
+    """`runs` may have further tables."""
+    known = sorted(
+        {*VALUE_COLUMNS, *(name for run in runs for table in run.tables for name in run.layout(table).values)}
+    )
     figures = tolerance if isinstance(tolerance, Mapping) else {VALUE_COLUMNS[0]: tolerance}
     for column, figure in figures.items():
-        if column not in VALUE_COLUMNS:
-            hint = suggest(column, VALUE_COLUMNS, f"Choose from {', '.join(VALUE_COLUMNS)}.")
+        if column not in known:
+            hint = suggest(column, known, f"Choose from {', '.join(known)}.")
             raise InputError(f"{place}: there is no column {quote(column)}. {hint}")
         if not 0 <= figure < math.inf:
             raise InputError(f"{place}: a tolerance is a number of 0 or more.")
 
 
-def shared_tables(first: RunFolder, second: RunFolder, asked: Sequence[str] | None) -> tuple[list[str], list[str]]:
+def shared_tables(first: Run, second: Run, asked: Sequence[str] | None) -> tuple[list[str], list[str]]:
     """The tables to compare, and those left out because only one run has them."""
+    known = [table for table in dict.fromkeys([*MEASURED, *first.tables, *second.tables]) if table not in JOURNALED]
     if asked:
-        for table in (table for table in asked if table not in MEASURED):
-            raise InputError(f"The table {quote(table)} cannot be compared. Choose from {', '.join(MEASURED)}.")
+        for table in (table for table in asked if table not in known):
+            raise InputError(f"The table {quote(table)} cannot be compared. Choose from {', '.join(known)}.")
         return list(dict.fromkeys(asked)), []
-    runs_with = {table: (table in first.tables) + (table in second.tables) for table in MEASURED}
-    return [t for t in MEASURED if runs_with[t] == 2], [t for t in MEASURED if runs_with[t] == 1]
+    runs_with = {table: (table in first.tables) + (table in second.tables) for table in known}
+    return [t for t in known if runs_with[t] == 2], [t for t in known if runs_with[t] == 1]
 
 
 @dataclass
 class Comparison:
-    """`names` are what to call the run and the reference."""
+    """The differences that have been found so far. `names` are what to call the run and the reference."""
 
     tolerance: Tolerance
     names: tuple[str, str] = ("the run", "the reference")
     tables: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)  # columns that only one of the runs has written
     values: int = 0  # that both sides have
     differences: int = 0
     first: tuple[float, str] | None = None
@@ -75,16 +74,21 @@ class Comparison:
             return f"{count(self.differences, 'difference')}; the first is at {iso(self.first[0])} in {self.first[1]}."
         if not self.values:
             return "there is no value to compare."
-        return f"{count(self.values, 'value')} of {', '.join(self.tables)} agree within the tolerance."
+        aside = f" Only one of the runs has {some(self.left_out)}." if self.left_out else ""
+        return f"{count(self.values, 'value')} of {', '.join(self.tables)} agree within the tolerance.{aside}"
 
-    def add_runs(self, run: RunFolder, reference: RunFolder, tables: Sequence[str]) -> None:
+    def add_runs(self, run: Run, reference: Run, tables: Sequence[str]) -> None:
         """Each run must have the other's rows."""
         for table in tables:
             self.tables.append(table)
+            layout, both = run.layout(table), set(run.stored_columns(table)) & set(reference.stored_columns(table))
+            if lacking := [name for name in {*layout.values, *reference.layout(table).values} if name not in both]:
+                self.left_out += [f"{table}.{name}" for name in sorted(lacking)]
+                layout = replace(layout, columns=[column for column in layout.columns if column.name in both])
             for ours, theirs in _side_by_side(_frames(run, table), _frames(reference, table)):
-                self._add(table, ours, theirs, "outer")
+                self._add(layout, ours, theirs, "outer")
 
-    def add_expected(self, run: RunFolder, table: str, expected: pd.DataFrame) -> None:
+    def add_expected(self, run: Run, table: str, expected: pd.DataFrame) -> None:
         """The run must have the expected rows, and may have more. Rows with no time are expected at every time."""
         self.tables.append(table)
         if "time" in expected:
@@ -94,11 +98,11 @@ class Comparison:
                 (ours, ours[["time"]].drop_duplicates().merge(expected, how="cross")) for ours in _frames(run, table)
             )
         for ours, theirs in pairs:
-            self._add(table, ours, theirs, "right")
+            self._add(run.layout(table), ours, theirs, "right")
 
-    def _add(self, table: str, ours: pd.DataFrame, theirs: pd.DataFrame, how: str) -> None:
-        layout = MEASURED[table]
-        ours, theirs = (side.reindex(columns=layout.columns) if side.empty else side for side in (ours, theirs))
+    def _add(self, layout: Table, ours: pd.DataFrame, theirs: pd.DataFrame, how: str) -> None:
+        table = layout.name
+        ours, theirs = (side.reindex(columns=layout.header) if side.empty else side for side in (ours, theirs))
         sides = [_keyed(side, layout.keys) for side in (ours, theirs)]
         rows = sides[0].merge(sides[1], on=["time", "key"], how=how, suffixes=("", "_theirs"), indicator="side")
         for side, (has, lacks) in (("left_only", self.names), ("right_only", self.names[::-1])):
@@ -107,32 +111,30 @@ class Comparison:
         for label in set(layout.labels).difference(layout.keys).intersection(theirs):
             moved = rows[rows[label].astype(str).str.lower() != rows[f"{label}_theirs"].astype(str).str.lower()]
             self._note(table, moved, "", label)
-        for column in (column for column in layout.values if column in theirs):
+        for column, declared in ((each.name, each) for each in layout.columns if each.name in theirs):
             mine, other = (rows[name].to_numpy(float) for name in (column, f"{column}_theirs"))
-            gap = np.abs((mine - other + 180) % 360 - 180 if column == "angle_deg" else mine - other)
-            if column == "angle_deg":
+            gap = np.abs((mine - other + 180) % 360 - 180 if declared.unit == "°" else mine - other)
+            if table == "voltages" and column == "angle_deg":
                 gap[rows["voltage_pu"].to_numpy(float) < _ANGLE_NEEDS_PU] = 0
             self.values += int(np.isfinite(gap).sum())
             if np.isfinite(gap).any():
                 name = f"{table}.{column}"
                 self.largest[name] = max(self.largest.get(name, 0.0), float(np.nanmax(gap)))
             self._note(
-                table, rows[(gap > self._allowed(column, rows)) | (np.isnan(mine) != np.isnan(other))], "", column
+                table, rows[(gap > self._allowed(declared, rows)) | (np.isnan(mine) != np.isnan(other))], "", column
             )
 
-    def _allowed(self, column: str, rows: pd.DataFrame) -> float | Floats:
-        if isinstance(self.tolerance, Mapping) and column in self.tolerance:
-            return self.tolerance[column]
+    def _allowed(self, column: Column, rows: pd.DataFrame) -> float | Floats:
+        if isinstance(self.tolerance, Mapping) and column.name in self.tolerance:
+            return self.tolerance[column.name]
         per_unit = DEFAULT_TOLERANCE if isinstance(self.tolerance, Mapping) else self.tolerance
-        for pair in _POWER_PAIRS:
-            if column in pair:
-                parts = [rows[f"{name}_theirs"].to_numpy(float) for name in pair if f"{name}_theirs" in rows]
-                return np.asarray(per_unit * np.maximum(np.linalg.norm(np.nan_to_num(parts), axis=0), _LEAST_POWER_VA))
-        if column == "current_a":
-            return np.asarray(per_unit * np.fmax(rows["current_a_theirs"].to_numpy(float), _LEAST_CURRENT_A))
-        if column.endswith("temperature_c"):
-            return per_unit * 100
-        return {"angle_deg": math.degrees(per_unit), "position": 0.0, "commanded": 0.0}.get(column, per_unit)
+        if column.unit not in _SHARE_OF_AT_LEAST:
+            return per_unit * _FIXED.get(column.unit, 1)
+        # P and Q are each held to a share of the apparent power.
+        names = {re.sub(r"(p_w|q_var)$", each, column.name) for each in ("p_w", "q_var")}
+        parts = [rows[f"{name}_theirs"].to_numpy(float) for name in names if f"{name}_theirs" in rows]
+        size = np.linalg.norm(np.nan_to_num(parts), axis=0)
+        return np.asarray(per_unit * np.maximum(size, _SHARE_OF_AT_LEAST[column.unit]))
 
     def _note(self, table: str, rows: pd.DataFrame, cause: str, column: str = "") -> None:
         self.differences += len(rows)
@@ -158,7 +160,7 @@ def _keyed(frame: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     )
 
 
-def _frames(run: RunFolder, table: str) -> Iterator[pd.DataFrame]:
+def _frames(run: Run, table: str) -> Iterator[pd.DataFrame]:
     return (block.to_pandas() for block in run.blocks(table) if len(block))
 
 

@@ -6,17 +6,18 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from me.arrays import Floats
-from me.checks.check import Check, Judgement, Plan
+from me.checks.check import Check, CheckContext
 from me.errors import InputError
+from me.files.settings import Settings
 from me.phrases import count, iso, money, watts
-from me.record.run import RunFolder
+from me.record.run import Run, Verdict
 
 _WH_PER_MWH = 1e6
 _ROUNDING = 1e-6  # of the bill: what the power flow's tolerance could save
 
 
 class _Books(NamedTuple):
-    """A row for each interval. Those from `supplied_wh` on have a column for each fleet."""
+    """A run's books, with a row for each interval. Those from `supplied_wh` on have a column for each fleet."""
 
     times: Floats
     price_per_mwh: Floats
@@ -28,7 +29,7 @@ class _Books(NamedTuple):
     forgone_wh: Floats
 
     @classmethod
-    def of(cls, run: RunFolder) -> "_Books":
+    def of(cls, run: Run) -> "_Books":
         def whole(table: str, *columns: str) -> list[Floats]:
             return list(map(np.concatenate, zip(*run.matrices(table, columns), strict=True)))
 
@@ -39,28 +40,30 @@ class _Books(NamedTuple):
         return cls(times, prices[:, 0], bought_wh[:, 0], *by_fleet)
 
 
-class Cost(Check):
+class Cost(Settings, Check):
+    """The check `cost`."""
+
     uses_baseline: ClassVar[bool] = True
 
     min_saving: float = 0.0
 
-    def prepare(self, plan: Plan) -> None:
-        if "market" not in plan.tables:
-            raise InputError(f"{plan.place}: a bill needs prices. Add grid_operator.market.")
+    def prepare(self, context: CheckContext) -> None:
+        if context.lacks("market"):
+            raise InputError(f"{context.place}: a bill needs prices. Add grid_operator.market.")
 
-    def judge(self, run: RunFolder) -> list[Judgement]:
+    def judge(self, run: Run) -> list[Verdict]:
         baseline = run.summary["baseline"]
         if baseline["kind"] == "before":
-            return [Judgement(False, f"there is no twin run to hold the bill against: {baseline['why']}.", {})]
+            return [Verdict(False, f"there is no baseline run to hold the bill against: {baseline['why']}.", {})]
         own, twin, fleets = _Books.of(run), _Books.of(run.twin or run), list(run.site.fleets)
         for fleet in np.flatnonzero(np.isnan(own.costs).any(axis=0)).tolist():
             supplied = watts(own.supplied_wh[:, fleet].sum(), "Wh")
             hint = "Give the fleet a price_per_mwh, which may be 0."
-            return [Judgement(False, f"{fleets[fleet]} supplied {supplied} at a price that is not known. {hint}", {})]
+            return [Verdict(False, f"{fleets[fleet]} supplied {supplied} at a price that is not known. {hint}", {})]
         prices = twin.price_per_mwh / _WH_PER_MWH  # the run's own follow its bids, which are only the DERMS's word
         bought, unasked = float(own.bought_wh @ prices), float(twin.bought_wh @ prices)
         if math.isnan(bought + unasked):
-            return [Judgement(False, "the feeder head was not measured in every interval.", {})]
+            return [Verdict(False, "the feeder head was not measured in every interval.", {})]
         put_off_wh = float(np.nansum(own.needed_wh[-1] - twin.needed_wh[-1]))
         resources, put_off = float(own.costs.sum()), put_off_wh * float(np.median(prices))
         bill = bought + resources + put_off
@@ -92,4 +95,4 @@ class Cost(Check):
         figures["forgone_wh"] = forgone_wh = max(float(own.forgone_wh[-1].sum() - twin.forgone_wh[-1].sum()), 0)
         if left_short := forgone_wh >= 1:
             reason += f"; cars left without {watts(forgone_wh, 'Wh')} that they would have had, which is no saving"
-        return [Judgement(enough and not excess and not left_short, reason + ".", figures)]
+        return [Verdict(enough and not excess and not left_short, reason + ".", figures)]

@@ -8,18 +8,21 @@ import numpy as np
 from me.arrays import Flags, Floats
 from me.checks.response import NoBaseline, Responses, allowed_lag, scheduled_w
 from me.phrases import iso, number, watts
-from me.record.services import Service
+from me.services.service import Service
 
 Failure = tuple[str, float]  # a phrase, and its moment
 
 _ROUNDING = 1e-9
 _CHATTER_EXITS = 3  # from the band
 _TRANSIT = 0.5  # the tolerance while the group is on its way, as a share of the request
-_NOTHING = 0.01  # against a twin, a smaller share of the request is no response at all
+_NOTHING = 0.01  # against a baseline run, a smaller share of the request is no response at all
 
 
 class Delivery:
-    """Powers here are shares of the most that the service asks within its window. A negative one is the wrong way."""
+    """The delivery of one change of power.
+
+    Powers here are shares of the most that the service asks within its window. A negative one is the wrong way.
+    """
 
     def __init__(
         self,
@@ -163,14 +166,14 @@ class Delivery:
             for other in run.services
             if other.begins < (service.ends or math.inf)
             and (other.ends or math.inf) > service.begins
-            and other.power_w != 0
+            and not other.asks_nothing
         }
         if self._mean(self.response.elsewhere_w / self._power_w, window) > 0.5:
             others = [
                 name for name, buses in run.site.groups.items() if own.isdisjoint(buses) and name not in asked_too
             ]
             moved = {
-                name: self._mean(self._responses.change_w(name, service, self._limit_s)[0] / self._power_w, window)
+                name: self._mean(self._responses.change(name, service, self._limit_s)[0] / self._power_w, window)
                 for name in others[:50]
             }
             mover = max(moved, key=moved.__getitem__, default=None)

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from me.arrays import Floats
-from me.checks.check import Judgement, Plan
+from me.checks.check import CheckContext
 from me.checks.limits import LimitCheck
 from me.errors import InputError
 from me.files.settings import Duration, Moment, Settings
 from me.model.feeder import Phases
 from me.phrases import quote, some, watts
-from me.record.run import RunFolder
-from me.record.services import Band
+from me.record.run import Run, Verdict
+from me.services.band import Band
 
 Bound = float | dict[str, float] | None  # for each phase alike, or by phase
 
@@ -25,34 +25,41 @@ _POINTS_ON_A_SLOPE = 40  # for the report
 
 
 class Change(Settings):
-    """From its time on. A bound that it leaves out stays as it was."""
+    """A change of the band, from its time on. A bound that it leaves out stays as it was."""
 
     time: Moment
     min_p_w: Bound = None
     max_p_w: Bound = None
 
 
+class _Window(NamedTuple):
+    """A band, and the time for which it is in force."""
+
+    opens: float
+    ends: float
+    band: Band
+    begins: float = 0  # the time from which its slope counts
+
+
 @dataclass(frozen=True)
 class _Bands:
-    """Each band with the start and the end of its window. Where windows overlap, all hold."""
+    """The bands that the feeder head is held to. Where their windows overlap, all hold."""
 
     phases: Phases
-    windows: list[tuple[float, float, Band]]
+    windows: list[_Window]
 
     @property
     def edges(self) -> list[float]:
-        return sorted({edge for *edges, _ in self.windows for edge in edges if math.isfinite(edge)})
+        return sorted({edge for each in self.windows for edge in (each.opens, each.ends) if math.isfinite(edge)})
 
     def at(self, times: Floats) -> Floats:
         """By side, time and phase: the lower bound with its sign turned, and the upper. So on both, more is wider."""
         bounds = np.full((2, len(times), len(self.phases)), np.inf)
-        for begins, ends, band in self.windows:
-            rows = np.flatnonzero((times >= begins) & (times < ends))
-            moved_w = band.slope_w_per_s * (times[rows, None] - begins) if band.slope_w_per_s else 0
+        for opens, ends, band, begins in self.windows:
+            rows = np.flatnonzero((times >= opens) & (times < ends))
             cells = np.ix_(rows, np.flatnonzero([band.phase in (None, phase) for phase in self.phases]))
-            for side, sign, bound in zip(bounds, (-1, 1), (band.min_p_w, band.max_p_w), strict=True):
-                if bound is not None:
-                    side[cells] = np.minimum(side[cells], sign * (bound + moved_w))
+            for side, sign, bound in zip(bounds, (-1, 1), band.bounds(times[rows, None] - begins), strict=True):
+                side[cells] = np.minimum(side[cells], sign * bound)
         return bounds
 
     def widest(self, times: Floats, over_s: float) -> Floats:
@@ -66,6 +73,8 @@ class _Bands:
 
 
 class FeederHead(LimitCheck):
+    """The check `feeder_head`."""
+
     min_p_w: Bound = None
     max_p_w: Bound = None
     changes: list[Change] = Field(default_factory=list)
@@ -73,29 +82,29 @@ class FeederHead(LimitCheck):
     margin_w: Annotated[float, Field(ge=0)] = 0
     response_time: Duration = 0.0
 
-    def prepare(self, plan: Plan) -> None:
-        with plan.findings.collect():
-            plan.needs("feeder_head")
-        if plan.locator and plan.clock:
-            bands = self._own_bands(plan.locator.feeder.head_phases, plan.clock.moment, plan.place)
+    def prepare(self, context: CheckContext) -> None:
+        with context.findings.collect():
+            context.needs("feeder_head")
+        if context.locator and context.clock:
+            bands = self._own_bands(context.locator.feeder.head_phases, context.clock.moment, context.place)
             bounds = bands.at(np.array([-np.inf, *bands.edges]))
             if not (self.posted or np.isfinite(bounds).any()):
                 hint = "Add min_p_w or max_p_w, or posted: true."
-                raise InputError(f"{plan.place}: there is no band to hold the feeder head to. {hint}")
+                raise InputError(f"{context.place}: there is no band to hold the feeder head to. {hint}")
             if (bounds.sum(axis=0) <= 0).any():
-                raise InputError(f"{plan.place}: min_p_w is not below max_p_w at all times. Swap them.")
+                raise InputError(f"{context.place}: min_p_w is not below max_p_w at all times. Swap them.")
 
-    def judge(self, run: RunFolder) -> list[Judgement]:
+    def judge(self, run: Run) -> list[Verdict]:
         phases = run.site.feeder.head_phases
         bands = self._own_bands(phases, run.site.clock.moment, "")
         too_short: list[str] = []
         if self.posted:
-            posted = [(each, each.band) for each in run.services if each.band]
+            posted = [(each, each.request) for each in run.services if isinstance(each.request, Band)]
             if not posted:
-                return [Judgement(False, "no band was posted, so there is nothing to look at.", {})]
+                return [Verdict(False, "no band was posted, so there is nothing to look at.", {})]
             for each, band in posted:
                 ends = each.ends or math.inf
-                bands.windows.append((each.opens, ends, _moved_on(band, each.opens - each.begins)))
+                bands.windows.append(_Window(each.opens, ends, band, each.begins))
                 if 0 < min(ends, run.site.clock.end_time) - each.opens <= self.response_time:
                     too_short.append(each.tag)
 
@@ -105,7 +114,7 @@ class FeederHead(LimitCheck):
 
         found = self.excursions(run, "feeder_head", "p_w", range(len(phases)), depth_of)
         if found is None or math.isinf(found.depth):
-            return [Judgement(False, "the feeder head was not measured while a band was in force.", {})]
+            return [Verdict(False, "the feeder head was not measured while a band was in force.", {})]
         drawn = _drawn(bands, run.site.clock.start_time, run.site.clock.end_time)
         phase, drew = phases[found.worst.column], watts(found.worst.value)
         figures = {"depth_w": max(found.depth, 0), "worst_phase": phase, "worst_time": found.worst.time, "band": drawn}
@@ -135,21 +144,17 @@ class FeederHead(LimitCheck):
                         )
                     if value is not None:
                         bounds[phase.upper()][side] = value
-            windows += [(starts[row], starts[row + 1], Band(phase, low, high)) for phase, (low, high) in bounds.items()]
+            for phase, (low, high) in bounds.items():  # a band for each side, as `prepare` looks for those that cross
+                sides = [Band(phase, min_p_w=low)] if low is not None else []
+                sides += [Band(phase, max_p_w=high)] if high is not None else []
+                windows += [_Window(starts[row], starts[row + 1], band) for band in sides]
         return _Bands(phases, windows)
-
-
-def _moved_on(band: Band, seconds: float) -> Band:
-    low, high = (
-        None if bound is None else bound + band.slope_w_per_s * seconds for bound in (band.min_p_w, band.max_p_w)
-    )
-    return Band(band.phase, low, high, band.slope_w_per_s)
 
 
 def _drawn(bands: _Bands, start: float, end: float) -> list[dict[str, object]]:
     """The bounds from each time on, as the report draws them."""
     times = {start, *bands.edges}
-    for begins, ends, band in bands.windows:
+    for begins, ends, band, _ in bands.windows:
         if band.slope_w_per_s:
             times.update(np.linspace(begins, min(ends, end), _POINTS_ON_A_SLOPE, endpoint=False).tolist())
     shown = sorted(time for time in times if start <= time < end)

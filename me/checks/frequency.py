@@ -1,37 +1,40 @@
 """The frequency of both areas, and the flow over the tie line, stay near their schedule."""
 
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from me.checks.check import Judgement, Plan
+from me.checks.check import CheckContext
 from me.checks.limits import LimitCheck
 from me.errors import InputError
 from me.phrases import number, watts
-from me.record.run import RunFolder
+from me.record.run import Run, Verdict
 from me.record.tables import AREAS
 
 
 class Frequency(LimitCheck):
+    """The check `frequency`."""
+
     looks_back: ClassVar[bool] = True
 
     max_deviation_hz: Annotated[float, Field(gt=0)] = 0.036
     max_tie_w: Annotated[float, Field(gt=0)] | None = None
 
-    def prepare(self, plan: Plan) -> None:
-        if "frequency" not in plan.tables:
-            raise InputError(f"{plan.place}: this run has no frequency. Add grid_operator.frequency.")
+    def prepare(self, context: CheckContext) -> None:
+        if context.lacks("frequency"):
+            raise InputError(f"{context.place}: this run has no frequency. Add grid_operator.frequency.")
 
-    def judge(self, run: RunFolder) -> list[Judgement]:
+    def judge(self, run: Run) -> list[Verdict]:
         most_hz, most_w = self.max_deviation_hz, self.max_tie_w
         found = self.excursions(run, "frequency", "peak_deviation_hz", (0, 1), lambda _, hz: np.abs(hz) - most_hz)
         if found is None:
-            return [Judgement(False, "no frequency was measured.", {})]
+            return [Verdict(False, "no frequency was measured.", {})]
         limits = f"±{most_hz * 1e3:g} mHz of the nominal frequency"
         worst = f"the furthest was {found.worst.value * 1e3:+.3g} mHz in the {AREAS[found.worst.column]} area"
         figures: dict[str, Any] = {"max_deviation_hz": most_hz, "largest_deviation_hz": found.worst.value}
-        judgements = self.verdict(found, "area", limits, worst, f"both areas stayed within {limits}; {worst}.", figures)
+        verdicts = self.verdict(found, "area", limits, worst, f"both areas stayed within {limits}; {worst}.", figures)
         if most_w and (
             tie := self.excursions(run, "frequency", "peak_import_w", (0,), lambda _, w: np.abs(w) - most_w)
         ):
@@ -41,7 +44,7 @@ class Frequency(LimitCheck):
             (verdict,) = self.verdict(
                 tie, "tie line", limits, worst, f"the flow stayed within {limits}; {worst}.", figures
             )
-            judgements.append(verdict._replace(subject="tie line"))
+            verdicts.append(replace(verdict, name="tie line"))
         left_s = round(run.site.clock.end_time - found.judged_until, 6)
         tail = f" The {number(left_s)} s after the last measurement are not judged."
-        return [each._replace(reason=each.reason + tail * each.passed) for each in judgements]
+        return [replace(each, reason=each.reason + tail * each.passed) for each in verdicts]

@@ -7,15 +7,17 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from me.arrays import Floats
-from me.checks.check import Check, Judgement
-from me.files.settings import Duration, Moment
+from me.checks.check import Check
+from me.files.settings import Duration, Moment, Settings
 from me.phrases import count, iso, number
-from me.record.run import RunFolder
+from me.record.run import Run, Verdict
 
 Depth = Callable[[Floats, Floats], Floats]  # from times and values to how far each is outside; negative is inside
 
 
 class Extreme(NamedTuple):
+    """A value, and when and where it was found."""
+
     value: float
     time: float
     column: int
@@ -23,7 +25,7 @@ class Extreme(NamedTuple):
 
 @dataclass
 class Excursions:
-    """Durations are integrals: each measurement stands for the time until the next."""
+    """How far and how long values were outside. Each measurement stands for the time until the next."""
 
     worst: Extreme  # the value that was deepest outside, or nearest to it
     depth: float
@@ -39,15 +41,15 @@ class Excursions:
     judged_until: float
 
 
-class LimitCheck(Check):
+class LimitCheck(Settings, Check):
+    """A check that holds one column of a table to limits."""
+
     looks_back: ClassVar[bool] = False  # each of its values stands for the time since the one before
 
     after: Moment = 0.0  # nothing earlier is judged
     allowed_outside: Duration = 0.0  # in all
 
-    def excursions(
-        self, run: RunFolder, table: str, column: str, rows: Sequence[int], depth_of: Depth
-    ) -> Excursions | None:
+    def excursions(self, run: Run, table: str, column: str, rows: Sequence[int], depth_of: Depth) -> Excursions | None:
         """None if nothing was measured."""
         clock, interval_s = run.site.clock, run.site.interval_s(table)
         extremes: list[Extreme | None] = [None] * 3  # the greatest depth, value, and value with its sign turned
@@ -104,7 +106,7 @@ class LimitCheck(Check):
 
     def verdict(
         self, found: Excursions, noun: str, limits: str, worst: str, within: str, figures: dict[str, Any]
-    ) -> list[Judgement]:
+    ) -> list[Verdict]:
         """`worst` describes the worst value, and `within` is the whole reason if nothing was outside."""
         figures |= {"outside_s": found.outside_s, "longest_outside_s": found.longest_s, "unmeasured": found.unmeasured}
         figures["failed_at"] = found.unmeasured_at if found.failed_at is None else found.failed_at
@@ -112,5 +114,5 @@ class LimitCheck(Check):
         outside = f"{count(found.columns_outside, noun)} left {limits} for {number(found.outside_s)} s{allowed}"
         outside += f"; {worst}, {iso(found.worst.time)}."
         if found.failed_at is None and found.unmeasured:
-            return [Judgement(False, f"the values of {count(found.unmeasured, 'measurement')} are not known.", figures)]
-        return [Judgement(found.failed_at is None, outside if found.outside_s else within, figures)]
+            return [Verdict(False, f"the values of {count(found.unmeasured, 'measurement')} are not known.", figures)]
+        return [Verdict(found.failed_at is None, outside if found.outside_s else within, figures)]

@@ -5,29 +5,31 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from me.checks.check import Judgement, Plan
+from me.checks.check import CheckContext
 from me.checks.limits import LimitCheck
 from me.errors import InputError
 from me.files.settings import Locations
-from me.record.run import RunFolder
+from me.record.run import Run, Verdict
 
 
 class Loading(LimitCheck):
+    """The check `loading`."""
+
     max_loading: Annotated[float, Field(gt=0)] = 1.0
     elements: Locations | None = None
 
-    def prepare(self, plan: Plan) -> None:
-        with plan.findings.collect():
-            plan.needs("branches")
-        if plan.locator and not plan.locator.feeder.rated_branches(self.elements, plan.place).any():
-            raise InputError(f"{plan.place}: none of the elements has a rating. Give them NormAmps in the feeder.")
+    def prepare(self, context: CheckContext) -> None:
+        with context.findings.collect():
+            context.needs("branches")
+        if context.locator and not context.locator.feeder.rated_branches(self.elements, context.place).any():
+            raise InputError(f"{context.place}: none of the elements has a rating. Give them NormAmps in the feeder.")
 
-    def judge(self, run: RunFolder) -> list[Judgement]:
+    def judge(self, run: Run) -> list[Verdict]:
         feeder = run.site.feeder
         rows = np.flatnonzero(feeder.rated_branches(self.elements, "")).tolist()
         found = self.excursions(run, "branches", "loading", rows, lambda _, loading: loading - self.max_loading)
         if found is None:
-            return [Judgement(False, "no loading was measured.", {})]
+            return [Verdict(False, "no loading was measured.", {})]
         branch = feeder.branches[rows[found.worst.column]]
         worst = f"the highest was {found.worst.value:.1%} on {branch.element}, phase {branch.phase}"
         figures: dict[str, Any] = {

@@ -4,64 +4,66 @@ import re
 
 import pandas as pd
 
-from me.checks.check import Check, Judgement, Plan
+from me.checks.check import Check, CheckContext
 from me.checks.comparison import DEFAULT_TOLERANCE, VALUE_COLUMNS, Comparison, check_tolerance
 from me.clock import Clock
 from me.errors import InputError
 from me.files.dialect import Dialect
-from me.files.settings import InputPath
+from me.files.settings import InputPath, Settings
 from me.files.table import Table, is_time_header, read_table
 from me.files.time_column import times_in
 from me.findings import Findings
 from me.model.feeder import PRIMARY_PHASES, SPLIT_PHASES
 from me.model.locations import Locator
 from me.phrases import quote, short_path, suggest
-from me.record.run import RunFolder
-from me.record.tables import MEASURED, TableName
+from me.record.run import Run, Verdict
+from me.record.tables import JOURNALED, MEASURED, TableName
 
 _OTHER_NAMES = {"magnitude_pu": "voltage_pu", "p_kw": "p_w", "q_kvar": "q_var"}
 
 
-class Matches(Check, Dialect):
+class Matches(Settings, Check, Dialect):
+    """The check `matches`."""
+
     reference: InputPath
     table: TableName | None = None
     tolerance: float | dict[str, float] = DEFAULT_TOLERANCE
 
-    def prepare(self, plan: Plan) -> None:
-        with plan.findings.collect():
-            check_tolerance(self.tolerance, plan.place)
-        if not self.reference.is_dir():
-            plan.needs(self._expected(plan.clock, plan.findings, plan.locator)[0])
+    def prepare(self, context: CheckContext) -> None:
+        stored = Run(self.reference) if self.reference.is_dir() else None
+        with context.findings.collect():
+            check_tolerance(self.tolerance, context.place, [stored] if stored else [])
+        if stored is None:
+            context.needs(self.expected(context.clock, context.findings, context.locator)[0])
             return
-        stored = RunFolder(self.reference)
         if stored.summary["status"] not in ("passed", "failed"):
             status = f"its status is {stored.summary['status']}"
             raise InputError(
-                f"{plan.place}: {short_path(self.reference)} did not run to its end ({status}). Store it again."
+                f"{context.place}: {short_path(self.reference)} did not run to its end ({status}). Store it again."
             )
         if self.table:
             stored.blocks(self.table)
-        plan.needs(*self._tables_of(stored))
+        context.needs(*self._tables_of(stored))
 
-    def judge(self, run: RunFolder) -> list[Judgement]:
+    def judge(self, run: Run) -> list[Verdict]:
         comparison = Comparison(self.tolerance, ("the run", self.reference.name))
         if self.reference.is_dir():
-            stored = RunFolder(self.reference)
+            stored = Run(self.reference)
             comparison.add_runs(run, stored, self._tables_of(stored))
         else:
-            comparison.add_expected(run, *self._expected(run.site.clock, Findings()))
+            comparison.add_expected(run, *self.expected(run.site.clock, Findings()))
         figures = {
             "values": comparison.values,
             "differences": comparison.differences,
             "failed_at": comparison.first[0] if comparison.first else None,
             "largest_difference": comparison.largest,
         }
-        return [Judgement(comparison.agrees, comparison.sentence(), figures)]
+        return [Verdict(comparison.agrees, comparison.sentence(), figures)]
 
-    def _tables_of(self, stored: RunFolder) -> list[str]:
-        return [self.table] if self.table else [table for table in stored.tables if table in MEASURED]
+    def _tables_of(self, stored: Run) -> list[str]:
+        return [self.table] if self.table else [table for table in stored.tables if table not in JOURNALED]
 
-    def _expected(
+    def expected(
         self, clock: Clock | None, findings: Findings, locator: Locator | None = None
     ) -> tuple[str, pd.DataFrame]:
         def is_header(cells: list[str]) -> bool:
@@ -74,12 +76,12 @@ class Matches(Check, Dialect):
         remarks = [
             column
             for column, name in enumerate(names)
-            if name not in layout.columns and not source.has_numbers(column) and not suggest(name, layout.columns)
+            if name not in layout.header and not source.has_numbers(column) and not suggest(name, layout.header)
         ]
         source.pass_over(remarks, findings)
         for column, name in enumerate(names):
-            if column not in remarks and (name not in layout.columns or names.index(name) != column):
-                hint = suggest(name, set(layout.columns) - set(names), f"Its columns are {', '.join(layout.columns)}.")
+            if column not in remarks and (name not in layout.header or names.index(name) != column):
+                hint = suggest(name, set(layout.header) - set(names), f"Its columns are {', '.join(layout.header)}.")
                 raise InputError(f"{source.place(None, column)}: the table {table} has no such column. {hint}")
         if missing := [key for key in layout.keys if key not in names]:
             raise InputError(f"{short_path(self.reference)} lacks the column {quote(missing[0])} of {table}. Add it.")
@@ -113,4 +115,4 @@ def _column_name(header: str) -> str:
 
 def _table_with(names: list[str]) -> str:
     """The table that has most of the columns, and of those the one with the fewest."""
-    return max(MEASURED, key=lambda t: (len(set(names) & set(MEASURED[t].columns)), -len(MEASURED[t].columns)))
+    return max(MEASURED, key=lambda t: (len(set(names) & set(MEASURED[t].header)), -len(MEASURED[t].header)))

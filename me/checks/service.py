@@ -1,83 +1,120 @@
-"""The group reached the requested change in time, held it through the window, and let go afterwards."""
+"""A change of power was reached in time, held and let go; and any other kind of service kept its bounds."""
 
-from typing import Annotated, Any, ClassVar
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from me.checks.check import Check, Judgement, Plan
-from me.checks.delivery import Delivery
+from me.checks.bounds import BoundsKept
+from me.checks.check import Check, CheckContext
+from me.checks.delivery import Delivery, Failure
 from me.checks.response import NoBaseline, Responses
 from me.errors import InputError
-from me.files.settings import Duration, Locations
-from me.phrases import iso, some, watts
-from me.record.run import RunFolder
-from me.record.services import Service
+from me.files.settings import Duration, Locations, Settings
+from me.phrases import iso, quote, some, watts
+from me.record.run import Run, Verdict
+from me.services.other import Other
+from me.services.power_change import PowerChange
+from me.services.service import Service
 
 
-class AboutServices(Check):
+class _Finding(NamedTuple):
+    """What was found of one service."""
+
+    failure: Failure | None
+    praise: Callable[[], str]  # the phrase if there is no failure
+    baseline: str
+    figures: dict[str, Any]
+
+
+class AboutServices(Settings, Check):
+    """A check on some or all of the posted services."""
+
     uses_baseline: ClassVar[bool] = True
 
     services: Locations | None = None  # tags or names; left out, all
 
-    def prepare(self, plan: Plan) -> None:
-        if plan.locator and not plan.locator.groups:
-            raise InputError(f"{plan.place}: a service is for a group, and there is no model.topology. Add one.")
+    def prepare(self, context: CheckContext) -> None:
+        if context.locator and not context.locator.groups:
+            raise InputError(f"{context.place}: a service is for a group, and there is no model.topology. Add one.")
 
-    def chosen(self, run: RunFolder) -> tuple[list[Service], list[Judgement]]:
+    def chosen(self, run: Run) -> tuple[list[Service], list[Verdict]]:
         """The services to judge, and a failure for those that were named and never posted."""
         if self.services is None:
             return run.services, []
         names = {name.lower() for name in self.services}
         posted = {name.lower() for service in run.services for name in (service.tag, service.name)}
-        missing = [Judgement(False, f"{some(sorted(names - posted))} was never posted.", {})] if names - posted else []
+        missing = [Verdict(False, f"{some(sorted(names - posted))} was never posted.", {})] if names - posted else []
         return [service for service in run.services if {service.tag, service.name.lower()} & names], missing
 
 
 class ServiceCheck(AboutServices):
+    """The check `service`."""
+
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.1  # a share of the request
     response_time: Duration = 30.0
     allowed_outside: Duration = 0.0  # the tolerance, in all
     max_rebound: Annotated[float, Field(ge=0)] | None = None  # a share of the request
 
-    def prepare(self, plan: Plan) -> None:
-        if plan.clock and plan.clock.timestep_s > self.response_time > 0:
-            plan.findings.warn(
-                f"{plan.place}: a step is longer than response_time, so only the first step of a window is on time."
+    def prepare(self, context: CheckContext) -> None:
+        if context.clock and context.clock.timestep_s > self.response_time > 0:
+            context.findings.warn(
+                f"{context.place}: a step is longer than response_time, so only the first step of a window is on time."
             )
-        super().prepare(plan)
+        if not context.services or any(service.request.about == "group" for service in context.services):
+            super().prepare(context)
+        if any(
+            each.request.about == "feeder_head" and each.request.judged_by == "service" for each in context.services
+        ):
+            context.needs("feeder_head")
 
-    def judge(self, run: RunFolder) -> list[Judgement]:
-        services, judgements = self.chosen(run)
+    def judge(self, run: Run) -> list[Verdict]:
+        services, verdicts = self.chosen(run)
+        services = [each for each in services if each.request.judged_by == "service" and not each.asks_nothing]
         responses, last_time = Responses(run), run.site.clock.last_time
         for service in services:
             # A rule may post and end at any moment. A service of its own that left no time to respond says nothing.
             brief = service.origin == "rule" and service.opens + self.response_time >= (service.ends or last_time)
-            judgements += [self._judge(service, responses)] if service.power_w and not brief else []
+            verdicts += [] if brief else [self._judge(service, responses)]
         cause = "no service asked for a change of power"
-        if any(service.power_w for service in services):
+        if services:
             cause = "the rules ended every service within the response time"
-        return judgements or [Judgement(False, f"{cause}, so there is nothing to look at.", {})]
+        return verdicts or [Verdict(False, f"{cause}, so there is nothing to look at.", {})]
 
-    def _judge(self, service: Service, responses: Responses) -> Judgement:
-        figures: dict[str, Any] = {"service": service.tag, "group": service.group, "requested_w": service.power_w}
+    def _judge(self, service: Service, responses: Responses) -> Verdict:
+        request, is_power = service.request, isinstance(service.request, PowerChange)
+        figures: dict[str, Any] = {"service": service.tag, "group": service.group}
+        figures |= {"requested_w": service.power_w} if is_power else {"kind": request.kind}
+        if isinstance(request, Other):
+            reason = f"its service_type {quote(service.type)} does not ask for a change in W, so ME cannot judge it"
+            hint = "Name the services to judge in the check's `services`"
+            return Verdict(
+                False, f"{service.group}, from {iso(service.begins)}: {reason}. {hint}.", figures, service.tag
+            )
         figures |= {"tolerance": self.tolerance, "response_time_s": self.response_time}
-        title = f"{service.group}, {watts(service.power_w or 0)} from {iso(service.begins)}"
+        asked = watts(service.power_w) if is_power else request.describe()
+        title = f"{service.subject}, {asked} from {iso(service.begins)}"
         try:
-            delivery = Delivery(service, responses, self.tolerance, self.response_time, self.allowed_outside)
+            failure, praise, baseline, own = (self._change if is_power else self._bounds)(service, responses)
         except NoBaseline as cause:
-            return Judgement(False, f"{title}: {cause}", figures | {"failed_at": service.begins}, service.tag)
+            return Verdict(False, f"{title}: {cause}", figures | {"failed_at": service.begins}, service.tag)
+        sentence, failed_at = failure or (praise(), None)
+        figures |= own | {"baseline": responses.run.summary["baseline"]["kind"], "failed_at": failed_at}
+        return Verdict(not failure, f"{title}: {sentence}{f' ({baseline})' if baseline else ''}.", figures, service.tag)
+
+    def _change(self, service: Service, responses: Responses) -> _Finding:
+        delivery = Delivery(service, responses, self.tolerance, self.response_time, self.allowed_outside)
         failure = delivery.failure()
         if failure is None and self.max_rebound is not None:
             rebound, moment = delivery.rebound()
             if np.isnan(rebound):
                 failure = "the run ended too soon to show its rebound", responses.run.site.clock.last_time
             elif rebound > self.max_rebound:
-                failure = (
-                    f"rebounded by {rebound:.0%} of the request; the limit is {self.max_rebound * 100:g}%",
-                    moment,
-                )
-        sentence, failed_at = failure or (delivery.praise(), None)
-        baseline = f" ({delivery.response.baseline})" if delivery.response.baseline else ""
-        figures |= delivery.figures() | {"baseline": responses.run.summary["baseline"]["kind"], "failed_at": failed_at}
-        return Judgement(failure is None, f"{title}: {sentence}{baseline}.", figures, service.tag)
+                failure = f"rebounded by {rebound:.0%} of the request; the limit is {self.max_rebound * 100:g}%", moment
+        return _Finding(failure, delivery.praise, delivery.response.baseline, delivery.figures())
+
+    def _bounds(self, service: Service, responses: Responses) -> _Finding:
+        measured = responses.measured(service, self.response_time)
+        kept = BoundsKept(service, measured, responses.run, self.tolerance, self.response_time)
+        return _Finding(kept.failure(self.allowed_outside), kept.praise, measured.baseline, kept.figures())

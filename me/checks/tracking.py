@@ -7,12 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from me.arrays import Floats
-from me.checks.check import Judgement
 from me.checks.response import NoBaseline, Responses
 from me.checks.service import AboutServices
 from me.phrases import iso, some, watts
-from me.record.run import RunFolder
-from me.record.services import Service
+from me.record.run import Run, Verdict
+from me.services.service import Service
 
 _SAMPLE_S = 10
 _LONGEST_SHIFT_S = 300
@@ -20,6 +19,8 @@ _LEAST_SAMPLES = 3
 
 
 class Score(NamedTuple):
+    """The three parts of the score, at the shift that is best for the response."""
+
     accuracy: float
     delay: float
     precision: float
@@ -57,20 +58,22 @@ def means_over(times: Floats, spans_s: Floats, values: Floats, start: float, end
 
 
 class Tracking(AboutServices):
-    """Judges each signal. Where there is none, it takes a group's services together as one."""
+    """The check `tracking`. It judges each signal. Where there is none, it takes a group's services together as one."""
 
     max_rms: Annotated[float, Field(gt=0)] = 0.25  # a share of the signal's own RMS
     max_rms_w: Annotated[float, Field(gt=0)] | None = None  # in place of that
-    baseline_w: Annotated[float, Field(ge=-1e15, le=1e15)] | None = None  # declared, in place of the twin's power
+    baseline_w: Annotated[float, Field(ge=-1e15, le=1e15)] | None = (
+        None  # declared, in place of the baseline run's power
+    )
     min_score: Annotated[float, Field(ge=0, le=1)] = 0.75
 
     @property
     def uses_baseline(self) -> bool:  # type: ignore[override]
         return self.baseline_w is None
 
-    def judge(self, run: RunFolder) -> list[Judgement]:
-        services, judgements = self.chosen(run)
-        signals = [[service] for service in services if service.origin == "signal"]
+    def judge(self, run: Run) -> list[Verdict]:
+        services, verdicts = self.chosen(run)
+        signals = [[service] for service in services if service.is_signal]
         asking = [service for service in services if service.power_w]
         by_group = [
             [each for each in asking if each.group == group] for group in dict.fromkeys(s.group for s in asking)
@@ -83,15 +86,15 @@ class Tracking(AboutServices):
                 passed, reason, figures = self._judge(first, max(each.ends or math.inf for each in together), responses)
             except NoBaseline as cause:
                 passed, reason, figures = False, str(cause), {}
-            judgements.append(
-                Judgement(
+            verdicts.append(
+                Verdict(
                     passed,
                     f"{first.group}, from {iso(first.begins)}: {reason}{aside}",
                     figures,
                     f"tracking of {first.tag}",
                 )
             )
-        return judgements or [Judgement(False, "no signal or service was posted, so there is nothing to look at.", {})]
+        return verdicts or [Verdict(False, "no signal or service was posted, so there is nothing to look at.", {})]
 
     def _judge(self, first: Service, ends: float, responses: Responses) -> tuple[bool, str, dict[str, Any]]:
         response = responses.of(first, 0)

@@ -5,38 +5,40 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from me.checks.check import Judgement, Plan
+from me.checks.check import CheckContext
 from me.checks.limits import LimitCheck
 from me.errors import InputError
 from me.files.settings import Locations
 from me.phrases import count
-from me.record.run import RunFolder
+from me.record.run import Run, Verdict
 
 
 class Voltage(LimitCheck):
+    """The check `voltage`."""
+
     # ANSI C84.1, range A
     min_pu: Annotated[float, Field(ge=0, le=2)] = 0.95
     max_pu: Annotated[float, Field(ge=0, le=2)] = 1.05
     at: Locations | None = None
     ignore: Locations = Field(default_factory=list)
 
-    def prepare(self, plan: Plan) -> None:
-        with plan.findings.collect():
-            plan.needs("voltages")
+    def prepare(self, context: CheckContext) -> None:
+        with context.findings.collect():
+            context.needs("voltages")
         if self.min_pu >= self.max_pu:
-            plan.findings.error(
-                f"{plan.place}: min_pu, {self.min_pu:g}, is not below max_pu, {self.max_pu:g}. Swap them."
+            context.findings.error(
+                f"{context.place}: min_pu, {self.min_pu:g}, is not below max_pu, {self.max_pu:g}. Swap them."
             )
-        if plan.locator and not plan.locator.live_nodes(self.at, self.ignore, plan.place).any():
-            raise InputError(f"{plan.place}: `at` and `ignore` leave no node with voltage to look at. Widen them.")
+        if context.locator and not context.locator.live_nodes(self.at, self.ignore, context.place).any():
+            raise InputError(f"{context.place}: `at` and `ignore` leave no node with voltage to look at. Widen them.")
 
-    def judge(self, run: RunFolder) -> list[Judgement]:
+    def judge(self, run: Run) -> list[Verdict]:
         rows = np.flatnonzero(run.site.locator.live_nodes(self.at, self.ignore, "")).tolist()
         found = self.excursions(
             run, "voltages", "voltage_pu", rows, lambda _, pu: np.maximum(self.min_pu - pu, pu - self.max_pu)
         )
         if found is None:
-            return [Judgement(False, "no voltage was measured.", {})]
+            return [Verdict(False, "no voltage was measured.", {})]
         figures: dict[str, Any] = {"min_pu": self.min_pu, "max_pu": self.max_pu, "depth_pu": max(found.depth, 0)}
         figures |= {"nodes": found.columns_measured, "nodes_outside": found.columns_outside}
         figures |= {key: list(places) for key, places in (("at", self.at), ("ignore", self.ignore)) if places}

@@ -14,6 +14,8 @@ from me.phrases import short_path
 
 
 class GenerationName(StrEnum):
+    """The generations of the platform's CIM, as a flag names them."""
+
     old = "old"
     new = "new"
 

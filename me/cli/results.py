@@ -24,10 +24,10 @@ def export(
     """Print a table of a run as CSV."""
     with exit_codes():
         from me.record.export import export_csv
-        from me.record.run import RunFolder
+        from me.record.run import Run
 
         sys.stdout.reconfigure(encoding="utf-8", newline="")  # type: ignore[union-attr]
-        export_csv(RunFolder(run), table, sys.stdout)
+        export_csv(Run(run), table, sys.stdout)
 
 
 def compare(
@@ -45,11 +45,11 @@ def compare(
     """Say whether two runs agree within a tolerance, and where they first differ."""
     with exit_codes():
         from me.checks.comparison import DEFAULT_TOLERANCE, Comparison, check_tolerance, shared_tables
-        from me.record.run import RunFolder
+        from me.record.run import Run
 
         allowed = _tolerance(tolerance) if tolerance else DEFAULT_TOLERANCE
-        check_tolerance(allowed, "--tolerance")
-        runs = RunFolder(first), RunFolder(second)
+        runs = Run(first), Run(second)
+        check_tolerance(allowed, "--tolerance", runs)
         tables, left_out = shared_tables(*runs, table)
         warn([f"Only one of the runs has the table {name}, so it is not compared." for name in left_out])
         comparison = Comparison(allowed, (str(first), str(second)))
@@ -64,10 +64,10 @@ def compare(
 def report(run: RunPath, verbose: Verbose = False) -> None:
     """Write a run's report.html again."""
     with exit_codes():
-        from me.record.run import RunFolder
+        from me.record.run import Run
         from me.report import write_report
 
-        say(f"Report: {short_path(write_report(RunFolder(run)))}")
+        say(f"Report: {short_path(write_report(Run(run)))}")
 
 
 def _tolerance(texts: list[str]) -> float | dict[str, float]:

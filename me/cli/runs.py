@@ -65,7 +65,7 @@ def validate(config: Configs, overrides: Overrides = None, verbose: Verbose = Fa
                     warn(setup.journal.warnings())
                     parts = {
                         "DER": len(setup.site.ders),
-                        "service": len(setup.orders.schedule),
+                        "service": len(setup.operator.schedule),
                         "check": len(setup.checks),
                     }
                     say(

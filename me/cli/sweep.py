@@ -63,7 +63,7 @@ def sweep(
 
 
 class _Listener:
-    """Away from a terminal there is no bar, so a log gets a line for each run."""
+    """A sweep's progress on the terminal. Away from a terminal there is no bar, so a log gets a line for each run."""
 
     def __init__(self, progress: Callable[[int, int], None] | None) -> None:
         self._progress = progress

@@ -3,16 +3,16 @@
 import os
 import signal
 import sys
-import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any, TextIO
+from typing import Annotated, TextIO
 
 import typer
 
 from me.errors import InputError, MEError
+from me.hosting.signals import repeat_lost_interrupts
 from me.phrases import one_line, printable
 
 INTERRUPTED = 130
@@ -55,19 +55,9 @@ def handle_interrupts() -> None:
             _interrupted_at.append(time.monotonic())
             raise KeyboardInterrupt
 
-    def raise_again(lost: Any) -> None:
-        """Python drops an exception that is raised in a finalizer or in a callback from C, as OpenDSS makes them."""
-        if lost.exc_type is not KeyboardInterrupt:
-            sys.__unraisablehook__(lost)
-            return
-        _interrupted_at.clear()
-        again = threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGTERM))
-        again.daemon = True
-        again.start()
-
     signal.signal(signal.SIGINT, interrupt)
     signal.signal(signal.SIGTERM, interrupt)
-    sys.unraisablehook = raise_again
+    repeat_lost_interrupts(_interrupted_at.clear)
 
 
 def warn(warnings: list[str]) -> None:

@@ -5,14 +5,13 @@ from collections import defaultdict
 
 import numpy as np
 
+from me import DERMS, Observation, Setpoints, Site
 from me.arrays import Flags, Floats
-from me.controllers.needs import must_run
-from me.derms.interface import DERMS, Setpoints
-from me.derms.views import Observation, Site
+from me.controllers.abilities import must_run, switches
 
 
 class Proportional(DERMS):
-    """Shares a request among a group's batteries and solar inverters, in proportion to the room that each has.
+    """The reference DERMS. It shares a request among a group's batteries and PV, by the room that each has.
 
     What they cannot give comes from switching water heaters and chargers. It keeps batteries above their reserve,
     water warm and cars on time, and would rather fall short than not.
@@ -22,12 +21,10 @@ class Proportional(DERMS):
         self._site, self._step_s, self._nameplate = site, site.timestep_s, site.arrays
         controllable = site.arrays.controllable
         self._groups = {name: np.isin(site.arrays.bus, buses) & controllable for name, buses in site.groups.items()}
-        self._switched = np.isin(site.arrays.kind, ["water_heater", "ev_charger"])
+        self._switched = switches(site.arrays)
         self._w_per_soc = site.arrays.capacity_wh * site.arrays.efficiency * (3600 / site.timestep_s)
         self._starts_at_wh = np.nan_to_num(site.arrays.deadband_wh)
-        self._owed_wh = np.zeros(
-            len(controllable)
-        )  # to each heater and car: what it would have drawn, less what it did
+        self._owed_wh = np.zeros(len(controllable))  # what each heater and car would have drawn, less what it did
         self._shadowed = np.zeros(len(controllable), dtype=bool)
         self._unasked_w = np.zeros(len(controllable))
         self._has_commanded = False
@@ -46,7 +43,7 @@ class Proportional(DERMS):
             p_w += self._shares(needed_w, members & ~taken, observation)
             taken |= members
         commanded = p_w != now.own_p_w
-        self._shadowed |= commanded & self._switched
+        self._shadowed |= commanded & self._switched & ~np.isnan(now.needed_wh)
         self._has_commanded |= bool(commanded.any())
         return Setpoints(p_w, where=commanded)
 
@@ -95,8 +92,6 @@ def _requests(observation: Observation) -> dict[str, float]:
     """The change that each group is asked for now, ramps included."""
     requests: dict[str, float] = defaultdict(float)
     for service in observation.services:
-        elapsed_s = observation.time - service.begins
-        if elapsed_s >= 0 and (service.power_w or service.type == "Regulation"):
-            reached_w = service.ramp_w_per_s * elapsed_s if service.ramp_w_per_s else math.inf
-            requests[service.group] += math.copysign(min(abs(service.power_w), reached_w), service.power_w)
+        if observation.time >= service.begins and (service.power_w or service.type == "Regulation"):
+            requests[service.group] += service.requested_w(observation.time)
     return requests

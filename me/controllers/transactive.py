@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from me import DERMS, DERMSContext, InputError, Observation, Setpoints, Site
 from me.arrays import Floats
-from me.controllers.needs import must_run
+from me.controllers.abilities import must_run, stores
 from me.controllers.scheduling.methods import solve
 from me.controllers.scheduling.problem import Problem, Resources
-from me.derms.interface import DERMS, Setpoints
-from me.derms.views import Observation, Site
 
 _ABOVE_RESERVE = 0.002  # of a battery's capacity, for a command that takes a few seconds to end
 _HOLDING_W = 1.0  # offered by a load that has put off all that it needs, so that it stays off while the price is high
@@ -19,18 +18,20 @@ _HOLDING_W = 1.0  # offered by a load that has put off all that it needs, so tha
 
 @dataclass(eq=False)
 class Transactive(DERMS):
-    """Plans over the whole forecast whenever an interval begins, carries out the first, and bids the rest."""
-
-    _needs_market = True
+    """A DERMS that plans over the whole forecast as each interval begins, carries out the first, and bids the rest."""
 
     method: Literal["margin", "chronological"] = "margin"
     export: bool = False
+
+    def on_setup(self, context: DERMSContext) -> None:
+        if not context.has_prices:
+            raise InputError(f"{context.place}: this DERMS plans against prices. Add grid_operator.market.")
 
     def start(self, site: Site) -> None:
         self._site, nameplate = site, site.arrays
         self._priced = ~np.isnan(nameplate.price_per_mwh)
         self._is_load = nameplate.min_p_w >= 0
-        self._kinds = np.where(self._is_load, "demand_response", nameplate.kind)
+        self._kinds = np.where(self._is_load, "demand_response", np.where(stores(nameplate), "battery", "generator"))
         self._uses, self._put_off_wh, self._planned_w = np.zeros((3, len(self._priced)))
         self._using = np.zeros(len(self._priced), dtype=bool)
         self._planned_for: tuple[float, int] | None = None  # the forecast's beginning, and an interval of it
@@ -46,7 +47,7 @@ class Transactive(DERMS):
             self._planned_w = np.zeros_like(self._planned_w)
             self._ends = round(prices.begins + (skipped + 1) * prices.interval_s, 6)
         if self._planned_for != (prices.begins, skipped) and skipped < len(prices.price_per_mwh):
-            self._plan(observation, skipped)
+            self._plan(observation, prices, skipped)
 
         # A load that must run is let go for the rest of the interval, or it would switch at every step.
         self._planned_w[must_run(self._site, observation)] = 0
@@ -59,11 +60,10 @@ class Transactive(DERMS):
         self._put_off_wh = np.minimum(held_wh, np.fmax(now.needed_wh, 0))
         return Setpoints(p_w, where=commanded)
 
-    def _plan(self, observation: Observation, skipped: int) -> None:
+    def _plan(self, observation: Observation, prices: Any, skipped: int) -> None:
         """`skipped` intervals of the forecast are over, if no newer one has arrived."""
-        prices = observation.prices
         price_per_mwh = np.array(prices.price_per_mwh[skipped:])
-        resources = self._resources(observation, float(np.median(price_per_mwh)))
+        resources = self._resources(observation, prices.interval_s, float(np.median(price_per_mwh)))
         if prices.load_w is not None:
             load_w = np.array(prices.load_w[skipped:])
         elif observation.feeder_head:
@@ -88,10 +88,10 @@ class Transactive(DERMS):
         )
         return np.asarray(np.diff(made_up_wh.sum(axis=0), prepend=0) / problem.hours)
 
-    def _resources(self, observation: Observation, usual_price: float) -> Resources:
+    def _resources(self, observation: Observation, interval_s: float, usual_price: float) -> Resources:
         """Energy that a load puts off is bought later, so it costs the usual price as well as the load's own."""
         now, nameplate = observation.arrays, self._site.arrays
-        sheddable_w = (now.needed_wh - self._put_off_wh) * 3600 / observation.prices.interval_s
+        sheddable_w = (now.needed_wh - self._put_off_wh) * 3600 / interval_s
         sheddable_w = np.minimum(now.own_p_w, np.fmax(sheddable_w, _HOLDING_W)) * ~must_run(self._site, observation)
         stored_price = np.nan_to_num(
             nameplate.charged_at_per_mwh / nameplate.efficiency**2

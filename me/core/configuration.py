@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, create_model
 
-from me.clock import Clock
+from me.clock import Clock, whole_steps
+from me.components import SECTIONS
 from me.core.request import SimulationRequest, apply_request
 from me.derms.links.settings import LinkSettings
 from me.edm.backends import EDMSettings
@@ -19,7 +20,7 @@ from me.files.numbers import readings
 from me.files.settings import InputPath, PositiveDuration, Settings, Time, check_settings
 from me.files.yaml_file import Document, KeyPath, read_yaml
 from me.findings import Findings
-from me.grid_operator.sensor import GridOperatorSettings
+from me.grid_operator.plan import GridOperatorSettings
 from me.model.loads import LoadSettings
 from me.phrases import number, quote, short_path
 from me.record.tables import TableName
@@ -38,6 +39,8 @@ def _pace(value: Any) -> str | float:
 
 
 class ModelSettings(Settings):
+    """The keys of `model`."""
+
     feeder: InputPath
     der_ems: InputPath | None = None
     make_missing_der_ems: bool = False
@@ -46,6 +49,8 @@ class ModelSettings(Settings):
 
 
 class SimulationSettings(Settings):
+    """The keys of `simulation`."""
+
     file: InputPath | None = None
     start_time: Time
     duration: PositiveDuration
@@ -56,11 +61,15 @@ class SimulationSettings(Settings):
 
 
 class LogSettings(Settings):
+    """The keys of `log`."""
+
     tables: list[Literal[TableName, "events"]] = Field(default_factory=lambda: list(get_args(TableName)))
     intervals: dict[TableName, PositiveDuration] = Field(default_factory=dict)  # for tables that are logged less often
 
 
 class MCConfiguration(Settings):
+    """The keys of a scenario, but for those of ME's own components."""
+
     name: Annotated[str, Field(min_length=1)] | None = None
     model: ModelSettings
     simulation: SimulationSettings
@@ -69,9 +78,21 @@ class MCConfiguration(Settings):
     grid_operator: GridOperatorSettings = Field(default_factory=GridOperatorSettings)
     derms: Any = None
     links: list[LinkSettings] = Field(default_factory=list)
-    disturbances: list[Any] = Field(default_factory=list)
+    components: list[Any] = Field(default_factory=list)
     checks: list[Any] = Field(default_factory=list)
     log: LogSettings = Field(default_factory=LogSettings)
+
+
+def _with_sections(model: type[Settings], at: KeyPath, **fields: Any) -> Any:
+    """The model with a further key for each component that is turned on there."""
+    fields |= {section.key[-1]: (section.settings | None, None) for section in SECTIONS if section.key[:-1] == at}
+    return create_model(model.__name__, __base__=model, **fields)
+
+
+_OperatorWithSections = _with_sections(GridOperatorSettings, ("grid_operator",))
+_WithSections = _with_sections(
+    MCConfiguration, (), grid_operator=(_OperatorWithSections, Field(default_factory=_OperatorWithSections))
+)
 
 
 @dataclass(frozen=True)
@@ -91,11 +112,6 @@ class Scenario:
     @property
     def tables(self) -> list[str]:
         return [table for table in get_args(TableName) if table in self.config.log.tables]
-
-    @property
-    def has_market(self) -> bool:
-        """Also one with errors, so that what needs it does not add an error of its own."""
-        return self.config.grid_operator.market is not None or self.has_error("grid_operator", "market")
 
     def has_error(self, *key: str) -> bool:
         return any(key[: len(invalid)] == invalid for invalid in self.invalid)
@@ -119,13 +135,13 @@ def read_scenario(path: Path, overrides: Mapping[str, Any], findings: Findings) 
         unknown = {("simulation", key) for key in _STAND_INS["simulation"] if key not in data["simulation"]}
         data["simulation"] = _STAND_INS["simulation"] | data["simulation"]
 
-    config, invalid = check_settings(MCConfiguration, data, document, (), findings)
+    config, invalid = check_settings(_WithSections, data, document, (), findings)
     invalid |= unknown
     if config is None:  # a required key is invalid: stand in for it, so that the rest can still be checked
         for section, keys in _STAND_INS.items():
             data[section] = data[section] if isinstance(data.get(section), dict) else {}
             data[section] |= {key: keys[key] for key in keys if invalid & {(section,), (section, key)}}
-        config, _ = check_settings(MCConfiguration, data, document, (), Findings())
+        config, _ = check_settings(_WithSections, data, document, (), Findings())
     if config is None:
         raise InputError(*findings.errors)
     counts = (str(source.get("count")) for source in config.der_sources if isinstance(source, dict))
@@ -151,12 +167,12 @@ def _without_empty_keys(data: Any) -> Any:
 
 def _is_known(key: str) -> bool:
     sections = (
-        MCConfiguration,
+        _WithSections,
         ModelSettings,
         LoadSettings,
         SimulationSettings,
         EDMSettings,
-        GridOperatorSettings,
+        _OperatorWithSections,
         LogSettings,
     )
     return any(key in section.model_fields for section in sections)
@@ -164,8 +180,7 @@ def _is_known(key: str) -> bool:
 
 def _clock(simulation: SimulationSettings, document: Document, findings: Findings) -> Clock | None:
     def steps_in(seconds: float) -> int | None:
-        steps = seconds / simulation.timestep
-        return round(steps) if steps >= 0.5 and math.isclose(steps, round(steps), abs_tol=1e-6) else None
+        return whole_steps(seconds, simulation.timestep)
 
     if simulation.duration / simulation.timestep > MAX_STEPS or simulation.duration > 1e9:
         findings.error(

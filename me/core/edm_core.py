@@ -2,41 +2,27 @@
 
 import tempfile
 from collections.abc import Mapping
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 import yaml
 
-from me.checks.verdicts import verdicts_of
-from me.components.disturbances import Disturbances, Stage
-from me.components.market.bids import Bids
-from me.components.market.prices import Market
-from me.components.market.settlement import Settlement
-from me.core.configuration import refuse_too_many_ders
 from me.core.interrupts import interrupts_held
+from me.core.judging import judge
 from me.core.measurement_processor import EDMMeasurementProcessor
+from me.core.repeats import controllable_sources_repeat
 from me.core.setup import set_up
 from me.core.timekeeper import EDMTimekeeper, Progress
-from me.core.twin import Twin, planned_baseline
-from me.derms.commands import CommandReader
-from me.derms.connection import Harness
-from me.derms.feedback import Feedback
-from me.derms.interface import DERMSFailure
-from me.derms.linear_model import LinearModels
-from me.derms.links.network import Network
-from me.derms.session import DERMSSession
-from me.derms.traces import Traces
-from me.errors import MEError
+from me.core.twin import DOES_NOT_REPEAT, Twin, planned_baseline
+from me.edm.pacing import Pacer, TimeSource
+from me.errors import DERMSFailure, MEError
 from me.files.text import write_atomically
-from me.grid_operator.output_interface import GOOutputInterface
-from me.grid_operator.sensor import GOSensor
-from me.inputs.input_interface import MCInputInterface
 from me.phrases import iso, short_path
 from me.record.folder import SCENARIO, SITE, SUMMARY, TWIN, claim_folder, json_bytes
 from me.record.output_log import MCOutputLog
-from me.record.run import Run, RunFolder, Verdict
+from me.record.run import Run, Verdict
 from me.record.summary import Baseline, Summary
 from me.report import write_report
 
@@ -44,14 +30,23 @@ _ROOM_FOR_LAST_WORDS = 2**15  # bytes, beyond the size of the first summary
 
 
 class EDMCore:
-    """Making one checks the input. `run` wires the callbacks to the EDM and starts it, once."""
+    """One run. Making it checks the input, and `run` wires the callbacks to the EDM and starts that, once.
 
-    def __init__(self, config: Path, overrides: Mapping[str, Any], shared_twin: Path | None = None) -> None:
+    `time_source` says when each step may begin. Left out, it is the wall clock at the scenario's pace.
+    """
+
+    def __init__(
+        self,
+        config: Path,
+        overrides: Mapping[str, Any],
+        shared_twin: Path | None = None,
+        time_source: TimeSource | None = None,
+    ) -> None:
         with ExitStack() as cleanup:
             self.setup = set_up(config, overrides, cleanup)
-            refuse_too_many_ders(len(self.setup.site.ders), self.setup.scenario.document)
             self._cleanup = cleanup.pop_all()
         self._overrides, self._shared_twin = overrides, shared_twin
+        self._time_source = time_source or Pacer(self.setup.edm.clock)
         self.folder: Path | None = None
 
     def __enter__(self) -> Self:
@@ -63,7 +58,9 @@ class EDMCore:
     def run(self, out: Path | None, progress: Progress | None = None, report: bool = True) -> Run:
         """However the run ends, its folder keeps what ran and says how it ended."""
         setup, scenario = self.setup, self.setup.scenario
-        summary = Summary(scenario.name, scenario.config.edm.backend, setup.site.clock, setup.tables, setup.journal)
+        summary = Summary(
+            scenario.name, scenario.config.edm.backend, setup.site.clock, setup.simulation.tables, setup.journal
+        )
         planned = planned_baseline(setup)
         summary.baseline = Baseline("before", "the run did not finish") if planned.kind == "twin" else planned
         files = {
@@ -74,7 +71,7 @@ class EDMCore:
         self.folder = None
         try:
             with interrupts_held():
-                self.folder = folder = claim_folder(out, scenario.name, files)
+                self.folder = folder = claim_folder(out, scenario.name, files, setup.site.own_tables)
             try:
                 # Room that is given back at the end, so that the summary can tell of a full disk.
                 with tempfile.TemporaryFile(dir=folder) as reserve:
@@ -92,16 +89,8 @@ class EDMCore:
             raise
         if report:
             with interrupts_held():
-                write_report(RunFolder(folder))
+                write_report(Run(folder))
         return Run(folder)
-
-    def dry_run(self, scratch: Path) -> None:
-        """In place of `run`: start the DERMS, and take no step."""
-        setup = self.setup
-        inputs = MCInputInterface(setup.identification, setup.site.feeder, setup.journal)
-        with closing(MCOutputLog(scratch, setup.site, setup.tables, setup.journal)) as log:
-            market = GOSensor(setup.orders, setup.area, setup.journal).market
-            self._open_derms(scratch, GOOutputInterface(scratch, None), inputs, log, market)
 
     def _run(self, folder: Path, summary: Summary, planned: Baseline, progress: Progress | None) -> list[Verdict]:
         setup, journal = self.setup, self.setup.journal
@@ -115,27 +104,26 @@ class EDMCore:
                     self._simulate(folder, summary, progress)
             except DERMSFailure as failure:
                 reason = f"at {iso(journal.time)}, the DERMS {failure}"
-                return [Verdict("derms", False, reason, {"failed_at": journal.time})]
+                return [Verdict(False, reason, {"failed_at": journal.time}, "derms")]
             if twin:
                 summary.baseline = twin.result(summary.source_checksum)
+                if summary.baseline.kind == "twin" and not controllable_sources_repeat(setup.identification, folder):
+                    summary.baseline = Baseline("before", DOES_NOT_REPEAT)
                 if summary.baseline.kind != "twin":
-                    journal.warn(f"The twin run is no baseline: {summary.baseline.why}.")
+                    journal.warn(f"The run with no DERMS is no baseline: {summary.baseline.why}.")
         write_atomically(folder / SUMMARY, summary.json("running"))
-        return verdicts_of(setup.checks, RunFolder(folder))
+        return judge(setup, folder)
 
     def _simulate(self, folder: Path, summary: Summary, progress: Progress | None) -> None:
-        setup, site, journal = self.setup, self.setup.site, self.setup.journal
-        output = GOOutputInterface(folder, setup.scenario.config.grid_operator.output)
-        sensor = GOSensor(setup.orders, setup.area, journal)
-        inputs = MCInputInterface(setup.identification, site.feeder, journal)
-        disturbances = Disturbances(setup.disturbances, Stage(setup.edm, inputs), journal)
-        log = MCOutputLog(folder, site, setup.tables, journal)
-        processor = EDMMeasurementProcessor(site, setup.area.meter, sensor, inputs, setup.tables, log)
-        timekeeper = EDMTimekeeper(setup.edm, disturbances, sensor, output, inputs, processor, journal, progress)
-        timekeeper.settlement = Settlement(sensor.market, inputs, log) if sensor.market else None
+        setup, simulation, journal = self.setup, self.setup.simulation, self.setup.journal
+        setup.output.open(folder)
+        log = simulation.log = MCOutputLog(folder, setup.site, simulation.tables, journal)
+        processor = EDMMeasurementProcessor(setup)
+        timekeeper = EDMTimekeeper(setup, processor, progress)
         try:
-            timekeeper.derms = self._open_derms(folder, output, inputs, log, sensor.market)
-            setup.edm.run(setup.identification.der_ems, timekeeper.on_step, processor.on_measurement)
+            if setup.session:
+                setup.session.open(folder, log)
+            setup.edm.run(setup.identification.der_ems, timekeeper.on_step, processor.on_measurement, self._time_source)
             timekeeper.finish()
         except (MEError, DERMSFailure) as error:
             journal.event(
@@ -144,23 +132,8 @@ class EDMCore:
             raise
         finally:
             with interrupts_held():
-                summary.steps, summary.source_checksum = timekeeper.steps, inputs.checksum
+                summary.steps, summary.source_checksum = timekeeper.steps, simulation.inputs.checksum
                 log.close()
-
-    def _open_derms(
-        self, folder: Path, output: GOOutputInterface, inputs: MCInputInterface, log: MCOutputLog, market: Market | None
-    ) -> DERMSSession | None:
-        setup, identification, journal = self.setup, self.setup.identification, self.setup.journal
-        if not (setup.derms and setup.network):
-            return None
-        feedback = Feedback(setup.site, identification, inputs, market)
-        network, bids = Network(setup.network, output, journal), Bids(market)
-        site = feedback.site(network, Traces(journal), LinearModels(setup.edm.study, setup.site), bids)
-        reader = CommandReader(identification, journal)
-        harness = Harness(site, reader, identification, output, network, folder, journal, feedback.preview)
-        setup.derms.instance.open(harness)
-        log_traffic = (lambda time, counts: log.append(time, {"links": counts})) if setup.network.links else None
-        return DERMSSession(setup.derms.instance, feedback, network, bids, log_traffic)
 
 
 def _record_early_end(folder: Path, summary: Summary, error: BaseException, report: bool) -> None:
@@ -171,7 +144,7 @@ def _record_early_end(folder: Path, summary: Summary, error: BaseException, repo
         with interrupts_held():
             write_atomically(folder / SUMMARY, summary.json("interrupted" if interrupted else "error", error=cause))
         if report:
-            write_report(RunFolder(folder))
+            write_report(Run(folder))
 
 
 def run_twin(config: Path, overrides: Mapping[str, Any], folder: Path) -> None:

@@ -1,66 +1,50 @@
 """What happens at each measurement."""
 
-from collections.abc import Collection
+from typing import get_args
 
 import numpy as np
 
 from me.arrays import EMPTY, Complexes, Floats
+from me.core.setup import Setup
 from me.edm.interface import Measurement
-from me.grid_operator.group_meter import GroupMeter
-from me.grid_operator.sensor import GOSensor
-from me.inputs.input_interface import MCInputInterface
-from me.record.output_log import MCOutputLog
-from me.record.site import SiteModel
+from me.grid_operator.rules.rule import GridState
+from me.record.tables import TableName
 
-_LOGGED_APART = ("groups", "links", "traces", "market", "costs")
+_AT_EACH_MEASUREMENT = (*get_args(TableName), "der_buses", "fleets")
 
 
 class EDMMeasurementProcessor:
-    """Turns a back end's phasors into the columns of the tables, and passes them on to the grid operator."""
+    """The receiver of measurements. It logs them, and passes them on to the components and the grid operator."""
 
-    def __init__(
-        self,
-        site: SiteModel,
-        meter: GroupMeter,
-        sensor: GOSensor,
-        inputs: MCInputInterface,
-        tables: Collection[str],
-        log: MCOutputLog,
-    ) -> None:
-        self._site, self._meter, self._sensor, self._inputs, self._log = site, meter, sensor, inputs, log
-        self._logs_groups = "groups" in tables
-        self._due = {table: site.clock.start_time for table in tables if table not in _LOGGED_APART}
-        self._rating_a = np.array([branch.rating_a for branch in site.feeder.branches])
+    def __init__(self, setup: Setup) -> None:
+        simulation = setup.simulation
+        site = self._site = simulation.site
+        self._area, self._meter = simulation.area, simulation.area.meter
+        self._sensor, self._inputs, self._log = simulation.sensor, simulation.inputs, simulation.log
+        self._hooks = setup.components.hook("on_measurement")
+        self._logs_groups = "groups" in simulation.tables
+        self._due = {table: site.clock.start_time for table in simulation.tables if table in _AT_EACH_MEASUREMENT}
         self._no_state = np.full(len(site.ders), np.nan)
         self._voltages: tuple[Complexes | None, tuple[Floats, ...], bool] = None, (), False
         self.latest: Measurement | None = None  # that has values
-        self._agc_row = meter.names.index(sensor.agc_group) if sensor.agc_group else None
-        self._agc_ders = None if self._agc_row is None else meter.members(self._agc_row) > 0
 
     def on_measurement(self, measurement: Measurement) -> None:
         time, voltages_v = measurement.time, measurement.voltages_v
         if voltages_v is not self._voltages[0]:  # a back end that has not solved again hands on the same array
             voltage_pu = np.abs(voltages_v) / self._site.feeder.base_v
             self._voltages = voltages_v, (voltage_pu, np.angle(voltages_v, deg=True)), not np.isnan(voltage_pu).all()
-        if self._sensor.agc:
-            fleet_w = np.nan if self._agc_row is None else self._group_powers(measurement)[self._agc_row].real
-            soc = np.nan if self._agc_ders is None else self._inputs.soc(self._agc_ders)
-            head_w = float(measurement.feeder_head.real.sum())
-            if not (self._sensor.agc.has_schedule or np.isnan(head_w)):
-                changes_w = self._commanded_changes_w()
-                own_w = 0 if self._agc_ders is None else changes_w[self._agc_ders].sum()
-                self._sensor.agc.schedule(head_w - float(changes_w.sum()), float(fleet_w - own_w))
-            self._sensor.agc.sense(head_w, float(fleet_w), soc)
         due = [table for table, at in self._due.items() if at <= time]
         for table in due:
             self._due[table] = round(time + self._site.intervals_s.get(table, 0), 6)
         self._log.append(time, {table: self._columns(table, measurement) for table in due})
+        for hook in self._hooks:
+            hook(GridState(self._area, measurement, self._group_powers(measurement)))
 
         if self._voltages[2]:
             self.latest = measurement
             if self._sensor.has_rules:
-                commanded = self._meter.of_ders(self._commanded_changes_w().astype(complex)).real
-                self._sensor.sense(measurement, self._group_powers(measurement), commanded)
+                commanded = self._meter.of_ders(self._inputs.commanded_change_w().astype(complex)).real
+                self._sensor.sense(GridState(self._area, measurement, self._group_powers(measurement)), commanded)
         if self._logs_groups and "groups" not in self._site.intervals_s:
             self._log_groups(time, self._group_powers(measurement))
 
@@ -70,9 +54,6 @@ class EDMMeasurementProcessor:
             self._log_groups(
                 time, np.full(len(self._meter.names), EMPTY) if ders is None else self._meter.of_ders(ders)
             )
-
-    def _commanded_changes_w(self) -> Floats:
-        return self._inputs.dispatch.commanded_change_w(self._inputs.drawn) * self._inputs.online
 
     def _group_powers(self, measured: Measurement) -> Complexes:
         return (
@@ -93,7 +74,7 @@ class EDMMeasurementProcessor:
                 return measured.feeder_head.real, measured.feeder_head.imag
             case "ders":
                 states = (
-                    inputs.state(name) if self._site.fleets else self._no_state for name in ("soc", "temperature_c")
+                    inputs.values(name) if self._site.fleets else self._no_state for name in ("soc", "temperature_c")
                 )
                 return measured.ders.real, measured.ders.imag, inputs.requested.real, inputs.requested.imag, *states
             case "der_buses" if measured.der_buses is not None:
@@ -102,9 +83,7 @@ class EDMMeasurementProcessor:
                 return tuple(inputs.dispatch.totals(measured.ders))
             case "branches":
                 powers, currents_a = measured.branch_powers, measured.branch_currents_a
-                return powers.real, powers.imag, currents_a, currents_a / self._rating_a
-            case "frequency" | "regulation" if self._sensor.agc:
-                return self._sensor.agc.columns(table)
+                return powers.real, powers.imag, currents_a, currents_a / self._area.rating_a
             case "controls":
                 return (measured.positions,)
         raise KeyError(table)

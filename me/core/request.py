@@ -22,6 +22,8 @@ _FRACTIONS = ("z_fraction", "i_fraction", "p_fraction")
 
 
 class _FileKey(Settings):
+    """The key `simulation.file`, which is needed before the others are checked."""
+
     file: InputPath
 
 
@@ -43,6 +45,8 @@ def apply_request(data: dict[str, Any], document: Document, findings: Findings) 
 
 
 class SimulationRequest:
+    """The original's request to start a simulation."""
+
     def __init__(self, path: Path, findings: Findings) -> None:
         self._path, self._findings = path, findings
         self._request = _parse(read_text(path, findings, MAX_REQUEST_BYTES), path)
@@ -144,7 +148,10 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 
 
 class _JSONWords(ast.NodeTransformer):
-    """People mix the two forms: JSON's `true` in a file with Python's trailing commas."""
+    """A reader of JSON's words in a Python literal.
+
+    People mix the two forms: JSON's `true` in a file with Python's trailing commas.
+    """
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
         words = {"true": True, "false": False, "null": None}

@@ -1,6 +1,6 @@
-"""The twin: the same scenario and seed with no DERMS, which shows what would have happened unasked.
+"""The baseline run, or twin: the same scenario and seed with no DERMS, which shows what would have happened unasked.
 
-Run as a module, it reads a pickled job from its standard input. SIGTERM interrupts it as Ctrl-C does.
+Run as a module, it reads a pickled function and its job from its standard input. SIGTERM interrupts it as Ctrl-C does.
 """
 
 import copy
@@ -17,13 +17,14 @@ from me.errors import MEError
 from me.files.copies import link_tree, mirrored
 from me.hosting.child import Child
 from me.hosting.signals import repeat_lost_interrupts
-from me.record.run import RunFolder
+from me.record.run import Run
 from me.record.summary import Baseline
 
 _WORTH_A_PROCESS = 3e6  # steps × (nodes + DERs + a fixed cost): about the second that a new Python takes to start
 _FIXED_COST = 300
 _GRACE_S = 10  # for its process to end by itself, once it has been told to
 _WITH_NO_DERMS = dict.fromkeys(["derms", "links", "checks", "grid_operator.output"]) | {"simulation.pace": "fast"}
+DOES_NOT_REPEAT = "a source of your own does not repeat; let it draw from context.rng"
 
 RunTwin = Callable[[Path, Mapping[str, Any], Path], None]
 
@@ -40,7 +41,7 @@ def planned_baseline(setup: Setup) -> Baseline:
         )
     if not setup.derms:
         return Baseline("self")
-    needed = setup.orders.rules or any(check.instance.uses_baseline for check in setup.checks)
+    needed = setup.operator.rules or any(check.instance.uses_baseline for check in setup.checks)
     return Baseline("twin") if needed else Baseline("before", "no check needed one")
 
 
@@ -71,7 +72,7 @@ class Twin:
         self._process: Child | None = None
         if not shared and site.clock.steps * (len(site.feeder.nodes) + len(site.ders) + _FIXED_COST) > _WORTH_A_PROCESS:
             self._process = Child.of_module(__name__, pipes="input", grace_s=_GRACE_S)
-            self._process.send(self._job)
+            self._process.send((run_twin, self._job))
 
     def result(self, checksum: int) -> Baseline:
         """Wait for it, and say whether it is a true baseline for a run whose own sources gave `checksum`."""
@@ -79,15 +80,15 @@ class Twin:
             link_tree(self._shared, self._folder)
         elif self._process is None or self._process.wait() != 0:
             if self._folder.exists():
-                cause = RunFolder(self._folder).summary["error"] or "its process was killed"
-                raise MEError(f"The twin run did not finish: {cause}")
+                cause = Run(self._folder).summary["error"] or "its process was killed"
+                raise MEError(f"The baseline run did not finish: {cause}")
             self._run_twin(*self._job)
-        summary = RunFolder(self._folder).summary
+        summary = Run(self._folder).summary
         ours = {path: f"sha256:{digest}" for path, digest in self._setup.journal.findings.hashes.items()}
         if any(ours.get(mirrored(Path(path))) != digest for path, digest in summary["inputs"].items()):
             return Baseline("before", "an input file changed during the run")
         if summary["source_checksum"] != checksum:
-            return Baseline("before", "a source of your own does not repeat; let it draw from context.rng")
+            return Baseline("before", DOES_NOT_REPEAT)
         return Baseline("twin")
 
     def stop(self) -> None:
@@ -96,9 +97,7 @@ class Twin:
 
 
 def _main() -> None:
-    from me.core.edm_core import run_twin
-
-    job = pickle.load(sys.stdin.buffer)
+    run_twin, job = pickle.load(sys.stdin.buffer)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     repeat_lost_interrupts()
     run_twin(*job)

@@ -1,1 +1,8 @@
-"""The way to a DERMS: what it sees, what it may command, and how it is reached."""
+"""The way to a DERMS: what it sees, what it sends, and the links between."""
+
+# The ways to reach a DERMS that is a program of its own. A new one is a file here and a line below.
+CONNECTIONS = {
+    "external": "me.derms.external:ExternalDERMS",
+    "files": "me.derms.files:FilesDERMS",
+    "http": "me.derms.http.server:HTTPDERMS",
+}

@@ -11,6 +11,8 @@ Columns = Mapping[str, NDArray[Any]]  # of numbers or flags
 
 
 class ColumnJSON:
+    """A writer of the DERs' records, from their arrays."""
+
     def __init__(self, ids: Sequence[str]) -> None:
         self._openings = [b"}," + orjson.dumps(each) + b":{" for each in ids]  # each closes the record before it
 

@@ -1,8 +1,8 @@
-"""Checks what a DERMS sends. Each command is taken or refused by itself, and a refusal is an event."""
+"""Checks what a DERMS sends. Each DER's command is taken or refused by itself, and a refusal is an event."""
 
 import math
-from collections.abc import Mapping
-from itertools import compress, repeat
+from collections.abc import Collection, Mapping
+from itertools import compress, pairwise, repeat
 from numbers import Real
 from operator import is_not
 from types import NoneType
@@ -10,33 +10,40 @@ from typing import Any
 
 import numpy as np
 
-from me.arrays import Floats
+from me.arrays import Flags, Floats
+from me.clock import UNIX_TIME_ABOVE
 from me.derms.interface import Setpoints
-from me.inputs.dispatch import Commands
+from me.inputs.controls import COLUMNS, SETTINGS, Controls
 from me.inputs.identification import DERIdentificationManager
-from me.phrases import count, quote
+from me.phrases import count, quote, suggest
 from me.record.journal import Journal
 
 Refusals = dict[str, str]  # the reason, by the id that was sent
+Control = dict[str, float]  # by the names in COLUMNS
 
 MAX_POWER_W = 1e15
-_FORM = 'Send {"p_w": W, "q_var": var}, either of the two, or null.'
+MAX_CONTROLS = 100  # in one DER's command
+_POWERS = ("p_w", "q_var")
+_FORM = f"Send null, or some of the keys {', '.join(COLUMNS)}."
 _MOST_EVENTS = 100  # for one message
 
 
 class CommandReader:
+    """The reader of a DERMS's answers, by whichever way they came. It makes controls of them."""
+
     def __init__(self, identification: DERIdentificationManager, journal: Journal) -> None:
         self._identification, self._controllable, self._journal = identification, identification.controllable, journal
         self._takes_commands = self._controllable.tolist()
+        self._earliest = min(UNIX_TIME_ABOVE, journal.time)  # below it, `begins` was meant as a duration
 
-    def read(self, answer: Any) -> tuple[Commands | None, Refusals]:
+    def read(self, answer: Any) -> tuple[Controls | None, Refusals]:
         refusals: Refusals = {}
-        commands = None
+        controls = None
         try:
             if isinstance(answer, Setpoints):
-                commands = self._from_arrays(answer, refusals)
+                controls = self._from_arrays(answer, refusals)
             elif isinstance(answer, Mapping):
-                commands = self._from_plain_mapping(answer) or self._from_mapping(answer, refusals)
+                controls = self.from_plain_mapping(answer) or self.from_mapping(answer, refusals)
             elif answer is not None:
                 raise ValueError(f"{quote(repr(answer))} is neither commands by DER id nor Setpoints.")
         except ValueError as error:
@@ -45,18 +52,18 @@ class CommandReader:
             self.refuse(der[:200], f"The command for {quote(der)} is refused: {reason}")
         if len(refusals) > _MOST_EVENTS:
             self.refuse("DERMS", f"{count(len(refusals) - _MOST_EVENTS, 'more command')} of that message are refused.")
-        return commands, refusals
+        return controls, refusals
 
     def refuse(self, subject: str, message: str) -> None:
         self._journal.event("refused", subject, message)
 
-    def _from_plain_mapping(self, answer: Mapping[Any, Any]) -> Commands | None:
-        """The quick way, column by column, through a message with nothing to refuse. None for any other."""
+    def from_plain_mapping(self, answer: Mapping[Any, Any]) -> Controls | None:
+        """The quick way, column by column, through a message of set points with nothing to refuse. Else None."""
         try:
             ders = np.fromiter(map(self._identification.positions.__getitem__, answer), np.intp, len(answer))
             named = np.fromiter(map(is_not, answer.values(), repeat(None)), bool, len(answer))
             commands = list(compress(answer.values(), named.tolist()))
-            columns = [list(map(dict.get, commands, repeat(name))) for name in ("p_w", "q_var")]
+            columns = [list(map(dict.get, commands, repeat(name))) for name in _POWERS]
             if not {*map(type, columns[0]), *map(type, columns[1])} <= {float, int, NoneType}:
                 return None
             given = np.array(columns, dtype=float)
@@ -67,47 +74,81 @@ class CommandReader:
             return None
         powers = np.full((2, len(ders)), np.nan)
         powers[:, named] = given
-        return Commands(ders, *powers)
+        return Controls(ders, dict(zip(_POWERS, powers, strict=True)))
 
-    def _from_mapping(self, answer: Mapping[Any, Any], refusals: Refusals) -> Commands:
+    def from_mapping(self, answer: Mapping[Any, Any], refusals: Refusals) -> Controls:
         positions = self._identification.positions
-        rows = []
+        taken: dict[int, list[Control]] = {}
         for der, command in answer.items():
             position = positions.get(der)
             if position is None and (position := positions.get(str(der).lower())) is None:
                 refusals[str(der)] = "there is no such DER."
-            elif command is None:
-                rows.append((position, math.nan, math.nan))
-            elif not self._takes_commands[position]:
+            elif command is not None and not self._takes_commands[position]:
                 refusals[str(der)] = "this DER takes no commands."
             else:
                 try:
-                    rows.append((position, *powers_in(command)))
+                    taken[position] = self.controls_in(command)
                 except ValueError as error:
                     refusals[str(der)] = str(error)
-        ders, p_w, q_var = np.array(rows, dtype=float).reshape(-1, 3).T
-        return Commands(ders.astype(np.intp), p_w, q_var)
+        rows = [control for controls in taken.values() for control in controls]
+        ders = np.repeat(np.array(list(taken), dtype=np.intp), list(map(len, taken.values())))
+        used = set(_POWERS).union(*rows)
+        return Controls(ders, {n: np.array([row.get(n, math.nan) for row in rows]) for n in COLUMNS if n in used})
 
-    def _from_arrays(self, setpoints: Setpoints, refusals: Refusals) -> Commands:
+    def controls_in(self, command: Any) -> list[Control]:
+        """Those of one DER's command, in turn. Raises ValueError."""
+        if not isinstance(command, list | tuple):
+            control = self._control(command)
+            if command is not None and control.keys().isdisjoint(SETTINGS):
+                raise ValueError(f"{quote(dict(command))} has no set point and no limit. {_FORM}")
+            return [control]
+        if not 0 < len(command) <= MAX_CONTROLS:
+            raise ValueError(f"a list has 1 to {MAX_CONTROLS} controls, and this one has {len(command):,}.")
+        controls = list(map(self._control, command))
+        for earlier, later in pairwise(controls):
+            if "duration_s" not in earlier and "begins" not in later:
+                raise ValueError("in a list, each control needs a duration_s, or the next one needs a begins.")
+        if any(
+            earlier >= later for earlier, later in pairwise(each["begins"] for each in controls if "begins" in each)
+        ):
+            raise ValueError("the controls of a list must begin in its order.")
+        return controls
+
+    def _control(self, command: Any) -> Control:
+        control = {} if command is None else numbers_in(command, COLUMNS, _FORM)
+        if control.keys() - _POWERS:
+            for reason, wrong in self._contradictions(dict.fromkeys(COLUMNS, math.nan) | control).items():
+                if wrong:
+                    raise ValueError(reason)
+        return control
+
+    def _contradictions(self, columns: Mapping[str, Any]) -> dict[str, Any]:
+        """By reason, where a control has one. It takes numbers or arrays, with NaN for what is left out."""
+        return {
+            "its min_p_w is above its max_p_w.": columns["min_p_w"] > columns["max_p_w"],
+            "its duration_s is not above 0.": columns["duration_s"] <= 0,
+            "its begins is not a Unix time. Count it from the observation's time.": columns["begins"] < self._earliest,
+        }
+
+    def _from_arrays(self, setpoints: Setpoints, refusals: Refusals) -> Controls:
         where = self._controllable if setpoints.where is None else self._column(setpoints.where, "where", "b") != 0
-        columns: list[Floats] = []
-        refused = where & ~self._controllable
-        for name in ("p_w", "q_var"):
-            given = getattr(setpoints, name)
-            if given is None:
-                columns.append(np.full(len(where), np.nan))
-            else:
+        causes: dict[str, Flags] = {"this DER takes no commands.": where & ~self._controllable}
+        columns: dict[str, Floats] = {}
+        for name in COLUMNS:
+            if (given := getattr(setpoints, name)) is not None:
                 values = self._column(given, name, "iuf")
-                refused |= where & ~(np.abs(values) <= MAX_POWER_W)
-                columns.append(np.where(where, values, np.nan))
+                # NaN is "none for this DER" in a limit or a timer, and in a set point a sum that went wrong.
+                wrong = ~(np.abs(values) <= MAX_POWER_W) if name in _POWERS else np.abs(values) > MAX_POWER_W
+                causes[f"its {name} is not a finite number."] = where & wrong
+                columns[name] = np.where(where, values, np.nan)
+        if columns.keys() - _POWERS:
+            causes |= self._contradictions(dict.fromkeys(COLUMNS, np.full(len(where), np.nan)) | columns)
+        refused = np.logical_or.reduce(list(causes.values()))
         if not refused.any():
-            return Commands(slice(None), columns[0], columns[1])
+            return Controls(slice(None), columns)
         for position in np.flatnonzero(refused).tolist():
-            reason = (
-                "its power is not a finite number." if self._takes_commands[position] else "this DER takes no commands."
-            )
-            refusals[self._identification.ids[position]] = reason
-        return Commands(np.flatnonzero(~refused), columns[0][~refused], columns[1][~refused])
+            refusals[self._identification.ids[position]] = next(each for each in causes if causes[each][position])
+        return Controls(np.flatnonzero(~refused), {name: values[~refused] for name, values in columns.items()})
 
     def _column(self, given: Any, name: str, kinds: str) -> Floats:
         values = np.asarray(given)
@@ -117,17 +158,16 @@ class CommandReader:
         return np.broadcast_to(values, self._controllable.shape)
 
 
-def powers_in(command: Any) -> tuple[float, float]:
-    """P and Q of a command or a report, with NaN for the one that it leaves out."""
-    if type(command) is not dict and not isinstance(command, Mapping):
-        raise ValueError(f"{quote(command)} is not a command. {_FORM}")
-    p_w, q_var = command.get("p_w"), command.get("q_var")
-    if len(command) != ("p_w" in command) + ("q_var" in command) or (p_w is None and q_var is None):
-        raise ValueError(f"{quote(dict(command))} has an unknown key, or no power. {_FORM}")
-    return math.nan if p_w is None else _power(p_w), math.nan if q_var is None else _power(q_var)
+def numbers_in(sent: Any, keys: Collection[str], form: str) -> dict[str, float]:
+    """The numbers of a command or a report, less those that are null. Raises ValueError, which ends in `form`."""
+    if type(sent) is not dict and not isinstance(sent, Mapping):
+        raise ValueError(f"{quote(sent)} is not a command. {form}")
+    for key in (key for key in sent if key not in keys):
+        raise ValueError(f"{quote(dict(sent))} has an unknown key, {quote(key)}. {suggest(str(key), keys, form)}")
+    return {key: _number(value) for key, value in sent.items() if value is not None}
 
 
-def _power(value: Any) -> float:
+def _number(value: Any) -> float:
     is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
     if not (is_number and -MAX_POWER_W <= value <= MAX_POWER_W):
         raise ValueError(f"{quote(repr(value))} is not a finite number.")

@@ -8,19 +8,21 @@ from typing import Any
 
 from me.clock import Clock
 from me.derms.commands import CommandReader
+from me.derms.context import DERMSContext
 from me.derms.links.network import Network
 from me.derms.links.settings import PATHS
 from me.derms.views import Observation, Site
 from me.files.parts import Part
 from me.grid_operator.output_interface import GOOutputInterface
-from me.inputs.dispatch import Commands
+from me.inputs.controls import Controls
 from me.inputs.identification import DERIdentificationManager
-from me.record import site as stored
 from me.record.journal import Journal
 
 
 @dataclass(frozen=True)
 class Harness:
+    """What a connection gets to work with, once the run has its folder."""
+
     site: Site
     reader: CommandReader
     identification: DERIdentificationManager
@@ -33,17 +35,16 @@ class Harness:
 
 
 class Connection(ABC):
-    """Its methods raise DERMSFailure when the DERMS crashes, hangs or never comes."""
+    """One way to reach a DERMS. Its methods raise DERMSFailure when the DERMS crashes, hangs or never comes."""
 
     paths: Sequence[str] = PATHS  # those whose messages ME carries, so that links can act on them
     own_links: Sequence[str] = ()  # the names of the paths between its own parts
     protocols: Sequence[Part[Any]] = ()  # the field protocols by which the DERMS also comes in
-    carries: Sequence[str] = ()  # the usual paths on which it sends messages of its own, in place of ME's
 
     def prepare(self, clock: Clock, scenario_folder: Path, place: str) -> None:  # noqa: B027 - optional
         """Before the run: raise InputError for whatever would keep it from starting."""
 
-    def review(self, site: stored.SiteModel, identification: DERIdentificationManager, place: str) -> None:  # noqa: B027
+    def on_setup(self, context: DERMSContext) -> None:  # noqa: B027 - optional
         """Before the run, once the DERs are known: raise InputError if they do not suit it."""
 
     @abstractmethod
@@ -53,7 +54,7 @@ class Connection(ABC):
         """On any thread: the DERMS has sent a request by one of its protocols."""
 
     @abstractmethod
-    def exchange(self, observation: Observation) -> Sequence[Commands]:
+    def exchange(self, observation: Observation) -> Sequence[Controls]:
         """Show the DERMS a step, and return the commands that take effect in it."""
 
     def finish(self, observation: Observation) -> None:  # noqa: B027 - optional

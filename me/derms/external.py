@@ -6,9 +6,8 @@ import time
 from dataclasses import dataclass
 
 from me.derms.files import FilesDERMS
-from me.derms.interface import DERMSFailure
-from me.derms.program import Command
-from me.files.settings import PositiveDuration
+from me.errors import DERMSFailure
+from me.files.settings import Command, PositiveDuration
 from me.phrases import number
 
 _POLL_S = 0.05  # how soon a program's crash is noticed
@@ -16,7 +15,10 @@ _POLL_S = 0.05  # how soon a program's crash is noticed
 
 @dataclass
 class ExternalDERMS(FilesDERMS):
-    """The run begins `warm_up` after its first request. It may then be silent for as long as it likes."""
+    """The way to a DERMS that speaks only field protocols.
+
+    The run begins `warm_up` after its first request. It may then be silent for as long as it likes.
+    """
 
     command: Command | None = None  # type: ignore[assignment]
     timeout: PositiveDuration = 30.0

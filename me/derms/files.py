@@ -6,18 +6,21 @@ from pathlib import Path
 
 from me.clock import Clock
 from me.derms.connection import Connection, Harness
-from me.derms.program import Command, Program
+from me.derms.program import Program
 from me.derms.views import Observation
 from me.errors import InputError
-from me.files.settings import Duration
+from me.files.settings import Command, Duration
 from me.files.text import write_atomically
-from me.inputs.dispatch import Commands
+from me.inputs.controls import Controls
 from me.record.folder import CLOCK, PRICES, write_json
 
 
 @dataclass
 class FilesDERMS(Connection):
-    """ME only starts and watches it. Files give no sign of life, so a hang shows as a service that is not delivered."""
+    """The way to a DERMS that works through files, which ME only starts and watches.
+
+    Files give no sign of life, so a hang shows as a service that is not delivered.
+    """
 
     command: Command
     warm_up: Duration = 1.0  # of wall time, between its start and the first step
@@ -44,7 +47,7 @@ class FilesDERMS(Connection):
     def _wait_for_derms(self) -> None:
         time.sleep(self.warm_up)
 
-    def exchange(self, observation: Observation) -> list[Commands]:
+    def exchange(self, observation: Observation) -> list[Controls]:
         if self._program:
             self._program.check(may_end=True)
         if observation.prices and observation.prices != self._prices:

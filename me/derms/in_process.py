@@ -9,16 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from me.derms.connection import Connection, Harness
-from me.derms.interface import DERMS, DERMSFailure
+from me.derms.context import DERMSContext
+from me.derms.interface import DERMS
 from me.derms.views import Observation
-from me.files.parts import blamed
-from me.inputs.dispatch import Commands
+from me.errors import DERMSFailure
+from me.files.parts import blame, blamed
+from me.inputs.controls import Controls
 from me.phrases import number
 from me.record.folder import DERMS_LOG
 
 
 class InProcess(Connection):
-    """With a time-out, the DERMS runs on a thread of its own, which the run can leave behind if it hangs."""
+    """The way to a DERMS in Python.
+
+    With a time-out, the DERMS runs on a thread of its own, which the run can leave behind if it hangs.
+    """
 
     def __init__(self, derms: DERMS, timeout_s: float | None) -> None:
         self._derms, self._timeout_s = derms, timeout_s
@@ -28,13 +33,17 @@ class InProcess(Connection):
         self._log: Path | None = None
         self._needs_closing = False
 
+    def on_setup(self, context: DERMSContext) -> None:
+        with blame(f"{context.place}: {type(self._derms).__name__}.on_setup()"):
+            self._derms.on_setup(context)
+
     def open(self, harness: Harness) -> None:
         self._reader, self._log = harness.reader, harness.run_folder / DERMS_LOG
         if self._timeout_s:
             threading.Thread(target=self._serve, name="DERMS", daemon=True).start()
         self._call("start", harness.site)
 
-    def exchange(self, observation: Observation) -> list[Commands]:
+    def exchange(self, observation: Observation) -> list[Controls]:
         commands, _ = self._reader.read(self._call("step", observation))
         return [commands] if commands else []
 
@@ -61,6 +70,8 @@ class InProcess(Connection):
                 f"hung: {who} did not return within {number(self._timeout_s)} s (derms.timeout)."
             ) from None
         self._needs_closing = method != "close"
+        if isinstance(error, DERMSFailure):
+            raise error
         if error and self._log:
             with self._log.open("a", encoding="utf-8", errors="replace") as log:
                 traceback.print_exception(error, file=log)

@@ -2,36 +2,45 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
+from me.derms.context import DERMSContext
 from me.derms.views import Observation, Site
 
 
 @dataclass(frozen=True)
 class Setpoints:
-    """Commands for all DERs at once, as arrays in the order of `site.ders`.
+    """Commands for all DERs at once: each field is one number, or an array in the order of `site.ders`.
 
     The DERs that `where` marks are commanded, and all others are given back to their own control. Without `where`,
-    every controllable DER is commanded. A power that is left out stays with the DERs' own control.
+    every controllable DER is commanded. A power that is left out stays with the DERs' own control. In a limit or a
+    timer, NaN is none for that DER.
     """
 
     p_w: ArrayLike | None = None
     q_var: ArrayLike | None = None
     where: ArrayLike | None = None
+    _: KW_ONLY
+    min_p_w: ArrayLike | None = None
+    max_p_w: ArrayLike | None = None
+    begins: ArrayLike | None = None
+    duration_s: ArrayLike | None = None
 
 
-Answer = Mapping[str, Mapping[str, float] | None] | Setpoints | None
+_Control = Mapping[str, float] | None
+Answer = Mapping[str, _Control | Sequence[_Control]] | Setpoints | None
 
 
 class DERMS(ABC):
-    """The scenario's keys are its arguments, checked against their annotations."""
+    """A DERMS in Python. The scenario's keys are its arguments, checked against their annotations."""
 
     links: ClassVar[Sequence[str]] = ()  # the names that it may open with `site.link`, and a scenario may impair
 
-    _needs_market: ClassVar[bool] = False
+    def on_setup(self, context: DERMSContext) -> None:  # noqa: B027 - optional
+        """Called before the run, also by `me validate`. Raise me.InputError if the scenario does not suit it."""
 
     def start(self, site: Site) -> None:  # noqa: B027 - optional
         """Called once, before the first step."""
@@ -45,7 +54,3 @@ class DERMS(ABC):
 
     def close(self) -> None:  # noqa: B027 - optional
         """Called once at the end, unless the DERMS hangs."""
-
-
-class DERMSFailure(Exception):
-    """The DERMS crashed, hung or never came. That fails the run, and is no error of ME's."""

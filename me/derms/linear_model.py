@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from me.derms.views import Record
+from me.derms.views import LinearModel
 from me.edm.interface import Study
 from me.errors import InputError
 from me.record.site import SiteModel
@@ -14,11 +14,13 @@ MOST_ENTRIES = 25_000_000  # of one matrix: 200 MB
 
 
 class LinearModels:
+    """The maker of linear models, for one request at a time."""
+
     def __init__(self, study: Study, site: SiteModel) -> None:
         self._study, self._site = study, site
         self._one_at_a_time = threading.Lock()
 
-    def __call__(self, at: str | Sequence[str] | None = None) -> Record:
+    def __call__(self, at: str | Sequence[str] | None = None) -> LinearModel:
         """For the nodes at some locations. Left out, they are those of the buses that have a DER."""
         from me.edm.embedded.linear_model import linear_model
 
@@ -36,7 +38,7 @@ class LinearModels:
             )
         with self._one_at_a_time:
             model = linear_model(self._study, der_ems, rows)
-        return Record(
+        return LinearModel(
             nodes=[list(feeder.nodes[row]) for row in rows.tolist()],
             phases=list(feeder.head_phases),
             columns=model.column_of,

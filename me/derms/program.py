@@ -1,29 +1,16 @@
 """A DERMS that ME starts as a program."""
 
 import os
-import shlex
 import shutil
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
-
-from me.derms.interface import DERMSFailure
-from me.errors import InputError
+from me.errors import DERMSFailure, InputError
 from me.files.copies import mirrored
-from me.files.text import decode
 from me.hosting.child import Child
 from me.phrases import quote
 from me.record.folder import DERMS_LOG
-
-
-def _words(command: Any) -> Any:
-    return shlex.split(command) if isinstance(command, str) else command
-
-
-Command = Annotated[list[str], BeforeValidator(_words), Field(min_length=1)]  # no shell reads it
 
 
 def _mirrored(word: str) -> str:
@@ -63,7 +50,7 @@ class Program:
             return
         with self._log.open("rb") as log:
             log.seek(max(self._log.stat().st_size - 2000, 0))
-            lines = decode(log.read()).strip().splitlines()
+            lines = log.read().decode(errors="replace").strip().splitlines()
         said = f" Its last line in {DERMS_LOG} is {quote(lines[-1])}." if lines else ""
         raise DERMSFailure((f"crashed with exit code {code}." if code else "exited before the run was over.") + said)
 

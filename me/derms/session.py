@@ -1,44 +1,93 @@
 """A DERMS's part in a run: what it is shown, over which links, and what becomes of its answers."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
-from me.arrays import Floats
-from me.components.market.bids import Bids
-from me.derms.connection import Connection
-from me.derms.feedback import Feedback
-from me.derms.links.network import Network
-from me.derms.views import Observation
-from me.edm.interface import Measurement
-from me.inputs.dispatch import Commands
-from me.services.service import GOPostedService
-
-LogTraffic = Callable[[float, Sequence[Floats]], None]  # a step's time, and its columns of the links table
+from me.derms.commands import CommandReader
+from me.derms.connection import Connection, Harness
+from me.derms.context import Band, DERMSContext
+from me.derms.linear_model import LinearModels
+from me.derms.links.network import Network, NetworkPlan
+from me.derms.observer import Observer
+from me.derms.packets import PacketLine
+from me.derms.traces import Traces
+from me.derms.views import Observation, SiteActions
+from me.edm.interface import Measurement, Study
+from me.errors import InputError
+from me.files.parts import Part
+from me.grid_operator.output_interface import GOOutputInterface
+from me.inputs.controls import Controls
+from me.inputs.fleets.packet_devices import Timing
+from me.inputs.fleets.packetized import PacketizedFleet
+from me.inputs.input_interface import MCInputInterface
+from me.randomness import random_stream
+from me.record.output_log import MCOutputLog
 
 
 class DERMSSession:
-    def __init__(
-        self, derms: Connection, feedback: Feedback, network: Network, bids: Bids, log_traffic: LogTraffic | None
-    ) -> None:
-        self._derms, self._feedback, self._network, self._log_traffic = derms, feedback, network, log_traffic
-        self._bids = bids
+    """All that passes between the run and its DERMS. Making one checks the input, and starts nothing."""
 
-    def step(
-        self, time: float, services: Iterable[GOPostedService], measured: Measurement | None
-    ) -> Sequence[Commands]:
-        """The commands that reach the DERs in this step."""
-        sent = self._derms.exchange(self._observation(time, services, measured, done=False))
-        self._bids.hand_in()
+    def __init__(
+        self,
+        derms: Part[Connection],
+        plan: NetworkPlan,
+        study: Study,
+        inputs: MCInputInterface,
+        output: GOOutputInterface,
+        scenario_folder: Path,
+    ) -> None:
+        board, has_prices = plan.ends.board, plan.ends.has_prices
+        self._derms, self._plan, self._inputs, self._board, self._output = derms.instance, plan, inputs, board, output
+        self._model, self._journal = model, journal = plan.ends.site, study.journal
+        self._observer, self._network = Observer(model, inputs, board), Network(plan, output, journal)
+        self._packets: PacketLine | None = None
+        actions = SiteActions(LinearModels(study, model), self._network.own_path, Traces(journal).log, self._bid)
+        self._site = self._observer.site(actions)
+        self._context = DERMSContext(
+            model.clock, journal, plan.seed, derms.place, self._site, has_prices, scenario_folder, self._packetize
+        )
+        self._derms.on_setup(self._context)
+
+    def open(self, folder: Path, log: MCOutputLog) -> None:
+        """Start the DERMS, and wait until it is there."""
+        self._log, self._context.run_folder, identification = log, folder, self._inputs.identification
+        reader, preview = CommandReader(identification, self._journal), self._observer.preview
+        self._derms.open(
+            Harness(self._site, reader, identification, self._output, self._network, folder, self._journal, preview)
+        )
+
+    def step(self, time: float, measured: Measurement | None) -> Sequence[Controls]:
+        """The controls that reach the DERs in this step."""
+        if self._packets:
+            self._packets.begin_step(time)
+        sent = self._derms.exchange(self._observation(time, measured, done=False))
         arrived = self._network.from_derms(time, sent)
-        if self._log_traffic:
-            self._log_traffic(time, self._network.take_counts())
+        if self._packets:
+            arrived = [*arrived, self._packets.end_step()]
+        if self._plan.links:
+            self._log.append(time, {"links": self._network.take_counts()})
         return arrived
 
-    def finish(self, time: float, services: Iterable[GOPostedService], measured: Measurement | None) -> None:
+    def finish(self, time: float, measured: Measurement | None) -> None:
         self._network.finish()
-        self._derms.finish(self._observation(time, services, measured, done=True))
+        self._derms.finish(self._observation(time, measured, done=True))
+        if self._packets:
+            self._packets.finish()
 
-    def _observation(
-        self, time: float, services: Iterable[GOPostedService], measured: Measurement | None, done: bool
-    ) -> Observation:
-        snapshot = self._network.to_derms(time, self._feedback.snapshot(services, measured))
-        return self._feedback.observation(time, snapshot, done)
+    def _observation(self, time: float, measured: Measurement | None, done: bool) -> Observation:
+        snapshot = self._network.to_derms(time, self._observer.snapshot(measured))
+        return self._observer.observation(time, snapshot, done)
+
+    def _bid(self, begins: Any, demand_w: Any) -> None:
+        if self._board.take_bid is None:
+            raise ValueError("the scenario has no grid_operator.market to bid in")
+        self._board.take_bid(begins, demand_w)
+
+    def _packetize(self, group: str | None, band: Band, timing: Timing, place: str) -> PacketLine:
+        if self._packets or hasattr(self._context, "run_folder"):
+            raise InputError(f"{place}: a DERMS can have one packetized fleet. Ask for it once, in on_setup().")
+        rng = random_stream(self._plan.seed, "packets")
+        fleet = PacketizedFleet(self._inputs, self._model, group, band, timing, rng, self._journal, place)
+        self._packets = PacketLine(fleet, self._network, self._model.clock.start_time)
+        return self._packets

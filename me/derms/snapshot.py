@@ -4,20 +4,24 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from me.arrays import Complexes, Flags, Floats
-from me.components.market.prices import PriceForecast
-from me.services.service import GOPostedService
+from me.grid_operator.board import PriceForecast
+from me.services.service import Service
 
-Figures = Sequence[tuple[slice, Mapping[str, Floats]]]  # for each source, its DERs' positions and its own figures
+Fields = Sequence[tuple[slice, Mapping[str, Floats]]]  # for each source, its DERs' positions and its own fields
 
 
 class Telemetry(NamedTuple):
-    figures: Figures
+    """The state of all DERs."""
+
+    fields: Fields
     drawn: Complexes
     online: Flags
     times: Floats | None = None  # of each DER's state; None if all are of this step
 
 
 class Readings(NamedTuple):
+    """The voltages and the power at the feeder head."""
+
     time: float  # of the newest
     voltage_pu: Callable[[], Floats]  # worked out only if the DERMS looks
     feeder_head: Complexes
@@ -25,7 +29,9 @@ class Readings(NamedTuple):
 
 
 class Snapshot(NamedTuple):
-    services: Sequence[GOPostedService]
+    """All that one observation tells."""
+
+    services: Sequence[Service]
     telemetry: Telemetry
     readings: Readings | None
     service_times: Mapping[str, float] | None = None  # by group; None if all are of this step

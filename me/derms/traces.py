@@ -13,6 +13,8 @@ _LONGEST_NAME = 200
 
 
 class Traces:
+    """The check on what a DERMS logs, and the limit on how much."""
+
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
         self._known: set[tuple[str, str]] = set()

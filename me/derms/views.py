@@ -1,106 +1,206 @@
-"""What a DERMS sees. In Python it has the shape that it has as JSON, and each key is also an attribute."""
+"""What a DERMS sees, with each field declared. In Python it has the shape that it has as JSON."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, NamedTuple
 
+import numpy as np
 import orjson
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-if TYPE_CHECKING:
-    from me.components.market.bids import Bids
-    from me.derms.linear_model import LinearModels
-    from me.derms.links.network import Network
-    from me.derms.links.paths import OwnPath
-    from me.derms.traces import Traces
+from me.arrays import Flags, Floats, Indices
+from me.derms.links.paths import OwnPath
+from me.derms.records import Lazy, Makers, Record
+from me.devices.fields import IdentityFields, MeteredFields, NameplateFields, PowerFields, StateFields
+from me.fields import About
+from me.services.band import Band
+from me.services.request import Request
+from me.services.service import Service
 
-Makers = Mapping[str, Callable[[], Any]]
+_TIME = "Unix s"
 
 
-class Record(dict[str, Any]):
+def seconds(time: float) -> float:
+    """So that JSON shows a whole second with no fraction."""
+    return int(time) if float(time).is_integer() else time
+
+
+class Nameplate(Record, NameplateFields[float, bool], IdentityFields[bool, str]):
+    """What does not change about one DER."""
+
     __slots__ = ()
 
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self[name]
-        except KeyError:
-            raise AttributeError(f"there is no {name!r} among {', '.join(self)}") from None
+    phases: Annotated[list[str], About("", "Those of its bus that it is on.")]
+    groups: Annotated[list[str], About("", "Those that it is in.")]
 
 
-class Lazy(Mapping[str, Any]):
-    """Each value is made when it is first read, so that a DERMS pays only for what it looks at."""
-
-    def __init__(self, makers: Makers) -> None:
-        self._makers = makers
-        self._made: dict[str, Any] = {}
-
-    def __getitem__(self, key: str) -> Any:
-        if key not in self._made:
-            self._made[key] = self._makers[key]()
-        return self._made[key]
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name not in self._makers:
-            raise AttributeError(f"{type(self).__name__} has no {name!r}")
-        return self[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._makers)
-
-    def __len__(self) -> int:
-        return len(self._makers)
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {', '.join(self)}>"
+class NameplateArrays(Lazy, NameplateFields[Floats, Flags], IdentityFields[Flags, NDArray[np.str_]]):
+    """Each field of the nameplate for all DERs in their order, with NaN or False where a DER has none."""
 
 
-class _WithArrays(Lazy):
-    def __init__(self, makers: Makers, arrays: Makers) -> None:
+class State(Record, StateFields[float], MeteredFields[float, bool]):
+    """One DER at one step."""
+
+    __slots__ = ()
+
+
+class StateArrays(Lazy, StateFields[Floats], MeteredFields[Floats, Flags]):
+    """Each field of the state for all DERs in their order, with NaN where a DER has none; and the nodes' voltages."""
+
+    age_s: Annotated[Floats, About("s", "How old each DER's state is.")]
+    voltage_pu: Annotated[Floats, About("pu", "Of each node, in the order of the site's buses and their phases.")]
+    voltage_age_s: Annotated[Floats, About("s", "How old each of those is.")]
+
+
+class Power(Record, PowerFields[float]):
+    """The power of one phase at the feeder head."""
+
+    __slots__ = ()
+
+
+class BandView(Record):
+    """Bounds on the power that the feeder head draws, as they are when the window opens."""
+
+    __slots__ = ()
+
+    phase: Annotated[str | None, About("", "null is each phase.")]
+    min_p_w: Annotated[float | None, About("W", "null is no bound.")]
+    max_p_w: Annotated[float | None, About("W", "null is no bound.")]
+    slope_w_per_s: Annotated[float, About("W/s", "At which both bounds move.")]
+
+
+class ServiceView(Record):
+    """A posted service. It also has the keys of its kind, by their names in a scenario."""
+
+    tag: Annotated[str, About("", "Unlike the name, no two services share it.")]
+    name: Annotated[str, About("", "Its service_name in the XML.")]
+    type: Annotated[str, About("", "Its service_type in the XML, which is free text.")]
+    kind: Annotated[str, About("", "power_change, signal, band, other, or the kind of a user's class.")]
+    group: Annotated[str, About("", "Empty for a service that is about the feeder head.")]
+    power_w: Annotated[float, About("W", "The change from what the group would have drawn; 0 if its kind has none.")]
+    begins: Annotated[float, About(_TIME, "When its window opens.")]
+    ends: Annotated[float, About(_TIME, "When its window closes.")]
+    ramp_w_per_s: Annotated[float, About("W/s", "0 is a step.")]
+    price: Annotated[float, About("", "As the schedule gives it.")]
+    band: Annotated[BandView, About("", "Only a service of the kind band has this key.", always=False)]
+
+    def __init__(self, service: Service, end_time: float) -> None:
+        self._service, request = service, service.request
+        self.update(tag=service.tag, name=service.name, type=service.type, kind=request.kind, group=service.group)
+        self.update(request.keys(), power_w=service.power_w, ramp_w_per_s=service.ramp_w_per_s, price=service.price)
+        self.update(begins=seconds(service.begins), ends=seconds(service.ends or end_time))
+        if isinstance(request, Band):
+            self["band"] = BandView(request.keys())
+
+    @property
+    def request(self) -> Request:
+        """What it is about, and its `bounds` at each moment of its window."""
+        return self._service.request
+
+    def requested_w(self, time: float) -> float:
+        """The change of power that it asks for at a time, ramp included. It is 0 outside the window."""
+        return self._service.requested_w(time)
+
+
+class Prices(Record):
+    """The grid operator's forecast."""
+
+    __slots__ = ()
+
+    begins: Annotated[float, About(_TIME, "The start of its first interval.")]
+    interval_s: Annotated[float, About("s", "The length of each.")]
+    price_per_mwh: Annotated[list[float], About("per MWh", "For each interval. The first is firm.")]
+    load_w: Annotated[list[float] | None, About("W", "What the feeder is expected to draw with no DERMS.")]
+
+
+class Ages(Record):
+    """How old the values are. A key is there only if its path has a link, and a channel only once it was heard."""
+
+    __slots__ = ()
+
+    services: Annotated[dict[str, float], About("s", "By group.", always=False)]
+    ders: Annotated[dict[str, float], About("s", "By id.", always=False)]
+    voltages: Annotated[dict[str, dict[str, float]], About("s", "By bus and phase.", always=False)]
+    feeder_head: Annotated[dict[str, float], About("s", "By phase.", always=False)]
+
+
+class LinearModel(Record):
+    """The change for one W or var more that a DER draws, with the loads and controls of the run's start."""
+
+    __slots__ = ()
+
+    nodes: Annotated[list[list[str]], About("", "The bus and phase of each row of the voltage matrices.")]
+    phases: Annotated[list[str], About("", "Of each row of the head's matrices.")]
+    columns: Annotated[Indices, About("", "For each DER of the site. Those on the same phases of a bus share one.")]
+    voltage_pu: Annotated[Floats, About("pu", "With every DER idle.")]
+    voltage_pu_per_w: Annotated[Floats, About("pu per W", "A matrix.")]
+    voltage_pu_per_var: Annotated[Floats, About("pu per var", "A matrix.")]
+    head_p_w: Annotated[Floats, About("W", "With every DER idle.")]
+    head_w_per_w: Annotated[Floats, About("W per W", "A matrix.")]
+    head_w_per_var: Annotated[Floats, About("W per var", "A matrix.")]
+
+
+class SiteActions(NamedTuple):
+    """What the methods of a `Site` call."""
+
+    linear_model: Callable[[str | Sequence[str] | None], LinearModel]
+    link: Callable[[str, ArrayLike | None], OwnPath]
+    log: Callable[[Any, Any], None]
+    bid: Callable[[Any, Any], None]
+
+
+class Site(Lazy):
+    """What a DERMS is told once: the clock, the DERs, the groups and the buses."""
+
+    timestep_s: Annotated[float, About("s", "The length of a step.")]
+    start_time: Annotated[float, About(_TIME, "The time of the first step.")]
+    end_time: Annotated[float, About(_TIME, "The end of the last step.")]
+    ders: Annotated[dict[str, Nameplate], About("", "By id.")]
+    groups: Annotated[dict[str, list[str]], About("", "The buses of each group.")]
+    buses: Annotated[dict[str, list[str]], About("", "The phases of each bus.")]
+
+    def __init__(self, makers: Makers, arrays: Makers, actions: SiteActions) -> None:
         super().__init__(makers)
-        self.arrays = Lazy(arrays)
+        self.arrays: NameplateArrays = NameplateArrays(arrays)
+        self._actions = actions
 
-
-class Site(_WithArrays):
-    """`timestep_s`, `start_time`, `end_time`, `ders`, `groups` and `buses`.
-
-    `arrays` has each figure of `ders` for all DERs in their order, with NaN where a DER has none.
-    """
-
-    def __init__(
-        self, makers: Makers, arrays: Makers, network: "Network", traces: "Traces", models: "LinearModels", bids: "Bids"
-    ) -> None:
-        super().__init__(makers, arrays)
-        self._network, self._traces, self._models, self._bids = network, traces, models, bids
-
-    def linear_model(self, at: str | Sequence[str] | None = None) -> Record:
+    def linear_model(self, at: str | Sequence[str] | None = None) -> LinearModel:
         """How the voltages `at` some locations, and the feeder head's power, move with each DER's power at the start.
 
         Left out, the locations are the buses that have a DER.
         """
-        return self._models(at)
+        return self._actions.linear_model(at)
 
-    def link(self, name: str, ders: ArrayLike | None = None) -> "OwnPath":
+    def link(self, name: str, ders: ArrayLike | None = None) -> OwnPath:
         """Open one of the class's `links`, with a channel for each DER, or for those at the positions `ders`."""
-        return self._network.own_path(name, ders)
+        return self._actions.link(name, ders)
 
     def log(self, chart: str, values: Mapping[str, float | None]) -> None:
         """Keep figures of the DERMS's own at this step. The report draws a chart with this title, a line for each."""
-        self._traces.log(chart, values)
+        self._actions.log(chart, values)
 
     def bid(self, begins: float, demand_w: ArrayLike) -> None:
         """Tell the grid operator what the whole feeder will draw in each of the market's intervals from `begins`."""
-        self._bids.make(begins, demand_w)
+        self._actions.bid(begins, demand_w)
 
 
-class Observation(_WithArrays):
-    """`time`, `done`, `measured_at`, `services`, `ders`, `voltages`, `feeder_head`, `prices` and `ages_s`.
+class Observation(Lazy):
+    """What a DERMS is told at each step."""
 
-    `arrays` has each figure of `ders` for all DERs in their order, and their `age_s`. It has `voltage_pu` and
-    `voltage_age_s` in the order of the site's `buses`.
-    """
+    time: Annotated[float, About(_TIME, "The time of the step.")]
+    done: Annotated[bool, About("", "True once the last step is over.")]
+    measured_at: Annotated[float | None, About(_TIME, "Of the voltages and the feeder head; null before the first.")]
+    services: Annotated[list[ServiceView], About("", "Those that are posted and have not ended.")]
+    ders: Annotated[dict[str, State], About("", "By id.")]
+    voltages: Annotated[dict[str, dict[str, float]], About("pu", "By bus and phase.")]
+    feeder_head: Annotated[dict[str, Power], About("", "By phase.")]
+    prices: Annotated[Prices | None, About("", "null if there is no market.")]
+    ages_s: Annotated[Ages, About("s", "Of the values that have crossed a link.")]
 
     def __init__(self, makers: Makers, arrays: Makers, ders_json: Callable[[], bytes]) -> None:
-        super().__init__(makers, arrays)
+        super().__init__(makers)
+        self.arrays: StateArrays = StateArrays(arrays)
         self._ders_json = ders_json
 
-    def _json(self) -> bytes:
+    def to_json(self) -> bytes:
+        """The observation as a DERMS gets it over HTTP."""
         return orjson.dumps({key: orjson.Fragment(self._ders_json()) if key == "ders" else self[key] for key in self})

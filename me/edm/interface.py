@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from me.arrays import Complexes, Floats
 from me.clock import Clock
+from me.edm.pacing import TimeSource
 from me.model.der_ems import DEREM, DERFile
 from me.model.loads import Loads
 from me.model.opendss.circuit import Circuit
@@ -63,12 +64,12 @@ OnMeasurement = Callable[[Measurement], None]
 
 
 class EDM(ABC):
-    """A back end owns the loop, since a platform keeps its own time and measures when it chooses.
+    """A back end: the electrical distribution model. It owns the loop, since a platform measures when it chooses.
 
     Making one checks what it can, and raises InputError or MEError. `me validate` goes that far.
     """
 
-    repeatable = False  # whether the same input gives the same tables, so that a twin run is a baseline
+    repeatable = False  # whether the same input gives the same tables, so that a baseline run is possible
     knows_every_step = False  # whether `last_step` gives anything
     extra_tables: tuple[str, ...] = ()  # that it logs beside those of log.tables
     operations: tuple[str, ...] = ()  # the kinds of Operation that it can carry out
@@ -89,7 +90,9 @@ class EDM(ABC):
         """Raise InputError if it could not run with these."""
 
     @abstractmethod
-    def run(self, der_ems: Sequence[DEREM], on_step: OnStep, on_measurement: OnMeasurement) -> None:
+    def run(
+        self, der_ems: Sequence[DEREM], on_step: OnStep, on_measurement: OnMeasurement, time_source: TimeSource
+    ) -> None:
         """Run to the end, calling `on_step` for every step in turn. DER-EMs that are not in `der_ems` stay idle.
 
         `on_step` may take as long as it needs, and may raise. Both callbacks come on the caller's thread.

@@ -1,6 +1,7 @@
-"""Holds simulated time to the wall clock."""
+"""The source of time, which says when each step may begin."""
 
 import time
+from abc import ABC, abstractmethod
 
 from me.clock import Clock
 from me.record.journal import Journal
@@ -8,7 +9,20 @@ from me.record.journal import Journal
 _NOTICEABLE_LAG_S = 0.5
 
 
-class Pacer:
+class TimeSource(ABC):
+    """What a back end waits for before each step: the wall clock, or another simulation that keeps the time."""
+
+    @abstractmethod
+    def wait_for(self, step: int) -> None:
+        """Return when the step may begin. Each step is asked for once, in turn."""
+
+    def report(self, journal: Journal) -> None:  # noqa: B027 - optional
+        """Called after the last step, to warn of time that was not kept."""
+
+
+class Pacer(TimeSource):
+    """The wall clock as the source of time, at the scenario's pace."""
+
     def __init__(self, clock: Clock) -> None:
         self._step_s = clock.timestep_s / clock.pace if clock.pace else 0.0
         self._started: float | None = None

@@ -5,7 +5,7 @@ import inspect
 import itertools
 import sys
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field, PydanticUserError, create_mod
 
 from me.errors import InputError, MEError
 from me.files.copies import mirrored
-from me.files.settings import SETTINGS_CONFIG, RelativePath, check_settings
+from me.files.settings import SETTINGS_CONFIG, RelativePath, Settings, check_settings
 from me.files.text import read_bytes
 from me.files.yaml_file import Document, KeyPath
 from me.findings import Findings
@@ -30,13 +30,25 @@ _loads = itertools.count()
 
 @dataclass(frozen=True)
 class Part(Generic[P]):
+    """An object that a scenario names by its `type`."""
+
     instance: P
     place: str  # where the scenario names it
     settings: dict[str, Any]  # its keys as resolved, `type` among them
+    shared: Any = None  # the values of its family's shared keys
 
     @property
     def is_users(self) -> bool:
         return ":" in self.settings["type"]
+
+    @property
+    def name(self) -> str:
+        """Its type, or the name of a user's class."""
+        return str(self.settings["type"]).rpartition(":")[2]
+
+    def call(self, method: str) -> str:
+        """How a message names one of its methods."""
+        return f"{self.place}: {type(self.instance).__name__}.{method}()"
 
 
 @dataclass(frozen=True)
@@ -47,38 +59,53 @@ class Family(Generic[P]):
     types: Mapping[str, str]
     takes_user_classes: bool = True
     extras: tuple[str, ...] = ()  # the types that need the extra of their name
+    shared: type[Settings] = Settings  # the keys that every part takes, and that ME acts on
+
+    def build_all(self, entries: Sequence[Any], document: Document, at: KeyPath, findings: Findings) -> list[Part[P]]:
+        """Those of a list's entries that have no errors."""
+        parts = (self.build(entry, document, (*at, position), findings) for position, entry in enumerate(entries))
+        return [part for part in parts if part]
 
     def build(self, entry: Any, document: Document, at: KeyPath, findings: Findings) -> Part[P] | None:
         """None if the entry has errors, which are then in `findings`."""
         with findings.collect():
             if not isinstance(entry, dict) or not isinstance(entry.get("type"), str):
-                raise InputError(f"{document.place(at)}: this needs a `type`: one of {', '.join(self.types)}.")
-            keys = {key: value for key, value in entry.items() if key != "type"}
+                raise InputError(f"{document.place(at)}: this needs a `type`: {self._choices()}.")
             place = document.place((*at, "type"))
             resolved_type, cls = self._find(entry["type"], document.path.absolute().parent, place, findings)
-            model = cls if issubclass(cls, BaseModel) else _arguments_of(cls, place)
-            checked, _ = check_settings(model, keys, document, at, findings)
-            if checked is None:
+            model = cls if issubclass(cls, BaseModel) else arguments_of(cls, place)
+            # A shared key also goes to a class of ME's own that has it, and to a user's that cannot do without it.
+            taken = [
+                field.alias or name
+                for name, field in model.model_fields.items()
+                if resolved_type in self.types or field.is_required()
+            ]
+            shared_keys = [key for key in self.shared.model_fields if key not in taken]
+            keys = {key: value for key, value in entry.items() if key not in ("type", *shared_keys)}
+            given = {key: value for key, value in entry.items() if key in self.shared.model_fields}
+            checked, _ = check_settings(model, keys, document, at, findings, shared_keys)
+            shared, invalid = check_settings(self.shared, given, document, at, findings)
+            if checked is None or shared is None or invalid:
                 return None
             settings = {"type": resolved_type} | checked.model_dump(mode="json", by_alias=True, fallback=repr)
-            if model is cls:
-                return Part(checked, document.place(at), settings)  # type: ignore[arg-type]
-            given = {
-                model.model_fields[name].alias or name: value
-                for name, value in checked
-                if name in checked.model_fields_set & model.model_fields.keys()
-            }
-            arguments = {name: value for name, value in given.items() if name in keys} | (checked.model_extra or {})
-            with blame(f"{document.place(at)}: {cls.__name__}"):
-                return Part(cls(**arguments), document.place(at), {key: settings[key] for key in ("type", *arguments)})
+            instance: Any = checked
+            if model is not cls:
+                arguments = _given_arguments(checked, keys)
+                settings = {key: settings[key] for key in ("type", *arguments)}
+                instance = _instance(cls, arguments, document.place(at), resolved_type in self.types)
+            settings |= shared.model_dump(mode="json", include=set(given))
+            return Part(instance, document.place(at), settings, shared)
         return None
+
+    def _choices(self) -> str:
+        own = ["a class of your own as FILE.py:Class"] * self.takes_user_classes
+        return ", or ".join([f"one of {', '.join(self.types)}"] * bool(self.types) + own)
 
     def _find(self, name: str, folder: Path, place: str, findings: Findings) -> tuple[str, type[Any]]:
         resolved = name.strip().lower() if name.strip().lower() in self.types else name.strip()
         home, _, class_name = self.types.get(resolved, resolved).rpartition(":")
         if resolved not in self.types and not (home and self.takes_user_classes):
-            own = ", or a class of your own as FILE.py:Class" if self.takes_user_classes else ""
-            hint = suggest(name, self.types, f"The types are {', '.join(self.types)}{own}.")
+            hint = suggest(name, self.types, f"Give {self._choices()}.")
             raise InputError(f"{place}: there is no type {quote(name)}. {hint}")
         with blame(f"{place}: loading {home}"):
             if home.lower().endswith(".py"):
@@ -100,6 +127,37 @@ class Family(Generic[P]):
         return resolved, cls
 
 
+def _given_arguments(checked: BaseModel, keys: Mapping[str, Any]) -> dict[str, Any]:
+    fields = type(checked).model_fields
+    given = {
+        fields[name].alias or name: value for name, value in checked if name in checked.model_fields_set & {*fields}
+    }
+    return {name: value for name, value in given.items() if name in keys} | (checked.model_extra or {})
+
+
+def _instance(cls: type[Any], arguments: Mapping[str, Any], place: str, is_shipped: bool) -> Any:
+    """A class of ME's own refuses its keys with a ValueError that is a whole sentence."""
+    with blame(f"{place}: {cls.__name__}"):
+        try:
+            return cls(**arguments)
+        except ValueError as error:
+            if is_shipped:
+                raise InputError(f"{place}: {error}") from None
+            raise
+
+
+@contextmanager
+def blame_all(who: str) -> Iterator[None]:
+    """As `blame`, but an error of ME's own that passes through the user's code gets the name too."""
+    try:
+        with blame(who):
+            yield
+    except MEError as error:
+        if str(error).startswith(who):
+            raise
+        raise InputError(f"{who} could not go on: {error}") from error
+
+
 @contextmanager
 def blame(who: str) -> Iterator[None]:
     """Turn whatever a user's code raises into one message that names it and its line."""
@@ -109,6 +167,14 @@ def blame(who: str) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         raise blamed(who, error) from error
+
+
+def close_part(part: Part[Any], warn: Callable[[str], None]) -> None:
+    """An error here must not hide how the run ended."""
+    try:
+        part.instance.close()
+    except Exception as error:
+        warn(str(blamed(part.call("close"), error)))
 
 
 def blamed(who: str, error: BaseException) -> InputError:
@@ -151,7 +217,7 @@ def _load_file(path: Path, place: str, findings: Findings) -> ModuleType:
     return module
 
 
-def _arguments_of(cls: type[Any], place: str) -> type[BaseModel]:
+def arguments_of(cls: type[Any], place: str) -> type[BaseModel]:
     """A model of the class's arguments, by which the scenario's keys are checked."""
     with blame(f"{place}: reading the annotations of {cls.__name__}"):
         hints = get_type_hints(cls.__init__, include_extras=True) if cls.__init__ is not object.__init__ else {}

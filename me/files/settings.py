@@ -2,6 +2,7 @@
 
 import copy
 import os
+import shlex
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from pathlib import Path
@@ -23,6 +24,8 @@ _folder: ContextVar[Path] = ContextVar("folder of the file whose settings are be
 
 
 class Settings(BaseModel):
+    """A set of a scenario's keys. An unknown key is an error."""
+
     model_config = SETTINGS_CONFIG
 
 
@@ -67,6 +70,10 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _words(command: Any) -> Any:
+    return shlex.split(command) if isinstance(command, str) else command
+
+
 Duration = Annotated[float, _from_text(parse_duration), Field(ge=0)]
 PositiveDuration = Annotated[float, _from_text(parse_duration), Field(ge=0.001)]
 Time = Annotated[float, _from_text(parse_time)]
@@ -75,17 +82,18 @@ RelativePath = Annotated[Path, AfterValidator(_beside_file)]
 InputPath = Annotated[RelativePath, AfterValidator(_existing)]
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
 Locations = Annotated[list[str], BeforeValidator(_listed)]
+Command = Annotated[list[str], BeforeValidator(_words), Field(min_length=1)]  # no shell reads it
 
 M = TypeVar("M", bound=BaseModel)
 
 
 def check_settings(
-    model: type[M], data: Any, document: Document, at: KeyPath, findings: Findings
+    model: type[M], data: Any, document: Document, at: KeyPath, findings: Findings, beside: Sequence[str] = ()
 ) -> tuple[M | None, set[KeyPath]]:
     """Check `data`, which stands at `at` in the document, and note every error.
 
     Invalid keys are then left out, so that the files which the other keys name can still be checked. Returns what is
-    left, or None if that is not enough, and the keys that were left out.
+    left, or None if that is not enough, and the keys that were left out. The keys `beside` may stand there too.
     """
     data = copy.deepcopy(data)
     dropped: set[KeyPath] = set()
@@ -101,7 +109,7 @@ def check_settings(
                 for details in error.errors():  # a value that fits no member of a union has an error for each
                     invalid.setdefault(_key_in(data, details), details)
                 for key, details in invalid.items():
-                    findings.error(f"{document.place(at + key)}: {_explain(model, key, details)}")
+                    findings.error(f"{document.place(at + key)}: {_explain(model, key, details, beside)}")
                 dropped = {_drop(data, key) for key in invalid}
     finally:
         _folder.reset(token)
@@ -131,9 +139,9 @@ def _drop(data: Any, key: KeyPath) -> KeyPath:
     return key
 
 
-def _explain(model: type[BaseModel], key: KeyPath, details: ErrorDetails) -> str:
+def _explain(model: type[BaseModel], key: KeyPath, details: ErrorDetails, beside: Sequence[str]) -> str:
     if details["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-        known = _keys_at(model, key[:-1])
+        known = [*_keys_at(model, key[:-1]), *(beside if len(key) == 1 else ())]
         listing = f"The keys here are {', '.join(known)}." if known else "Remove it."
         return f"unknown key. {suggest(str(key[-1]), known, listing)}"
     if details["type"] == "missing":

@@ -25,6 +25,8 @@ class _Case:
 
 
 class RuleMonitor:
+    """The operator's follow-up of one rule: it waits out the dwell time, and sizes, posts and ends services."""
+
     def __init__(self, part: Part[Rule], board: Board) -> None:
         self._rule, self._board = part.instance, board
         self._who = f"{part.place}: {type(part.instance).__name__}.assess()"

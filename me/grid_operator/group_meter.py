@@ -9,7 +9,7 @@ from me.record.site import SiteModel
 
 
 class GroupMeter:
-    """Its rows are those of the `groups` table: the topology's groups, and last all DERs."""
+    """The sums of the DERs' powers, in the rows of the `groups` table: the topology's groups, and last all DERs."""
 
     def __init__(self, site: SiteModel) -> None:
         buses = {bus: column for column, bus in enumerate(buses_of(site.ders.values()))}

@@ -15,6 +15,8 @@ from me.findings import Findings
 
 
 class SignalSettings(Settings, SeriesDialect):
+    """An entry of `grid_operator.signals`."""
+
     name: str = "signal"
     group: str
     path: InputPath
@@ -22,8 +24,8 @@ class SignalSettings(Settings, SeriesDialect):
 
 
 @dataclass(frozen=True)
-class Signal:
-    """Each value holds until the next row. The last row's time ends the service."""
+class SignalTable:
+    """The values of a signal. Each holds until the next row. The last row's time ends the service."""
 
     settings: SignalSettings
     times: Floats
@@ -33,7 +35,7 @@ class Signal:
         return float(self.power_w[np.searchsorted(self.times, time, side="right") - 1])
 
 
-def read_signal(settings: SignalSettings, clock: Clock | None, findings: Findings) -> Signal:
+def read_signal(settings: SignalSettings, clock: Clock | None, findings: Findings) -> SignalTable:
     table = read_table(settings.path, findings, settings, has_time_column, "a column Time and a column of watts")
     column = table.only_values("watts", findings)
     times = series_times(table, settings, clock, from_start=True)
@@ -47,7 +49,7 @@ def read_signal(settings: SignalSettings, clock: Clock | None, findings: Finding
         raise InputError(
             f"{table.place(None, column)}: a power is too large to be a number of W. Correct it, or scale."
         )
-    return Signal(settings, times, power_w)
+    return SignalTable(settings, times, power_w)
 
 
 def _to_watts(table: Table, column: int, scale: float) -> float:

@@ -15,7 +15,10 @@ _LEVEL_TAGS = ("feeder", "segment", "transformer", "buses")
 
 
 class GOTopologyProcessor:
-    """Reads a bus as `<bus name="632"/>`, as `<bus>632</bus>`, or as a `ServicePoint` at any depth below its group."""
+    """The reader of the groups.
+
+    Reads a bus as `<bus name="632"/>`, as `<bus>632</bus>`, or as a `ServicePoint` at any depth below its group.
+    """
 
     def __init__(self, path: Path, feeder: Feeder | None, findings: Findings) -> None:
         self._path, self._feeder, self._findings = path, feeder, findings

@@ -16,6 +16,8 @@ from me.phrases import count, quote
 
 
 class DERAssignmentHandler:
+    """The matcher of DERs to DER-EMs."""
+
     def __init__(self, locator: Locator, offered: Sequence[DEREM], makes_missing: bool, hint: str) -> None:
         """`offered` are the DER-EMs that the model has. `hint` tells a user how to get more."""
         self._locator, self._makes_missing, self._hint = locator, makes_missing, hint

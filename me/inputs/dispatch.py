@@ -1,75 +1,78 @@
-"""The commands in force, and what the fleets make of them."""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+"""The controls in force, and what the fleets make of them."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from me.arrays import Complexes, Flags, Floats, Indices
-from me.inputs.fleets.fleet import Fleet
+from me.arrays import Complexes, Flags, Floats
+from me.inputs.comfort import ComfortMonitor
+from me.inputs.controlled import ControlledFleet
+from me.inputs.controls import Controls, ControlsInForce, least_on_w, within_limits
 from me.inputs.identification import DERIdentificationManager
-from me.inputs.plans import Plan, Plans
+from me.inputs.source import Target
 from me.model.feeder import Feeder
-from me.phrases import power
+from me.phrases import power, some
 from me.record.journal import Journal
 
 _ROUNDING_W = 1e-3
 
 
-@dataclass(frozen=True)
-class Commands:
-    """One message to DERs, by position. Where a value is NaN, it is the DER's own to choose."""
-
-    ders: Indices | slice
-    p_w: Floats
-    q_var: Floats
-    plans: Sequence[Plan | None] | None = None  # for a DER that has one, it takes the place of p_w and q_var
-
-
 class Dispatch:
+    """The DERs' side of the commands: it keeps the controls in force, and has each fleet respond to them."""
+
     def __init__(self, identification: DERIdentificationManager, feeder: Feeder, journal: Journal) -> None:
-        self._ids, self._journal = identification.ids, journal
+        self._ids, self._feeder, self._journal = identification.ids, feeder, journal
         self.fleets = identification.fleets
-        count = len(self._ids)
-        self.p_w, self.q_var = np.full(count, np.nan), np.full(count, np.nan)
-        self._plans = Plans(self.p_w, self.q_var)
-        self._clipped = np.zeros(count, dtype=bool)
-        self._commanded = {span.start: 0 for _, span in self.fleets}
-        self._feeder = feeder
+        self.controls = ControlsInForce(len(self._ids))
+        self._clipped = np.zeros(len(self._ids), dtype=bool)
+        self._commanded = {fleet: 0 for fleet, _ in self.fleets}
+        self._monitors = {fleet: ComfortMonitor(fleet, journal) for fleet, _ in self.fleets}
         self._terminals = {
-            span.start: _mean_of_phases(identification, span, feeder)
+            fleet: _mean_of_phases(identification, span, feeder)
             for fleet, span in self.fleets
-            if fleet.needs_voltage
+            if fleet.source.needs_voltage
         }
+        self._time = journal.time
 
-    def apply(self, commands: Commands) -> None:
-        self.p_w[commands.ders], self.q_var[commands.ders] = commands.p_w, commands.q_var
-        self._plans.replace(commands.ders, commands.plans, self._journal.time)
+    def apply(self, controls: Controls) -> None:
+        if len(late := self.controls.take(controls, self._time)):
+            ders = some([self._ids[position] for position in late.tolist()])
+            self._journal.event("expired", ders, f"The command for {ders} was already over when it arrived.")
 
-    def begin(self, time: float, voltages_v: Complexes | None) -> None:
-        self._plans.move_to(time)
-        nodes_pu = (
-            self._feeder.service_pu(voltages_v / self._feeder.base_v)
-            if self._terminals and voltages_v is not None
-            else None
-        )
+    def begin(self, time: float, voltages_v: Complexes | None, drawn: Complexes) -> None:
+        """Let the fleets show their state for the step at `time`, after a step in which they drew `drawn`."""
+        began, self._time = self._time, time
+        self.controls.move_to(time)
+        nodes_pu = None
+        if self._terminals and voltages_v is not None:
+            nodes_pu = self._feeder.service_pu(voltages_v / self._feeder.base_v)
         for fleet, span in self.fleets:
-            known = nodes_pu is not None and fleet.needs_voltage
-            fleet.begin(time, self._terminals[span.start] @ nodes_pu if known else None)
+            before, known = fleet.state, nodes_pu is not None and fleet in self._terminals
+            fleet.begin(time, self._terminals[fleet] @ nodes_pu if known else None)
+            if time > began:
+                self._monitors[fleet].after_step(began, time, before, drawn.real[span])
 
-    def respond(self, fleet: Fleet, span: slice, online: Flags) -> tuple[Complexes, Complexes]:
+    def set_points_w(self, fleet: ControlledFleet, span: slice) -> Floats:
+        """The active power that the controls ask of each DER, with NaN where they leave it to the DER."""
+        controls, nameplate, state = self.controls, fleet.nameplate, fleet.state
+        if not controls.has_limits:
+            return np.asarray(controls.p_w[span])
+        on_w = least_on_w(nameplate.get("on_off", False), nameplate.get("least_w", 0), state["max_p_w"])
+        return within_limits(controls.p_w[span], state["own_p_w"], controls.min_p_w[span], controls.max_p_w[span], on_w)
+
+    def respond(self, fleet: ControlledFleet, span: slice, online: Flags) -> tuple[Complexes, Complexes]:
         """The fleet's power, and what was asked of it by a command or by its own control."""
-        p_w, q_var = self._plans.limited_w(span, fleet.telemetry["own_p_w"]), self.q_var[span]
-        if fleet.live:
-            fleet.pass_on(np.where(online, p_w, np.nan), np.where(online, q_var, np.nan))
+        p_w, q_var, state = self.set_points_w(fleet, span), self.controls.q_var[span], fleet.state
         own_p, own_q = np.isnan(p_w), np.isnan(q_var)
-        self._commanded[span.start] = fleet.count - int(np.count_nonzero(own_p & own_q))
-        if not self._commanded[span.start]:
+        self._commanded[fleet] = commanded = fleet.count - int(np.count_nonzero(own_p & own_q))
+        wanted_w = state["own_p_w"]
+        if commanded:
+            wanted_w = np.where(own_p, wanted_w, np.minimum(np.maximum(p_w, state["min_p_w"]), state["max_p_w"]))
+            fleet.commanded_since = min(fleet.commanded_since, self._time)
+        given, goal = fleet.respond(Target(wanted_w, q_var, ~own_p, online))
+        self._monitors[fleet].note_withheld(self._time, goal.real, own_p)
+        if not commanded:
             self._clipped[span] = False
-            given = fleet.respond(fleet.telemetry["own_p_w"], q_var)[0]
             return given, given
-        given, goal = fleet.respond(np.where(own_p, fleet.telemetry["own_p_w"], p_w), q_var)
         if not online.all():
             goal = goal * online
         asked = given.copy()
@@ -89,16 +92,15 @@ class Dispatch:
         """For each DER under a command, how far it is from what its own control would draw."""
         change_w = np.zeros(len(drawn))
         for fleet, span in self.fleets:
-            own_w = fleet.telemetry["own_p_w"]
-            change_w[span] = (drawn.real[span] - own_w) * ~np.isnan(self._plans.limited_w(span, own_w))
+            change_w[span] = (drawn.real[span] - fleet.state["own_p_w"]) * ~np.isnan(self.set_points_w(fleet, span))
         return change_w
 
     def totals(self, drawn: Complexes) -> Floats:
         """The columns of the fleets table."""
         rows = []
         for fleet, span in self.fleets:
-            total, state = drawn[span].sum(), fleet.telemetry
-            commanded = self._commanded[span.start]
+            total, state = drawn[span].sum(), fleet.state
+            commanded = self._commanded[fleet]
             soc = (
                 (state["soc"] * (sizes := fleet.nameplate["capacity_wh"])).sum() / sizes.sum()
                 if "soc" in state

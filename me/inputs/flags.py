@@ -21,6 +21,8 @@ _FLAGS = {"off": 0, "import": 1, "importing": 1, "export": -1, "exporting": -1}
 
 @dataclass
 class FlagDERS(DERSource):
+    """The source `flags`: a folder with a live file for each DER."""
+
     kind: ClassVar[str] = "flags"
     live: ClassVar[bool] = True
 

@@ -29,6 +29,8 @@ _BLOCKS_AHEAD = 2
 
 
 class _CleanFile(NamedTuple):
+    """A file that the fast reader could take whole."""
+
     table: Table  # its header and first row
     ders: list[DER]
     blocks: Iterable[tuple[Floats, Complexes]]
@@ -37,7 +39,10 @@ class _CleanFile(NamedTuple):
 
 @dataclass
 class DERSHistoricalDataInput(DERSource, SeriesDialect):
-    """A value holds until the next row, and on past the last. Before the first, a DER is idle."""
+    """The source `historical`.
+
+    A value holds until the next row, and on past the last. Before the first, a DER is idle.
+    """
 
     kind: ClassVar[str] = "historical"
 
@@ -51,7 +56,7 @@ class DERSHistoricalDataInput(DERSource, SeriesDialect):
         self._ders: list[DER] = []
 
     def prepare(self, context: SourceContext) -> None:
-        self._clock, findings = context._clock, context._journal.findings
+        self._clock, findings = context.clock, context.findings
         paths = self._files(findings)
         for path, clean in zip(paths, in_order_on_two_threads(self._parse_clean, paths), strict=True):
             with findings.collect():

@@ -25,12 +25,16 @@ _COLUMN = re.compile(
 
 @dataclass
 class _Power:
+    """A column that gives a DER's power."""
+
     column: int
     der: str
     factor: complex  # to W + j·var
 
 
 class Columns:
+    """The meaning of each column of a historical table."""
+
     def __init__(self, table: Table) -> None:
         self._table = table
         matches = {

@@ -1,5 +1,6 @@
 """Which DER drives which DER-EM."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from me.files.parts import Part
-from me.inputs.fleets.fleet import Fleet
+from me.inputs.controlled import ControlledFleet
 from me.inputs.source import DER, DERSource
 from me.model.der_ems import DEREM
 
@@ -18,6 +19,7 @@ class Declared:
 
     part: Part[DERSource]
     ders: Sequence[DER]
+    fleet: ControlledFleet | None = None  # if it is a controllable source
 
     @property
     def name(self) -> str:
@@ -25,7 +27,7 @@ class Declared:
 
 
 class DERIdentificationManager:
-    """Gives each DER one position, which it has in every array of the run."""
+    """The register of DERs. It gives each DER one position, which it has in every array of the run."""
 
     def __init__(self, sources: Sequence[Declared], der_ems: Sequence[DEREM]) -> None:
         self.ids = [der.id for source in sources for der in source.ders]
@@ -33,10 +35,13 @@ class DERIdentificationManager:
         self.rated_va = np.array([der_em.rated_va for der_em in der_ems])
         ends = np.cumsum([len(source.ders) for source in sources]).tolist()
         self.spans = [(source, slice(end - len(source.ders), end)) for source, end in zip(sources, ends, strict=True)]
-        self.fleets = [(each.part.instance, span) for each, span in self.spans if isinstance(each.part.instance, Fleet)]
+        self.fleets = [(each.fleet, span) for each, span in self.spans if each.fleet]
         self.controllable = np.zeros(len(self.ids), dtype=bool)
+        names: Counter[str] = Counter()
         for fleet, span in self.fleets:
-            self.controllable[span] = fleet.takes_commands
+            self.controllable[span] = fleet.source.takes_commands
+            names[fleet.name] += 1
+            fleet.name += f" {names[fleet.name]}" if names[fleet.name] > 1 else ""
 
     @cached_property
     def positions(self) -> dict[str, int]:

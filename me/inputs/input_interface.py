@@ -8,14 +8,17 @@ from numbers import Real
 import numpy as np
 
 from me.arrays import Complexes, Flags, Floats
+from me.devices.fields import StateFields
 from me.errors import InputError
+from me.fields import fields_of
 from me.files.parts import Part, blame, blamed
+from me.inputs.controlled import ControlledFleet, call_at, checked_powers
 from me.inputs.dispatch import Dispatch
 from me.inputs.fleets.fleet import Fleet
 from me.inputs.identification import Declared, DERIdentificationManager
-from me.inputs.source import DER, DERSource, SourceContext
+from me.inputs.source import DER, ControllableSource, DERSource, SourceContext
 from me.model.feeder import Feeder
-from me.phrases import count, iso, number, power, quote, watts
+from me.phrases import power, quote, suggest, watts
 from me.record.journal import Journal
 
 _ROUNDING = 1 + 1e-12
@@ -37,37 +40,42 @@ def declare(part: Part[DERSource], context: SourceContext) -> Declared:
             raise InputError(f"{der.origin or name}: a DER's id is empty or not text. Give it a name.")
         if der.rated_va is not None and not (isinstance(der.rated_va, Real) and 0 < der.rated_va <= math.inf):
             raise InputError(f"{name}.ders(): rated_va of {der.id} is {quote(der.rated_va)}. Give VA above 0, or None.")
-    return Declared(part, ders)
+    controllable = isinstance(part.instance, ControllableSource) and ders
+    return Declared(part, ders, ControlledFleet(part, ders) if controllable else None)
 
 
 class MCInputInterface:
-    """Every array that it hands out is a new one, since the log and the DERMS may still hold the last."""
+    """The way from the sources to the DER-EMs.
+
+    Every array that it hands out is a new one, since the log and the DERMS may still hold the last.
+    """
 
     def __init__(self, identification: DERIdentificationManager, feeder: Feeder, journal: Journal) -> None:
-        self._identification, self._journal = identification, journal
-        count = len(identification.ids)
+        self.identification, self._journal = identification, journal
+        count, self._start_time = len(identification.ids), journal.time
         self._clipped = np.zeros(count, dtype=bool)
         self._most_va = identification.rated_va * _ROUNDING
         # A fleet keeps to its own rating, so the DER-EMs that were made for it need no watching.
         own_va = np.full(count, math.inf)
         for fleet, span in identification.fleets:
-            own_va[span] = fleet.va
+            own_va[span] = fleet.source.va if isinstance(fleet.source, Fleet) else math.inf
         self._has_ratings = bool((identification.rated_va < own_va).any())
         self.dispatch = Dispatch(identification, feeder, journal)
         self.online = np.ones(count, dtype=bool)
         self.requested: Complexes = np.zeros(count, dtype=complex)
-        self.drawn: Complexes = (
-            self.requested
-        )  # in the last step: what the grid model drew, or failing that was told to
-        self.checksum = 0  # of all that users' own sources gave, by which a twin run shows that they repeat
+        self.drawn: Complexes = self.requested  # in the last step, as far as the grid model tells
+        self.checksum = 0  # of all that users' own sources gave, by which a baseline run shows that they repeat
 
     def step(self, time: float) -> Complexes:
         """The power for each DER-EM to draw."""
         powers, requested = np.empty_like(self.requested), np.empty_like(self.requested)
-        for source, span in self._identification.spans:
-            if isinstance(fleet := source.part.instance, Fleet):
-                powers[span], requested[span] = self.dispatch.respond(fleet, span, self.online[span])
-            else:
+        for source, span in self.identification.spans:
+            if source.fleet:
+                powers[span], requested[span] = self.dispatch.respond(source.fleet, span, self.online[span])
+                if source.part.is_users and time == self._start_time:  # later, commands change what it does
+                    for values in (*source.fleet.nameplate.values(), *source.fleet.state.values()):
+                        self.checksum = zlib.crc32(values.tobytes(), self.checksum)
+            elif not isinstance(source.part.instance, ControllableSource):
                 powers[span] = requested[span] = _power_of(source, time)
                 if source.part.is_users:
                     self.checksum = zlib.crc32(powers[span].tobytes(), self.checksum)
@@ -79,26 +87,36 @@ class MCInputInterface:
     def advance(self, drawn: Complexes | None) -> None:
         """End the step. The fleets' energy follows what the grid model drew, if that is known."""
         self.drawn = self.drawn if drawn is None else drawn
-        for fleet, span in self._identification.fleets:
+        for fleet, span in self.identification.fleets:
             fleet.advance(self.drawn.real[span].copy())
 
-    def state(self, name: str) -> Floats:
-        """A figure of the fleets' telemetry for every DER, with NaN for those that have none."""
+    def commanded_change_w(self) -> Floats:
+        """For each DER that follows a command, how far it was in the last step from its own control's power."""
+        return self.dispatch.commanded_change_w(self.drawn) * self.online
+
+    def values(self, name: str) -> Floats:
+        """The power that every DER last drew, or a field of its state, with NaN for those that lack it."""
+        if name in ("p_w", "q_var"):
+            return np.array(self.drawn.real if name == "p_w" else self.drawn.imag)
+        if name not in fields_of(StateFields):
+            raise ValueError(
+                f"a DER's state has no field {quote(name)}. {suggest(name, fields_of(StateFields))}".strip()
+            )
         values = np.full(len(self.online), np.nan)
-        for fleet, span in self._identification.fleets:
-            if name in fleet.telemetry:
-                values[span] = fleet.telemetry[name]
+        for fleet, span in self.identification.fleets:
+            if name in fleet.state:
+                values[span] = fleet.state[name]
         return values
 
     def soc(self, ders: Flags) -> float:
         """How full these batteries and tanks are together; NaN with none. A tank is empty at its band's bottom."""
         stored_wh = size_wh = 0.0
-        for fleet, span in self._identification.fleets:
-            own, nameplate, state = ders[span], fleet.nameplate, fleet.telemetry
-            if "capacity_wh" in nameplate:
+        for fleet, span in self.identification.fleets:
+            own, nameplate, state = ders[span], fleet.nameplate, fleet.state
+            if "soc" in state:
                 stored_wh += float((state["soc"] * nameplate["capacity_wh"]) @ own)
                 size_wh += float(nameplate["capacity_wh"] @ own)
-            elif "deadband_wh" in nameplate:
+            elif "deadband_wh" in nameplate and "needed_wh" in state:
                 stored_wh += float((nameplate["deadband_wh"] - state["needed_wh"]) @ own)
                 size_wh += float(nameplate["deadband_wh"] @ own)
         return stored_wh / size_wh if size_wh else math.nan
@@ -111,9 +129,9 @@ class MCInputInterface:
         if not (clipped.any() or self._clipped.any()):
             return requested
         powers = requested.copy()
-        powers[clipped] *= self._identification.rated_va[clipped] / apparent_va[clipped]
+        powers[clipped] *= self.identification.rated_va[clipped] / apparent_va[clipped]
         for position in np.flatnonzero(clipped != self._clipped):
-            der, der_em = self._identification.ids[position], self._identification.der_ems[position]
+            der, der_em = self.identification.ids[position], self.identification.der_ems[position]
             rating = f"the {watts(der_em.rated_va, 'VA')} of its DER-EM {der_em.name}"
             if clipped[position]:
                 asked, given = power(requested[position]), power(powers[position])
@@ -127,18 +145,8 @@ class MCInputInterface:
 
 
 def _power_of(source: Declared, time: float) -> Complexes:
-    def call() -> str:
-        return f"{source.name}.power(), at {iso(time)} ({number(time)}),"
-
     try:
         given = source.part.instance.power(time)
-        powers = np.asarray(given)
     except (Exception, SystemExit) as error:
-        raise blamed(call(), error) from error
-    if powers.shape != (len(source.ders),) or powers.dtype.kind not in "iufc":
-        expected = f"Return a list of {count(len(source.ders), 'number')}, one for each DER."
-        raise InputError(f"{call()} gave {quote(repr(given))}. {expected}")
-    if not np.isfinite(powers).all():
-        position = int(np.argmin(np.isfinite(powers)))
-        raise InputError(f"{call()} gave {powers[position]} for {source.ders[position].id}. Return a finite power.")
-    return powers
+        raise blamed(call_at(source.part, "power", time), error) from error
+    return checked_powers(given, source.ders, source.part, "power", time)

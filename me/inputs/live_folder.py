@@ -23,12 +23,14 @@ _TIMEOUT_S = 2.0  # of wall time, for a writer to finish a file that can be read
 
 
 class Reading(NamedTuple):
+    """What a live file says."""
+
     value: complex
     marks: frozenset[str] = frozenset()  # signs that the writer reached the end, such as a line ending
 
 
 class Unfinished(ValueError):
-    """The text is the beginning of a right one."""
+    """A file that is half written. The text is the beginning of a right one."""
 
 
 Parse = Callable[[str], Reading]  # raises ValueError with a sentence
@@ -36,6 +38,8 @@ Parse = Callable[[str], Reading]  # raises ValueError with a sentence
 
 @dataclass
 class _File:
+    """One DER's live file, and what is known of it."""
+
     path: Path
     der: DER
     content: bytes | None = None  # that was last taken
@@ -46,6 +50,8 @@ class _File:
 
 
 class LiveFolder:
+    """A folder of files that another program keeps rewriting, one for each DER."""
+
     def __init__(self, folder: Path, parse: Parse, stale_after_s: float, context: SourceContext) -> None:
         self._folder, self._parse, self._stale_after_s, self._context = folder, parse, stale_after_s, context
         if not folder.is_dir():
@@ -106,7 +112,7 @@ class LiveFolder:
                 return self._read(position)
             except (OSError, ValueError) as error:
                 if not tries_left and not isinstance(error, Unfinished | FileNotFoundError):
-                    self._context._journal.findings.error(f"{short_path(self._files[position].path)} {_cause(error)}")
+                    self._context.findings.error(f"{short_path(self._files[position].path)} {_cause(error)}")
                 wall.sleep(0.002)
 
     def _read(self, position: int) -> None:

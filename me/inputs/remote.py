@@ -12,7 +12,7 @@ from me.inputs.source import DER, ReportingSource, SourceContext
 
 @dataclass
 class RemoteDERS(ReportingSource):
-    """Each is idle until its first report, and then holds the last."""
+    """The source `remote`. Each is idle until its first report, and then holds the last."""
 
     kind: ClassVar[str] = "remote"
 

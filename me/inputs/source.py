@@ -1,16 +1,14 @@
 """What a DER source (the thesis's DER-S) is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar, Literal
 
-import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from me.clock import Clock
-from me.randomness import random_stream
-from me.record.journal import Journal
+from me.arrays import Flags, Floats
+from me.record.context import Context
 
 Positive = Literal["load", "generation"]  # what a positive power means in a file
 
@@ -28,34 +26,17 @@ class DER:
     origin: str = field(default="", compare=False, repr=False)  # where it was read, for error messages
 
 
-class SourceContext:
+class SourceContext(Context):
     """What a source may know of the run, and its way to the record."""
-
-    def __init__(self, clock: Clock | None, journal: Journal, seed: int, stream: str, place: str = "") -> None:
-        self._clock = clock  # None if the scenario's clock has errors, and the source is only being checked
-        self._journal, self._place = journal, place
-        self._seed, self._name = seed, stream
-        self.start_time: float = clock.start_time if clock else 0.0
-        self.end_time: float = clock.end_time if clock else 1.0
-        self.timestep_s: float = clock.timestep_s if clock else 1.0
-        self.rng: np.random.Generator = self._stream("")
-
-    def _stream(self, purpose: str) -> np.random.Generator:
-        return random_stream(self._seed, self._name, purpose)
-
-    def event(self, kind: str, subject: str, message: str) -> None:
-        """Add a row to the events table, at the present simulated time."""
-        self._journal.event(str(kind), str(subject), str(message))
-
-    def warn(self, message: str) -> None:
-        self._journal.warn(str(message))
 
 
 class DERSource(ABC):
     """A source of DER behaviour. The scenario's keys are its arguments, checked against their annotations."""
 
     kind: ClassVar[str] = "other"  # what a DERMS is told that its DERs are
-    live: ClassVar[bool] = False  # True if it reads the world outside, so that the run cannot be repeated as a twin
+    live: ClassVar[bool] = (
+        False  # True if it reads the world outside, so that the run cannot be run again as a baseline
+    )
 
     def prepare(self, context: SourceContext) -> None:  # noqa: B027 - optional
         """Called once, before `ders()`. `me validate` calls it too."""
@@ -70,6 +51,54 @@ class DERSource(ABC):
 
     def close(self) -> None:  # noqa: B027 - optional
         """Called once at the end, however the run ended."""
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a source's DERs are to draw in one step, as arrays in the order of `ders()`."""
+
+    p_w: Floats  # the command's power, or else the DER's own; within the command's limits and the DER's range
+    q_var: Floats  # NaN where it is the DER's own to choose
+    commanded: Flags  # where a command decides p_w
+    online: Flags  # a DER that is not online draws nothing, whatever its source gives
+
+
+class ControllableSource(DERSource):
+    """A source whose DERs take commands. A step has three moments: `state`, `respond` and `advance`.
+
+    A field of the nameplate or the state is one value for all of its DERs, or one for each.
+    """
+
+    name: str = ""  # of its row in the fleets table; left out, that of the class
+    needs_voltage: bool = False  # whether `state` is to be given the DERs' voltages
+    takes_commands: bool = True
+
+    @property
+    def forgone_wh(self) -> float:
+        """The energy that its owners have had to go without, and that can no longer be made up."""
+        return 0.0
+
+    @abstractmethod
+    def nameplate(self) -> Mapping[str, ArrayLike]:
+        """Called once, after `ders()`: min_p_w, max_p_w, and whichever other fields its DERs have."""
+
+    def state(self, time: float, voltage_pu: Floats | None) -> Mapping[str, ArrayLike]:
+        """The fields for the step at `time`. Left out, the range is the nameplate's, and `own_p_w` is 0."""
+        return {}
+
+    def respond(self, target: Target) -> ArrayLike:
+        """W, or W + j·var, that each DER draws in this step."""
+        return target.p_w
+
+    def settles_at(self, target: Target) -> ArrayLike | None:
+        """For DERs that need time to get there, the powers that they are heading for. A ramp is then no clipping."""
+        return None
+
+    def advance(self, p_w: Floats) -> None:
+        """Move on to the end of the step, in which the grid model drew `p_w`."""
+
+    def power(self, time: float) -> Sequence[complex]:
+        raise NotImplementedError("ME asks a controllable source for its power by respond().")
 
 
 class ReportingSource(DERSource):

@@ -22,6 +22,8 @@ _LONGEST_LINE = 1000
 
 @dataclass
 class RWHDERS(ReportingSource):
+    """The source `rwh`: resistive water heaters, each with a live file of its power."""
+
     kind: ClassVar[str] = "rwh"
 
     path: InputPath

@@ -19,6 +19,13 @@ def group_name(group_id: str) -> str:
     return f"group-{group_id.lstrip('0') or 0}" if group_id.isascii() and group_id.isdigit() else group_id.lower()
 
 
+def require_group(name: str, groups: Groups, place: str) -> str:
+    """The topology's name for a group that a user names."""
+    if (group := group_name(name.strip())) not in groups:
+        raise InputError(f"{place}: the topology has no group {quote(name)}. {suggest(group, groups, 'Add it.')}")
+    return group
+
+
 class Location(NamedTuple):
     """A place on the feeder: one bus or a group's buses, and perhaps only some of their phases."""
 

@@ -1,4 +1,4 @@
-"""Further doors for a DERMS, beside its connection. A new protocol is a file here and a line below."""
+"""Field protocols, each in a folder with both of its ends. A new one is a folder here and a line below."""
 
 from me.files.parts import Family
 from me.protocols.protocol import Protocol
@@ -11,3 +11,5 @@ PROTOCOLS: Family[Protocol] = Family(
     },
     extras=("openadr", "sunspec"),
 )
+# The sources that reach a real device by a protocol. Each needs the extra of its name.
+DEVICE_SOURCES = {"sunspec": "me.protocols.sunspec.client.source:SunSpecDevice"}

@@ -3,6 +3,7 @@
 import socket
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
@@ -10,39 +11,42 @@ from pydantic import Field
 from me.derms.interface import Answer
 from me.derms.links.settings import PATHS
 from me.derms.views import Observation, Site
+from me.files.parts import Part
 from me.hosting.sockets import listen
-from me.inputs.dispatch import Commands
-from me.record import site as stored
+from me.record.context import Context
 from me.record.journal import Journal
+from me.record.site import SiteModel
 
 Port = Annotated[int, Field(ge=0, le=65535)]  # 0 is any that is free
 
 
-class ProtocolContext:
+class ProtocolContext(Context):
     """What a protocol may ask of the run. `heard`, `event` and `warn` may be called on any thread."""
 
-    def __init__(self, site: stored.SiteModel, journal: Journal, place: str, on_request: Callable[[], None]) -> None:
-        self._site, self._journal, self.place, self._on_request = site, journal, place, on_request
-        self._sockets: list[socket.socket] = []
-        self._was_heard = False
-        self.pace: float | None = site.clock.pace  # simulated seconds for each second of wall time; None is fast
+    def __init__(
+        self,
+        site: SiteModel,
+        journal: Journal,
+        seed: int,
+        part: Part[Any],
+        sockets: ExitStack,
+        heard: Callable[[], None],
+    ) -> None:
+        super().__init__(site.clock, journal, seed, part.name, part.place)
+        self._sockets, self._heard = sockets, heard
+        self.ders: list[str] = list(site.ders)  # their ids, in the order of the site
+        self.base_v: dict[str, float] = {bus.name: bus.base_v for bus in site.feeder.buses.values()}  # to neutral
 
     def listen(self, host: str = "127.0.0.1", port: int = 0) -> socket.socket:
         """A listening TCP socket, which ME closes at the end. A port that is in use is bad input."""
-        self._sockets.append(listen(host, port, self.place))
-        return self._sockets[-1]
+        return self._sockets.enter_context(listen(host, port, self.place))
 
     def heard(self) -> None:
         """The DERMS has sent a request, so it has joined and is alive."""
-        self._was_heard = True
-        self._on_request()
-
-    def event(self, kind: str, subject: str, message: str) -> None:
-        """Add a row to the events table, at the present simulated time."""
-        self._journal.event(str(kind), str(subject), str(message))
+        self._heard()
 
     def warn(self, message: str) -> None:
-        self._journal.warn(f"{self.place}: {message}")
+        super().warn(f"{self.place}: {message}")
 
 
 class Protocol(ABC):
@@ -64,7 +68,7 @@ class Protocol(ABC):
     def show(self, observation: Observation) -> None:
         """Called at each step, and once more when the run is `done`, with what has come through the links."""
 
-    def collect(self) -> Answer | Commands:
+    def collect(self) -> Answer:
         """Called later in each step: the commands that have come in, as `DERMS.step` returns them."""
         return None
 

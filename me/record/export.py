@@ -6,20 +6,19 @@ from typing import TextIO
 from me.files.table import spreadsheet_text
 from me.phrases import printable
 from me.record.legacy import legacy_rows
-from me.record.run import RunFolder
-from me.record.tables import layout_of
+from me.record.run import Run
 
 
-def export_csv(run: RunFolder, table: str, out: TextIO) -> None:
+def export_csv(run: Run, table: str, out: TextIO) -> None:
     writer = csv.writer(out, lineterminator="\n")
     if table == "legacy":
         rows = legacy_rows(run)
         writer.writerow(map(_cell, next(rows)))
         writer.writerows(rows)
         return
-    layout = layout_of(table, others=("legacy",))
-    blocks = run.blocks(table, layout.columns)
-    writer.writerow(layout.columns)
+    layout = run.layout(table, others=("legacy",))
+    blocks = run.blocks(table, layout.header)
+    writer.writerow(layout.header)
     for block in blocks:
         for batch in block.to_batches(max_chunksize=50_000):
             columns = batch.to_pydict()

@@ -6,7 +6,7 @@ import json
 import re
 import secrets
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,14 @@ from typing import Any
 from me.errors import InputError, MEError
 from me.files.text import write_atomically
 from me.phrases import short_path
-from me.record.tables import LAYOUTS
+from me.record.tables import TABLES
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 SITE = "site.json"
 SCENARIO = "scenario.resolved.yaml"
 SERVICES = "services.json"
+CHARTS = "charts.json"
 REPORT = "report.html"
 DERMS_LOG = "derms.log"
 CLOCK = "clock.txt"
@@ -41,11 +42,11 @@ def folder_name(name: str) -> str:
     return re.sub(r"[^\w.-]+", "-", name).strip("-.")[:60] or "run"
 
 
-def claim_folder(out: Path | None, name: str, files: Mapping[str, bytes]) -> Path:
+def claim_folder(out: Path | None, name: str, files: Mapping[str, bytes], tables: Collection[str] = ()) -> Path:
     """The folder `out`, or a new one under runs/, with its first files. Of two runs that reach for one, one gets it."""
     try:
         if out is not None:
-            if not _claim(out, files):
+            if not _claim(out, files, tables):
                 raise InputError(
                     f"{short_path(out)} already holds a run, or files that one would replace. "
                     "Choose another folder, or remove it."
@@ -53,7 +54,7 @@ def claim_folder(out: Path | None, name: str, files: Mapping[str, bytes]) -> Pat
             return out.absolute()
         stem = f"{folder_name(name)}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
         folders = (Path("runs", stem if number == 1 else f"{stem}-{number}") for number in itertools.count(1))
-        return next(folder for folder in folders if _claim(folder, files)).absolute()
+        return next(folder for folder in folders if _claim(folder, files, tables)).absolute()
     except OSError as error:
         shown = short_path(out or Path("runs"))
         if error.errno in _OUT_OF_ROOM:
@@ -62,8 +63,8 @@ def claim_folder(out: Path | None, name: str, files: Mapping[str, bytes]) -> Pat
         raise InputError(f"{shown} cannot be the run folder: {cause}. Choose another.") from None
 
 
-def _claim(folder: Path, files: Mapping[str, bytes]) -> bool:
-    return _claim_existing(folder, files) if folder.exists() else _claim_new(folder, files)
+def _claim(folder: Path, files: Mapping[str, bytes], tables: Collection[str]) -> bool:
+    return _claim_existing(folder, files, [*TABLES, *tables]) if folder.exists() else _claim_new(folder, files)
 
 
 def _claim_new(folder: Path, files: Mapping[str, bytes]) -> bool:
@@ -84,11 +85,11 @@ def _claim_new(folder: Path, files: Mapping[str, bytes]) -> bool:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _claim_existing(folder: Path, files: Mapping[str, bytes]) -> bool:
+def _claim_existing(folder: Path, files: Mapping[str, bytes], tables: Collection[str]) -> bool:
     """Whoever creates site.json has it. summary.json comes last, so a folder that has one has the others."""
     folder.mkdir(exist_ok=True)
-    ours = (SUMMARY, SCENARIO, SERVICES, REPORT, DERMS_LOG, CLOCK, PRICES, PROTOCOLS, TWIN, POSTED_SERVICES)
-    if any((folder / name).exists() for name in ours) or any(table_folder(folder, t).exists() for t in LAYOUTS):
+    ours = (SUMMARY, SCENARIO, SERVICES, CHARTS, REPORT, DERMS_LOG, CLOCK, PRICES, PROTOCOLS, TWIN, POSTED_SERVICES)
+    if any((folder / name).exists() for name in ours) or any(table_folder(folder, t).exists() for t in tables):
         return False
     try:
         (folder / SITE).touch(exist_ok=False)

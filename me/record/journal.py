@@ -10,10 +10,12 @@ from me.phrases import count, iso
 from me.record.tables import JOURNALED
 
 # The first event of each of these kinds is repeated among the warnings, where nobody can miss it.
-_TROUBLE = ("clipped", "undelivered", "outage", "stale", "ignored", "refused")
+_TROUBLE = ("clipped", "undelivered", "outage", "stale", "ignored", "refused", "expired")
 
 
 class Event(NamedTuple):
+    """A row of the events table."""
+
     time: float
     kind: str
     subject: str
@@ -21,6 +23,8 @@ class Event(NamedTuple):
 
 
 class Journal:
+    """A run's events, warnings and traces, until the log writes them. Any thread may add to it."""
+
     def __init__(self, findings: Findings, time: float) -> None:
         self.findings = findings
         self.time = time  # the simulated time, which `EDMTimekeeper` moves on
@@ -29,8 +33,9 @@ class Journal:
         self._unwritten: dict[str, list[tuple[Any, ...]]] = {table: [] for table in JOURNALED}
         self._lock = threading.Lock()
 
-    def event(self, kind: str, subject: str, message: str) -> None:
-        event = Event(self.time, kind, subject, message)
+    def event(self, kind: str, subject: str, message: str, time: float | None = None) -> None:
+        """At the present time, unless it is only now known of the step that has just ended."""
+        event = Event(self.time if time is None else time, kind, subject, message)
         with self._lock:
             self.counts[kind] += 1
             self.first.setdefault(kind, event)

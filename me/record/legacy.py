@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from me.model.der_ems import DEREM, buses_of
-from me.record.run import RunFolder
+from me.record.run import Run
 from me.record.site import SiteModel
 from me.record.tables import MEASURED
 
@@ -30,6 +30,8 @@ _CONTROL_NAMES = {
 
 
 class Point(NamedTuple):
+    """A measurement point, which is a column of the original's log."""
+
     name: str
     equipment: str
     bus: str
@@ -39,7 +41,7 @@ class Point(NamedTuple):
     association: dict[str, str] | None = None
 
 
-def legacy_rows(run: RunFolder) -> Iterator[list[str]]:
+def legacy_rows(run: Run) -> Iterator[list[str]]:
     """The header, and then a row for each measurement. What was not measured is an empty cell."""
     tables = [table for table in run.tables if table in _TABLES and run.site.labels(table)]
     points = list(_points(run.site, tables))
@@ -69,7 +71,7 @@ def legacy_rows(run: RunFolder) -> Iterator[list[str]]:
         yield [str(moment), *(_cell(point, keys, now) for point, keys in zip(points, fixed, strict=True))]
 
 
-def _measurements(run: RunFolder, table: str) -> Iterator[tuple[float, str, list[list[float]]]]:
+def _measurements(run: Run, table: str) -> Iterator[tuple[float, str, list[list[float]]]]:
     for times, *matrices in run.matrices(table, MEASURED[table].values[:2]):
         for row, time in enumerate(times.tolist()):
             yield time, table, [matrix[row].tolist() for matrix in matrices]

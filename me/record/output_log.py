@@ -17,7 +17,7 @@ from me.phrases import printable, short_path
 from me.record.folder import table_folder
 from me.record.journal import Journal
 from me.record.site import SiteModel
-from me.record.tables import JOURNALED, LAYOUTS
+from me.record.tables import JOURNALED, TABLES, Table
 
 _BLOCK_ROWS = 500_000  # over all tables, before the writer is woken
 _BLOCK_MEASUREMENTS = 5000  # and in one part
@@ -29,19 +29,26 @@ Values = Mapping[str, Sequence[Floats]]  # for each table, an array for each of 
 
 
 class MCOutputLog:
+    """The writer of a run's tables."""
+
     def __init__(self, folder: Path, site: SiteModel, tables: Collection[str], journal: Journal) -> None:
         self._folder, self._journal = folder, journal
         time_type = np.int64 if site.clock.whole_seconds else np.float64
+        layouts = TABLES | site.own_tables
         self._tables = {
-            table: _MeasuredTable(folder, table, time_type, site) for table in tables if table not in JOURNALED
+            table: _MeasuredTable(folder, layouts[table], time_type, site) for table in tables if table not in JOURNALED
         }
         self._journaled = {
-            table: _JournaledTable(folder, table, time_type) for table in (*tables, "events") if table in JOURNALED
+            table: _JournaledTable(folder, layouts[table], time_type)
+            for table in (*tables, "events")
+            if table in JOURNALED
         }
 
         self._pending: list[tuple[float, Values]] = []
         self._pending_rows = 0
-        self._changed = threading.Condition()
+        # The lock is taken by itself: a Ctrl-C within the Condition's own `with` could leave it held for good.
+        self._lock = threading.RLock()
+        self._changed = threading.Condition(self._lock)
         self._closing = False
         self._failure: Exception | None = None
         self._writer = threading.Thread(target=self._write_until_closed, name="MCOutputLog", daemon=True)
@@ -49,7 +56,7 @@ class MCOutputLog:
 
     def append(self, time: float, values: Values) -> None:
         """Log some of the tables at one time. Its arrays are written later, so they must not be changed."""
-        with self._changed:
+        with self._lock:
             self._pending.append((time, values))
             self._pending_rows += sum(len(columns[0]) for columns in values.values())
             if self._is_full():
@@ -58,7 +65,7 @@ class MCOutputLog:
         self._raise_failure()
 
     def close(self) -> None:
-        with self._changed:
+        with self._lock:
             self._closing = True
             self._changed.notify_all()
         self._writer.join()
@@ -75,7 +82,7 @@ class MCOutputLog:
     def _write_until_closed(self) -> None:
         last = False
         while not last:
-            with self._changed:
+            with self._lock:
                 self._changed.wait_for(lambda: self._closing or self._is_full(), _FLUSH_S)
                 block, self._pending, last = self._pending, [], self._closing
                 self._pending_rows = 0
@@ -83,7 +90,7 @@ class MCOutputLog:
             try:
                 self._write_block(block, last)
             except Exception as error:
-                with self._changed:
+                with self._lock:
                     self._failure = error
                     self._changed.notify_all()
                 return
@@ -96,10 +103,10 @@ class MCOutputLog:
 
 
 class _Table(ABC, Generic[Entry]):
-    """A folder of parts. Each is replaced in one move, so a reader never sees half of one or a row twice."""
+    """A table on disk, as a folder of parts. Each is replaced in one move, so no reader sees half of one."""
 
-    def __init__(self, folder: Path, name: str, time_type: type) -> None:
-        self._folder, self._layout, self._time_type = table_folder(folder, name), LAYOUTS[name], time_type
+    def __init__(self, folder: Path, layout: Table, time_type: type) -> None:
+        self._folder, self._layout, self._time_type = table_folder(folder, layout.name), layout, time_type
         self._folder.mkdir()
         self._rows_per_entry = 1
         self._part = 0
@@ -123,7 +130,7 @@ class _Table(ABC, Generic[Entry]):
 
     def _write(self) -> None:
         layout, columns = self._layout, self._columns()
-        table = pa.table(columns, names=layout.columns)
+        table = pa.table(columns, names=layout.header)
         schema = pa.schema([field.with_nullable(field.name in layout.values) for field in table.schema])
         path = self._folder / f"{self._part:07d}.parquet"
         draft = path.with_name(f".{path.name}")  # readers of Parquet folders pass over such names
@@ -142,9 +149,11 @@ class _Table(ABC, Generic[Entry]):
 
 
 class _JournaledTable(_Table[tuple[Any, ...]]):
+    """A table whose entries are single rows."""
+
     def _columns(self) -> list[Any]:
         labels = len(self._layout.labels)
-        times, *columns = zip(*self._entries, strict=True) if self._entries else ((),) * len(self._layout.columns)
+        times, *columns = zip(*self._entries, strict=True) if self._entries else ((),) * len(self._layout.header)
         return [
             np.array(times, self._time_type),
             *(pa.array(map(printable, each), pa.string()) for each in columns[:labels]),
@@ -153,9 +162,11 @@ class _JournaledTable(_Table[tuple[Any, ...]]):
 
 
 class _MeasuredTable(_Table[tuple[float, Sequence[Floats]]]):
-    def __init__(self, folder: Path, name: str, time_type: type, site: SiteModel) -> None:
-        super().__init__(folder, name, time_type)
-        rows = site.labels(name)
+    """A table whose entries are all the rows of one time."""
+
+    def __init__(self, folder: Path, layout: Table, time_type: type, site: SiteModel) -> None:
+        super().__init__(folder, layout, time_type)
+        rows = site.labels(layout.name)
         self._rows_per_entry = len(rows)
         positions = range(len(self._layout.labels))
         self._labels = [pa.array([row[at] for row in rows], pa.string()).dictionary_encode() for at in positions]

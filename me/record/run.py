@@ -16,11 +16,12 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from me.errors import InputError
-from me.phrases import short_path
+from me.phrases import quote, short_path, suggest
+from me.record import migration
 from me.record.folder import FORMAT_VERSION, SERVICES, SITE, SUMMARY, TWIN, table_folder
-from me.record.services import Service
 from me.record.site import SiteModel
-from me.record.tables import LAYOUTS, TableName, layout_of
+from me.record.tables import TABLES, Table, TableName
+from me.services.service import Service
 
 _SUMMARY_KEYS = {
     "name": str,
@@ -35,74 +36,119 @@ _SUMMARY_KEYS = {
 
 @dataclass(frozen=True)
 class Verdict:
-    name: str
+    """Pass or fail, with one sentence of reason and the figures behind it.
+
+    The figure `failed_at` is the moment that the report links to. A check that judges several things names each.
+    """
+
     passed: bool
     reason: str
     figures: dict[str, Any] = field(default_factory=dict)
+    name: str = ""
 
 
 @contextmanager
-def _damage_to(path: Path) -> Iterator[None]:
+def damage_to(path: Path) -> Iterator[None]:
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{short_path(path)} is damaged: {error!r}.") from None
 
 
-class RunFolder:
-    """A run's files as checks and exports read them: a block at a time."""
+class Run:
+    """A run's verdicts and tables. Each table is an attribute: a pandas DataFrame, read when it is first used."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.summary = self._json(SUMMARY)
-        version = self.summary.get("format_version")
-        if not isinstance(version, int):
-            raise InputError(f"{short_path(path)} is not a run folder: its {SUMMARY} has no format_version.")
-        if version > FORMAT_VERSION:
-            formats = f"in format {version}, and this version of ME reads up to {FORMAT_VERSION}"
-            raise InputError(f"{short_path(path)} was written {formats}. Upgrade ME.")
-        if "limit" in self.summary:
-            raise InputError(f"{short_path(path)} holds a sweep, not a run. Name one of the folders in its runs/.")
-        if lacking := [key for key, kind in _SUMMARY_KEYS.items() if not isinstance(self.summary.get(key), kind)]:
-            raise InputError(f"{short_path(path / SUMMARY)} is damaged: it has no {lacking[0]}.")
+    voltages: pd.DataFrame
+    feeder_head: pd.DataFrame
+    ders: pd.DataFrame
+    der_buses: pd.DataFrame
+    branches: pd.DataFrame
+    controls: pd.DataFrame
+    groups: pd.DataFrame
+    fleets: pd.DataFrame
+    events: pd.DataFrame
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder: Path = Path(folder).absolute()
+        self.summary: dict[str, Any] = self._read_summary()
+        self.name: str = self.summary["name"]
+        self.status: str = self.summary["status"]
+        self.warnings: list[str] = self.summary["warnings"]
+        with damage_to(self.folder / SUMMARY):
+            self.checks: list[Verdict] = [Verdict(**check) for check in self.summary["checks"]]
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name not in TABLES and name not in vars(self).get("summary", {}).get("tables", ()):
+            raise AttributeError(f"a Run has no {name!r}, and no table of that name", name=name, obj=self)
+        blocks = list(self.blocks(name))
+        frame = pa.concat_tables(blocks).to_pandas() if blocks else pd.DataFrame(columns=self.layout(name).header)
+        return vars(self).setdefault(name, frame)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        return f"<Run {self.name}: {self.status}, in {self.folder}>"
+
+    @property
+    def passed(self) -> bool:
+        return self.status == "passed"
+
+    @cached_property
+    def twin(self) -> "Run | None":
+        """The baseline run: the same scenario with no DERMS, if it was run and is a true baseline."""
+        return Run(self.folder / TWIN) if self.summary["baseline"].get("kind") == "twin" else None
 
     @cached_property
     def site(self) -> SiteModel:
-        with _damage_to(self.path / SITE):
-            return SiteModel.from_json(self._json(SITE))
+        with damage_to(self.folder / SITE):
+            return SiteModel.from_json(migration.site(self.read_json(SITE)))
 
     @cached_property
     def services(self) -> list[Service]:
-        if not (self.path / SERVICES).exists():
+        if not (self.folder / SERVICES).exists():
             return []
-        with _damage_to(self.path / SERVICES):
-            return [Service.from_json(service) for service in self._json(SERVICES)["services"]]
-
-    @cached_property
-    def twin(self) -> "RunFolder | None":
-        """The same scenario with no DERMS, if it was run and is a true baseline."""
-        return RunFolder(self.path / TWIN) if self.summary["baseline"].get("kind") == "twin" else None
+        with damage_to(self.folder / SERVICES):
+            return [Service.from_json(migration.service(each)) for each in self.read_json(SERVICES)["services"]]
 
     @property
     def tables(self) -> list[str]:
-        return [table for table in LAYOUTS if table in self.summary["tables"]]
+        """The names of the tables that it has."""
+        logged = self.summary["tables"]
+        return [table for table in dict.fromkeys([*TABLES, *logged]) if table in logged]
+
+    def layout(self, table: str, others: Sequence[str] = ()) -> Table:
+        """`others` are further names to suggest for one that is wrong."""
+        if layout := TABLES.get(table) or self.site.own_tables.get(table):
+            return layout
+        names = [*TABLES, *self.site.own_tables, *others]
+        hint = suggest(table, names, f"Choose from {', '.join(names)}.")
+        raise InputError(f"There is no table {quote(table)}. {hint}")
 
     def blocks(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
-        """The table in order of time. The rows of one measurement are never split between blocks."""
-        layout_of(table)
+        """The table in order of time, a block at a time. The rows of one time are never split between blocks."""
+        layout, folder = self.layout(table), table_folder(self.folder, table)
         if table not in self.tables:
-            hint = "Add it to log.tables, and run again."
-            if table not in get_args(TableName):
-                hint = f"It has {', '.join(self.tables)}."
-            raise InputError(f"{short_path(self.path)} has no table {table}. {hint}")
-        parts = sorted(table_folder(self.path, table).glob("[0-9]*.parquet"))
-        if not parts and self.summary["status"] in ("passed", "failed"):  # one that ended early may have no rows yet
-            raise InputError(f"{short_path(table_folder(self.path, table))} is missing or empty. Copy the whole run.")
+            chosen = table in get_args(TableName)
+            hint = "Add it to log.tables, and run again." if chosen else f"It has {', '.join(self.tables)}."
+            raise InputError(f"{short_path(self.folder)} has no table {table}. {hint}")
+        for column in (column for column in columns or () if column not in layout.header):
+            raise InputError(f"The table {table} has no column {quote(column)}. {suggest(column, layout.header)}")
+        parts = sorted(folder.glob("[0-9]*.parquet"))
+        if not parts and self.status in ("passed", "failed"):  # one that ended early may have no rows yet
+            raise InputError(f"{short_path(folder)} is missing or empty. Copy the whole run.")
         numbers = [int(part.stem) for part in parts if part.stem.isdecimal()]
-        if numbers != list(range(len(parts))) and self.summary["status"] != "running":
-            folder = short_path(table_folder(self.path, table))
-            raise InputError(f"{folder} lacks one of its numbered files, or has a stray one. Copy the run again.")
-        return (self._block(path, columns) for path in parts)
+        if numbers != list(range(len(parts))) and self.status != "running":
+            cause = "lacks one of its numbered files, or has a stray one"
+            raise InputError(f"{short_path(folder)} {cause}. Copy the run again.")
+        return (_block(path, layout, columns) for path in parts)
+
+    def stored_columns(self, table: str) -> list[str]:
+        """Those of the table's columns that were written. An older release wrote fewer."""
+        for path in table_folder(self.folder, table).glob("[0-9]*.parquet"):
+            with _damage_to_part(path):
+                return list(pq.read_schema(path).names)
+        return list(self.layout(table).header)
 
     def matrices(self, table: str, columns: Sequence[str]) -> Iterator[tuple[Any, ...]]:
         """For each block its times, and for each column a matrix with a row for each time. Empty is NaN."""
@@ -123,112 +169,47 @@ class RunFolder:
         for block in self.blocks("events"):
             yield from block.filter(pc.is_in(block["kind"], pa.array(kinds))).to_pylist()
 
-    def frame(self, table: str) -> pd.DataFrame:
-        blocks = list(self.blocks(table))
-        return pa.concat_tables(blocks).to_pandas() if blocks else pd.DataFrame(columns=LAYOUTS[table].columns)
-
-    def _block(self, path: Path, columns: Sequence[str] | None) -> pa.Table:
+    def read_json(self, name: str) -> dict[str, Any]:
         try:
-            with pq.ParquetFile(path) as file:
-                return file.read(columns, use_threads=False)
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(f"{short_path(path)} is damaged: {error}") from error
-
-    def _json(self, name: str) -> dict[str, Any]:
-        try:
-            return dict(json.loads((self.path / name).read_bytes()))
+            return dict(json.loads((self.folder / name).read_bytes()))
         except OSError:
             raise InputError(
-                f"{short_path(self.path)} is not a run folder: it has no {name}. Check the path."
+                f"{short_path(self.folder)} is not a run folder: it has no {name}. Check the path."
             ) from None
         except (ValueError, TypeError) as error:
-            raise InputError(f"{short_path(self.path / name)} is damaged: {error}.") from None
+            raise InputError(f"{short_path(self.folder / name)} is damaged: {error}.") from None
+
+    def _read_summary(self) -> dict[str, Any]:
+        summary, shown = self.read_json(SUMMARY), short_path(self.folder)
+        version = summary.get("format_version")
+        if not isinstance(version, int):
+            raise InputError(f"{shown} is not a run folder: its {SUMMARY} has no format_version.")
+        if version > FORMAT_VERSION:
+            formats = f"in format {version}, and this version of ME reads up to {FORMAT_VERSION}"
+            raise InputError(f"{shown} was written {formats}. Upgrade ME.")
+        if "limit" in summary:
+            raise InputError(f"{shown} holds a sweep, not a run. Name one of the folders in its runs/.")
+        if lacking := [key for key, kind in _SUMMARY_KEYS.items() if not isinstance(summary.get(key), kind)]:
+            raise InputError(f"{short_path(self.folder / SUMMARY)} is damaged: it has no {lacking[0]}.")
+        return summary
 
 
-class Run:
-    """A run's verdicts and tables. Each table is a pandas DataFrame, read when it is first used."""
+@contextmanager
+def _damage_to_part(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, KeyError, pa.ArrowException) as error:
+        raise InputError(f"{short_path(path)} is damaged: {error}") from error
 
-    def __init__(self, folder: str | PathLike[str]) -> None:
-        self._files = RunFolder(Path(folder).absolute())
-        self.folder: Path = self._files.path
-        self.summary: dict[str, Any] = self._files.summary
-        self.name: str = self.summary["name"]
-        self.status: str = self.summary["status"]
-        self.warnings: list[str] = self.summary["warnings"]
-        with _damage_to(self.folder / SUMMARY):
-            self.checks: list[Verdict] = [Verdict(**check) for check in self.summary["checks"]]
 
-    @property
-    def passed(self) -> bool:
-        return self.status == "passed"
-
-    @cached_property
-    def voltages(self) -> pd.DataFrame:
-        return self._files.frame("voltages")
-
-    @cached_property
-    def feeder_head(self) -> pd.DataFrame:
-        return self._files.frame("feeder_head")
-
-    @cached_property
-    def ders(self) -> pd.DataFrame:
-        return self._files.frame("ders")
-
-    @cached_property
-    def der_buses(self) -> pd.DataFrame:
-        return self._files.frame("der_buses")
-
-    @cached_property
-    def branches(self) -> pd.DataFrame:
-        return self._files.frame("branches")
-
-    @cached_property
-    def controls(self) -> pd.DataFrame:
-        return self._files.frame("controls")
-
-    @cached_property
-    def groups(self) -> pd.DataFrame:
-        return self._files.frame("groups")
-
-    @cached_property
-    def fleets(self) -> pd.DataFrame:
-        return self._files.frame("fleets")
-
-    @cached_property
-    def frequency(self) -> pd.DataFrame:
-        return self._files.frame("frequency")
-
-    @cached_property
-    def regulation(self) -> pd.DataFrame:
-        return self._files.frame("regulation")
-
-    @cached_property
-    def links(self) -> pd.DataFrame:
-        return self._files.frame("links")
-
-    @cached_property
-    def market(self) -> pd.DataFrame:
-        return self._files.frame("market")
-
-    @cached_property
-    def costs(self) -> pd.DataFrame:
-        return self._files.frame("costs")
-
-    @cached_property
-    def traces(self) -> pd.DataFrame:
-        return self._files.frame("traces")
-
-    @cached_property
-    def twin(self) -> "Run | None":
-        """The same scenario with no DERMS, if it was run as a baseline."""
-        return Run(self._files.twin.path) if self._files.twin else None
-
-    @cached_property
-    def events(self) -> pd.DataFrame:
-        return self._files.frame("events")
-
-    def __repr__(self) -> str:
-        return f"<Run {self.name}: {self.status}, in {self.folder}>"
+def _block(path: Path, layout: Table, columns: Sequence[str] | None) -> pa.Table:
+    """A column of numbers that an older release did not write is filled in, as empty."""
+    with _damage_to_part(path), pq.ParquetFile(path) as file:
+        block, wanted = file.read(columns, use_threads=False), columns or layout.header
+        for name in wanted:
+            if name in layout.values and name not in block.schema.names:
+                block = block.append_column(name, pa.nulls(file.metadata.num_rows, pa.float64()))
+        return block.select(list(dict.fromkeys([*wanted, *block.schema.names])))
 
 
 def load_run(folder: str | PathLike[str]) -> Run:

@@ -9,11 +9,13 @@ from me.clock import Clock
 from me.model.der_ems import DEREM, buses_of
 from me.model.feeder import BranchPhase, Bus, Control, Feeder
 from me.model.locations import Groups, Locator
-from me.record.tables import ALL_DERS, AREAS, RESOURCES
+from me.record.tables import ALL_DERS, Table
 
 
 @dataclass(frozen=True)
 class SiteModel:
+    """The feeder, the groups and the DERs of a run, and the rows of its tables."""
+
     clock: Clock
     feeder: Feeder
     groups: Groups
@@ -22,6 +24,9 @@ class SiteModel:
     fleets: dict[str, str] = field(default_factory=dict)  # the kind of each
     intervals_s: dict[str, float] = field(default_factory=dict)  # of the tables that are not logged at each measurement
     links: list[str] = field(default_factory=list)  # the path of each
+    nameplate_fields: dict[str, list[str]] = field(default_factory=dict)  # of each fleet, which say what it can do
+    rows: dict[str, list[tuple[str, ...]]] = field(default_factory=dict)  # of the tables that components log
+    own_tables: dict[str, Table] = field(default_factory=dict)  # those of them that are not among ME's own
 
     def interval_s(self, table: str) -> float:
         return self.intervals_s.get(table, self.clock.measurement_interval_s)
@@ -44,19 +49,15 @@ class SiteModel:
                 return [(bus,) for bus in buses_of(self.ders.values())]
             case "groups":
                 return [(group,) for group in (*self.groups, ALL_DERS)]
-            case "market":
-                return [(feeder.head_bus,)]
-            case "fleets" | "costs":
+            case "fleets":
                 return [(fleet,) for fleet in self.fleets]
-            case "frequency" | "regulation":
-                return [(name,) for name in (AREAS if table == "frequency" else RESOURCES)]
             case "links":
                 return [(f"links.{position}", path) for position, path in enumerate(self.links)]
             case "branches":
                 return [(branch.element, branch.phase) for branch in feeder.branches]
             case "controls":
                 return [(control.element,) for control in feeder.controls]
-        raise KeyError(table)
+        return self.rows[table]
 
     def to_json(self) -> dict[str, Any]:
         feeder = self.feeder
@@ -71,6 +72,9 @@ class SiteModel:
             "fleets": self.fleets,
             "intervals_s": self.intervals_s,
             "links": self.links,
+            "nameplate_fields": self.nameplate_fields,
+            "rows": self.rows,
+            "own_tables": {name: table.to_json() for name, table in self.own_tables.items()},
             "der_ems": [vars(der_em) | {"rated_va": _or_null(der_em.rated_va), "der": der} for der, der_em in der_ems],
         }
 
@@ -89,7 +93,9 @@ class SiteModel:
         der_ems = [(em.pop("der"), DEREM(**em | {"rated_va": em["rated_va"] or math.inf})) for em in data["der_ems"]]
         ders = {der: der_em for der, der_em in der_ems if der is not None}
         idle = [der_em for der, der_em in der_ems if der is None]
-        extras = data["fleets"], data["intervals_s"], data["links"]
+        rows = {table: list(map(tuple, labels)) for table, labels in data["rows"].items()}
+        tables = {name: Table.from_json(name, table) for name, table in data["own_tables"].items()}
+        extras = data["fleets"], data["intervals_s"], data["links"], data["nameplate_fields"], rows, tables
         return cls(Clock(**data["clock"]), feeder, data["groups"], ders, idle, *extras)
 
 

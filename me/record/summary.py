@@ -16,13 +16,15 @@ _PACKAGES = ("modeling-environment", "altdss", "dss-python-backend", "numpy", "p
 
 
 class Baseline(NamedTuple):
-    """What the DERs would have drawn unasked is taken from: a twin run, the run itself, or the time before."""
+    """Where the DERs' unasked power is taken from: a baseline run, the run itself, or the time before a window."""
 
     kind: Literal["twin", "self", "before"]
-    why: str = ""  # there is no twin
+    why: str = ""  # there is no baseline run
 
 
 class Summary:
+    """The content of summary.json, as it stands."""
+
     def __init__(self, name: str, backend: str, clock: Clock, tables: Sequence[str], journal: Journal) -> None:
         self._journal = journal
         self._began = time.monotonic()
@@ -40,7 +42,8 @@ class Summary:
         self._versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
 
     def json(self, status: str, verdicts: Sequence[Verdict] = (), error: str | None = None) -> bytes:
-        outcome = {"status": status, "error": error, "steps": self.steps, "checks": [asdict(each) for each in verdicts]}
+        checks = [{"name": each.name} | asdict(each) for each in verdicts]
+        outcome = {"status": status, "error": error, "steps": self.steps, "checks": checks}
         record = {
             "baseline": self.baseline._asdict(),
             "warnings": self._journal.warnings(),

@@ -1,66 +1,129 @@
-"""The tables of a run folder and their columns."""
+"""The tables of a run folder and their columns. A column is only ever added, at the end of its table."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
 
-from me.errors import InputError
-from me.phrases import quote, suggest
+from me.devices.fields import PowerFields, StateFields
+from me.fields import Column, columns_of
 
-TableName = Literal["voltages", "feeder_head", "ders", "branches", "controls"]
-
+TableName = Literal["voltages", "feeder_head", "ders", "branches", "controls"]  # those that `log.tables` chooses among
 
 ALL_DERS = "*"  # the last row of the groups table
 AREAS = ("internal", "external")  # the rows of the frequency table
 RESOURCES = ("generator-1", "generator-2", "battery", "fleet")  # and of the regulation table
 
 
-class Layout(NamedTuple):
-    """After `time` come the labels and then the values. Each measurement has one row for each of the keys."""
+@dataclass(frozen=True)
+class Table:
+    """The layout of a table: `time`, then the labels that say what a row is about, then the columns of numbers."""
 
-    keys: tuple[str, ...]
+    name: str
     labels: tuple[str, ...]
-    values: tuple[str, ...]
+    columns: Sequence[Column]
+    key_count: int | None = None  # how many of the first labels tell the rows of one time apart; None is all
 
     @property
-    def columns(self) -> tuple[str, ...]:
+    def keys(self) -> tuple[str, ...]:
+        return self.labels[: self.key_count]
+
+    @property
+    def values(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
+
+    @property
+    def header(self) -> tuple[str, ...]:
         return ("time", *self.labels, *self.values)
 
+    def to_json(self) -> dict[str, Any]:
+        return {"labels": self.labels, "columns": [asdict(column) for column in self.columns]}
 
-MEASURED = {
-    "voltages": Layout(("bus", "phase"), ("bus", "phase"), ("voltage_pu", "angle_deg")),
-    "feeder_head": Layout(("phase",), ("phase",), ("p_w", "q_var")),
-    "ders": Layout(
-        ("der",), ("der", "bus"), ("p_w", "q_var", "requested_p_w", "requested_q_var", "soc", "temperature_c")
-    ),
-    "branches": Layout(("element", "phase"), ("element", "phase"), ("p_w", "q_var", "current_a", "loading")),
-    "der_buses": Layout(("bus",), ("bus",), ("p_w", "q_var")),
-    "controls": Layout(("element",), ("element",), ("position",)),
-    "groups": Layout(("group",), ("group",), ("p_w", "q_var", "requested_change_w")),
-    "fleets": Layout(
-        ("fleet",),
-        ("fleet",),
-        ("p_w", "q_var", "commanded", "soc", "temperature_c", "min_temperature_c", "needed_wh", "available_w"),
-    ),
-    "frequency": Layout(
-        ("area",),
-        ("area",),
-        ("frequency_hz", "deviation_hz", "import_w", "ace_w", "net_load_w", "peak_deviation_hz", "peak_import_w"),
-    ),
-    "regulation": Layout(("resource",), ("resource",), ("requested_change_w", "change_w", "soc")),
-    "market": Layout(("bus",), ("bus",), ("price_per_mwh", "rise_per_mwh", "load_w", "bid_w", "bought_wh")),
-    "costs": Layout(("fleet",), ("fleet",), ("supplied_wh", "cost", "uses", "excess_uses", "needed_wh", "forgone_wh")),
-    "links": Layout(("link",), ("link", "path"), ("sent", "delivered", "late", "overtaken", "lost", "delay_s")),
-}
-JOURNALED = {  # with a row whenever there is something to say
-    "traces": Layout((), ("chart", "name"), ("value",)),
-    "events": Layout((), ("kind", "subject", "message"), ()),
-}
-LAYOUTS = MEASURED | JOURNALED
+    @classmethod
+    def from_json(cls, name: str, data: dict[str, Any]) -> "Table":
+        return cls(name, tuple(data["labels"]), [Column(**column) for column in data["columns"]])
 
 
-def layout_of(table: str, others: tuple[str, ...] = ()) -> Layout:
-    if table not in LAYOUTS:
-        names = [*LAYOUTS, *others]
-        raise InputError(
-            f"There is no table {quote(table)}. {suggest(table, names, 'Choose from ' + ', '.join(names))}"
-        )
-    return LAYOUTS[table]
+_POWER = columns_of(PowerFields, "p_w", "q_var")
+_SOC, _TEMPERATURE, _NEEDED, _AVAILABLE = columns_of(StateFields, "soc", "temperature_c", "needed_wh", "available_w")
+_REQUESTED_CHANGE = Column("requested_change_w", "W", "The change of power that is asked for.")
+
+_VOLTAGES = [
+    Column("voltage_pu", "pu", "The magnitude, to neutral."),
+    Column("angle_deg", "°", "The angle."),
+]
+_DERS = [
+    *_POWER,
+    Column("requested_p_w", "W", "What a command or the DER's own control asked for."),
+    Column("requested_q_var", "var", "The same for reactive power."),
+    _SOC,
+    _TEMPERATURE,
+]
+_BRANCHES = [
+    *_POWER,
+    Column("current_a", "A", "The current."),
+    Column("loading", "share", "The current over its rating."),
+]
+_FLEETS = [
+    *_POWER,
+    Column("commanded", "count", "The DERs that are under a command."),
+    _SOC,
+    _TEMPERATURE,
+    Column("min_temperature_c", "°C", "The temperature of the coldest tank."),
+    _NEEDED,
+    _AVAILABLE,
+]
+_LINKS = [
+    Column("sent", "count", "The messages that left."),
+    Column("delivered", "count", "The messages that the receiver took."),
+    Column("late", "count", "Those of them that were sent in an earlier step."),
+    Column("overtaken", "count", "The messages that arrived after a newer one."),
+    Column("lost", "count", "The messages that were dropped or met an outage."),
+    Column("delay_s", "s", "The mean delay of the messages that were delivered."),
+]
+_FREQUENCY = [
+    Column("frequency_hz", "Hz", "The area's frequency."),
+    Column("deviation_hz", "Hz", "Its distance from the nominal frequency."),
+    Column("import_w", "W", "The flow into the area over the tie line, from its schedule."),
+    Column("ace_w", "W", "The area control error."),
+    Column("net_load_w", "W", "The change of load that the scenario gives."),
+    Column("peak_deviation_hz", "Hz", "The furthest deviation since the row before."),
+    Column("peak_import_w", "W", "The furthest import since the row before."),
+]
+_MARKET = [
+    Column("price_per_mwh", "per MWh", "The interval's price."),
+    Column("rise_per_mwh", "per MWh", "The part of it that was added against congestion."),
+    Column("load_w", "W", "The forecast of load."),
+    Column("bid_w", "W", "The demand that the DERMS bid."),
+    Column("bought_wh", "Wh", "The energy that the feeder drew."),
+]
+_COSTS = [
+    Column("supplied_wh", "Wh", "The energy that the fleet supplied or put off."),
+    Column("cost", "money", "What its owners are owed for that."),
+    Column("uses", "count", "The DERs that were used."),
+    Column("excess_uses", "count", "Those of them that were beyond their max_uses."),
+    _NEEDED,
+    Column("forgone_wh", "Wh", "The energy that cars have left without, so far."),
+]
+
+_MEASURED = [
+    Table("voltages", ("bus", "phase"), _VOLTAGES),
+    Table("feeder_head", ("phase",), _POWER),
+    Table("ders", ("der", "bus"), _DERS, key_count=1),
+    Table("branches", ("element", "phase"), _BRANCHES),
+    Table("der_buses", ("bus",), _POWER),
+    Table("controls", ("element",), [Column("position", "count", "Of a tap, a capacitor or a switch.")]),
+    Table("groups", ("group",), [*_POWER, _REQUESTED_CHANGE]),
+    Table("fleets", ("fleet",), _FLEETS),
+    Table("frequency", ("area",), _FREQUENCY),
+    Table("regulation", ("resource",), [_REQUESTED_CHANGE, Column("change_w", "W", "The change that it made."), _SOC]),
+    Table("market", ("bus",), _MARKET),
+    Table("costs", ("fleet",), _COSTS),
+    Table("links", ("link", "path"), _LINKS, key_count=1),
+]
+_JOURNALED = [
+    Table("traces", ("chart", "name"), [Column("value", "", "A figure that the DERMS logged.")]),
+    Table("events", ("kind", "subject", "message"), []),
+]
+MEASURED = {table.name: table for table in _MEASURED}  # with the same rows at each time
+JOURNALED = {table.name: table for table in _JOURNALED}  # with a row whenever there is something to say
+TABLES = MEASURED | JOURNALED

@@ -6,20 +6,25 @@ from typing import Any
 
 from jinja2 import Template
 
+from me.clock import UNIX_TIME_ABOVE
 from me.errors import MEError
 from me.files.text import write_atomically
 from me.phrases import iso, short_path
 from me.record.folder import REPORT
-from me.record.run import RunFolder
-from me.report.charts import charts_of
+from me.record.run import Run
+from me.report.charts import sections_of
 from me.report.events import events_of
+from me.report.own_charts import stored_sections
 from me.report.page import render, template
 
 _HERE = Path(__file__).parent
 
 
-def write_report(run: RunFolder, plotly_beside: bool = False) -> Path:
-    sections = charts_of(run)
+def write_report(run: Run, plotly_beside: bool = False) -> Path:
+    stored = list(stored_sections(run))
+    sections = sections_of(run, [section for section, _ in stored])
+    anchors = [chart.id for section in sections for chart in section.charts]
+    own = {name: section.charts[0].id for section, names in stored if section.charts for name in names}
     page = render(
         report_template(),
         {chart.id: chart.figure for section in sections for chart in section.charts},
@@ -28,13 +33,13 @@ def write_report(run: RunFolder, plotly_beside: bool = False) -> Path:
         site=run.site,
         sections=sections,
         events=events_of(run),
-        chart_of=lambda check: _chart_of(check, [chart.id for section in sections for chart in section.charts]),
+        chart_of=lambda check: own.get(check["name"]) or _chart_of(check, anchors),
     )
     try:
-        write_atomically(run.path / REPORT, page)
+        write_atomically(run.folder / REPORT, page)
     except OSError as error:
-        raise MEError(f"ME could not write {short_path(run.path / REPORT)}: {error.strerror}.") from error
-    return run.path / REPORT
+        raise MEError(f"ME could not write {short_path(run.folder / REPORT)}: {error.strerror}.") from error
+    return run.folder / REPORT
 
 
 @cache
@@ -43,7 +48,8 @@ def report_template() -> Template:
 
 
 def _figure(value: Any, name: str) -> str:
-    if value is not None and (name == "failed_at" or name.endswith("_time")):
+    is_time = name == "failed_at" or name.endswith("_time")
+    if is_time and isinstance(value, int | float) and UNIX_TIME_ABOVE < value < 100 * UNIX_TIME_ABOVE:
         return iso(value)
     return "–" if value is None else f"{value:,.6g}" if isinstance(value, float) else str(value)
 

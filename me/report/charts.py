@@ -1,18 +1,14 @@
 """The report's charts, as figures for Plotly."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from me.arrays import Flags, Floats
-from me.checks.delivery import Delivery
-from me.checks.response import NoBaseline, Responses
-from me.components.frequency.charts import frequency_section
-from me.components.market.charts import market_section
-from me.phrases import count, watts
-from me.record.run import RunFolder
-from me.record.services import Service
+from me.arrays import Floats
+from me.components import SECTIONS
+from me.phrases import count
+from me.record.chart import NO_DERMS
+from me.record.run import Run
 from me.report.derms_charts import links_section, traces_section
 from me.report.drawing import (
     BLUE,
@@ -20,30 +16,30 @@ from me.report.drawing import (
     ORANGE,
     PALETTE,
     RED,
-    SKY,
-    STRETCHES,
-    Chart,
+    Plot,
     Section,
+    figures_of,
     line,
     series_over,
     time_chart,
 )
 from me.report.feeder_map import feeder_map
+from me.report.own_charts import plot_of
 from me.report.series import Thinned, Trace
+from me.report.service_charts import services_section
 
-_MOST_SERVICES, _MOST_FLEETS = 24, 12
-_MARGIN_S = 120  # shown before a service's window, and twice that after
+_MOST_FLEETS = 12
 
 
-def charts_of(run: RunFolder) -> list[Section]:
+def sections_of(run: Run, of_users: Sequence[Section]) -> list[Section]:
     drawing = _Drawing(run)
     voltage, feeder = drawing.voltages()
     sections = [
-        drawing.services(),
-        frequency_section(run),
+        services_section(run),
+        *of_users,
+        *(Section(each.title, [plot_of(chart, run) for chart in each.charts(run)]) for each in SECTIONS if each.charts),
         Section("Voltage", voltage),
         Section("Feeder head", [*drawing.feeder_head(), *drawing.loading()]),
-        market_section(run),
         drawing.fleets(),
         links_section(run),
         traces_section(run),
@@ -53,91 +49,29 @@ def charts_of(run: RunFolder) -> list[Section]:
 
 
 class _Drawing:
-    def __init__(self, run: RunFolder) -> None:
+    """The charts of the feeder and its fleets, each beside the baseline run."""
+
+    def __init__(self, run: Run) -> None:
         self._run, self._site, self._clock = run, run.site, run.site.clock
-        self._figures = [check["figures"] | {"passed": check["passed"]} for check in run.summary["checks"]]
-        self._runs = [(run, "", "solid"), *([(run.twin, " with no DERMS", "dot")] if run.twin else [])]
+        self._runs = [(run, "", "solid"), *([(run.twin, NO_DERMS, "dot")] if run.twin else [])]
 
     def _limit(self, name: str, value: float) -> Trace:
         seconds = [0, self._clock.end_time - self._clock.start_time]
         return {"name": name, "t": seconds, "y": [value] * 2, "hoverinfo": "skip"} | line(RED, "dash", 1)
 
-    def _of_type(self, check_type: str, figure: str) -> list[dict[str, Any]]:
-        return [figures for figures in self._figures if figures.get("type") == check_type and figure in figures]
-
-    def _columns(self, run: RunFolder, table: str, column: str, most: int) -> list[Thinned]:
+    def _columns(self, run: Run, table: str, column: str, most: int) -> list[Thinned]:
         series = [series_over(self._run) for _ in self._site.labels(table)[:most]]
         for times, matrix in run.matrices(table, [column]) if table in run.tables else ():
             for position, each in enumerate(series):
                 each.add(times, matrix[:, position])
         return series
 
-    def services(self) -> Section:
-        failed = {figures.get("service") for figures in self._figures if not figures["passed"]}
-        asking = [service for service in self._run.services if service.power_w != 0 and "groups" in self._run.tables]
-        shown = sorted(asking, key=lambda service: service.tag not in failed)[:_MOST_SERVICES]
-        responses = Responses(self._run)
-        charts = [chart for service in asking if service in shown for chart in self._service(service, responses)]
-        baseline = self._run.summary["baseline"]
-        note = {
-            "twin": "Changes are from a twin run with the same seed and no DERMS.",
-            "self": "There is no DERMS, so nothing changes.",
-            "before": f"Changes are from the time before each window, since there is no twin run: {baseline['why']}.",
-        }[baseline["kind"]]
-        declared = {each["service"] for each in self._of_type("tracking", "baseline_w")}
-        declared -= {each["service"] for each in self._of_type("service", "tolerance")}
-        if own := [service.tag in declared for service in shown]:
-            others = "" if all(own) else f" Of the others: {note}"
-            note = f"A signal beyond a power is a change from that declared baseline.{others}" if any(own) else note
-        left_out = len(asking) - len(shown)
-        return Section(
-            "Services", charts, note + (f" {count(left_out, 'more service')} are not drawn." if left_out else "")
-        )
-
-    def _service(self, service: Service, responses: Responses) -> Iterator[Chart]:
-        judged = next((each for each in self._of_type("service", "tolerance") if each["service"] == service.tag), None)
-        declared = [each for each in self._of_type("tracking", "baseline_w") if each["service"] == service.tag]
-        responses = Responses(self._run, declared[0]["baseline_w"]) if declared and not judged else responses
-        try:
-            delivery = Delivery(service, responses, judged["tolerance"], judged["response_time_s"]) if judged else None
-            response = delivery.response if delivery else responses.of(service, 0)
-        except NoBaseline:
-            return
-        clock, times = self._clock, response.times
-        begins, ends = service.begins, service.ends or clock.end_time
-        margin_s = max(_MARGIN_S, (ends - begins) / 4)
-        span = max(begins - margin_s, clock.start_time), min(ends + 2 * margin_s, clock.end_time)
-        near = (times >= span[0]) & (times <= span[1])
-
-        def trace(name: str, values: Floats, shown: Flags = near, **style: Any) -> Trace:
-            thinned = Thinned(clock.start_time, clock.start_time + span[1] - span[0], STRETCHES)
-            return thinned.add(times[shown], values[shown]).trace(name, 1e-3, **style)
-
-        traces = []
-        if delivery:
-            held, *edges_w = delivery.band_w()
-            band = line(SKY, width=0) | {"hoverinfo": "skip", "legendgroup": "band"}
-            traces.append(trace("", edges_w[0], held, showlegend=False, **band))
-            traces.append(
-                trace("tolerance", edges_w[1], held, fill="tonexty", fillcolor="rgba(86,180,233,0.3)", **band)
-            )
-        traces += [
-            trace("requested", response.requested_w, **line("#222", "dash")),
-            trace("delivered", response.delivered_w, **line(BLUE, width=2)),
-        ]
-        asked = "a signal" if service.power_w is None else watts(service.power_w)
-        asked += f" beyond {watts(declared[0]['baseline_w'])}" if declared and not judged else ""
-        name = service.tag if service.name == service.tag else f"{service.tag} ({service.name})"
-        yield time_chart(
-            self._run, f"service-{service.tag}", f"{name}: {asked} from {service.group}", "change, kW", traces, span
-        )
-
-    def voltages(self) -> tuple[list[Chart], list[Chart]]:
+    def voltages(self) -> tuple[list[Plot], list[Plot]]:
         """The envelope and the map, from one pass over the table."""
         if "voltages" not in self._run.tables:
             return [], []
         feeder = self._site.feeder
-        checks = self._of_type("voltage", "min_pu")
+        checks = figures_of(self._run, "voltage", "min_pu")
         at, ignore = (checks[0].get("at"), checks[0].get("ignore", [])) if checks else (None, [])
         live = np.flatnonzero(self._site.locator.live_nodes(at, ignore, ""))
         labels = [".".join(feeder.nodes[row]) for row in live]
@@ -158,9 +92,9 @@ class _Drawing:
         title = "The highest and the lowest voltage of any node" + " that the check looks at" * bool(at or ignore)
         envelope = time_chart(self._run, "voltage", title, "per unit", traces)
         title = "Each bus at its voltage furthest from 1 pu, over the run and its phases"
-        return [envelope], [Chart("map", title, feeder_map(feeder, by_node[0], by_node[1], limits or (0.95, 1.05)))]
+        return [envelope], [Plot("map", title, feeder_map(feeder, by_node[0], by_node[1], limits or (0.95, 1.05)))]
 
-    def feeder_head(self) -> Iterator[Chart]:
+    def feeder_head(self) -> Iterator[Plot]:
         if "feeder_head" not in self._run.tables:
             return
         phases = self._site.feeder.head_phases
@@ -174,7 +108,7 @@ class _Drawing:
             phases, PALETTE, self._columns(self._run, "feeder_head", "p_w", 3), strict=False
         ):
             traces.append(series.trace(f"phase {phase}", 1e-3, **line(colour)))
-            for band in [figures["band"] for figures in self._of_type("feeder_head", "band")][:1]:
+            for band in [figures["band"] for figures in figures_of(self._run, "feeder_head", "band")][:1]:
                 seconds = [
                     *(row["time"] - self._clock.start_time for row in band),
                     self._clock.end_time - self._clock.start_time,
@@ -188,10 +122,10 @@ class _Drawing:
         yield time_chart(self._run, "head", "Power drawn by the whole feeder", "kW", totals)
         yield time_chart(self._run, "feeder_head", "Power by phase", "kW", traces)
 
-    def loading(self) -> Iterator[Chart]:
+    def loading(self) -> Iterator[Plot]:
         if "branches" not in self._run.tables or not self._site.feeder.branches:
             return
-        feeder, checks = self._site.feeder, self._of_type("loading", "max_loading")[:1]
+        feeder, checks = self._site.feeder, figures_of(self._run, "loading", "max_loading")[:1]
         elements = checks[0].get("elements") if checks else None
         rows = np.flatnonzero(feeder.rated_branches(elements, "")) if elements else slice(None)
         labels = np.array([f"{branch.element}.{branch.phase}" for branch in feeder.branches])[rows].tolist()
@@ -218,10 +152,10 @@ class _Drawing:
             for (column, label), width in zip(columns.items(), (1.5, 0.8), strict=False):
                 for run, suffix, dash in self._runs:
                     all_series = self._columns(run, "fleets", column, _MOST_FLEETS)
-                    for position, ((name, kind), series) in enumerate(
-                        zip(self._site.fleets.items(), all_series, strict=False)
+                    for position, ((name, fields), series) in enumerate(
+                        zip(self._site.nameplate_fields.items(), all_series, strict=False)
                     ):
-                        if series.has_values and (column != "needed_wh" or kind == "ev_charger"):
+                        if series.has_values and (column != "needed_wh" or "least_w" in fields):
                             style = line(PALETTE[position % len(PALETTE)], dash, width)
                             traces.append(series.trace(f"{name}{label}{suffix}", scale, **style))
             charts += [time_chart(self._run, chart_id, title, unit, traces)] if traces else []

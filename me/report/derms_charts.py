@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from me.phrases import count
-from me.record.run import RunFolder
+from me.record.run import Run
 from me.report.drawing import BLUE, GREY, ORANGE, PALETTE, PINK, RED, Section, line, series_over, time_chart
 from me.report.series import Thinned
 
@@ -15,7 +15,7 @@ _DASHES = ("solid", "dot", "dash")
 _STRETCHES = 300
 
 
-def links_section(run: RunFolder) -> Section:
+def links_section(run: Run) -> Section:
     paths = run.site.links[:_MOST_LINKS] if "links" in run.tables else []
     series = [{fate: series_over(run, _STRETCHES) for fate in _FATES} for _ in paths]
     totals = {name: np.zeros(len(run.site.links)) for name in (*_FATES, "delay_s")}
@@ -42,7 +42,7 @@ def links_section(run: RunFolder) -> Section:
     return Section("Links", charts, note + (f" Not drawn: {count(left_out, 'more link')}." if left_out > 0 else ""))
 
 
-def traces_section(run: RunFolder) -> Section:
+def traces_section(run: Run) -> Section:
     series: dict[str, dict[str, Thinned]] = defaultdict(dict)
     for block in run.blocks("traces") if "traces" in run.tables else ():
         for (chart, name), rows in block.to_pandas().groupby(["chart", "name"], sort=False) if len(block) else ():

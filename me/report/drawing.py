@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from me.record.run import RunFolder
+from me.record.run import Run
 from me.report.series import Thinned, Trace
 
 # Okabe and Ito's colours, which stay apart for the colour-blind.
@@ -12,27 +12,36 @@ PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
 STRETCHES = 600  # in a trace; a page of a day's charts stays under 10 MB with Plotly's own 5
 
 
-class Chart(NamedTuple):
+class Plot(NamedTuple):
+    """A chart as the page draws it."""
+
     id: str
     title: str
     figure: dict[str, Any]
 
 
 class Section(NamedTuple):
+    """The charts under one heading."""
+
     title: str
-    charts: list[Chart]
+    charts: list[Plot]
     note: str = ""
+
+
+def figures_of(run: Run, check_type: str, figure: str) -> list[dict[str, Any]]:
+    """Those of the verdicts of one of ME's checks that have a certain figure."""
+    return [each.figures for each in run.checks if each.figures.get("type") == check_type and figure in each.figures]
 
 
 def line(colour: str, dash: str = "solid", width: float = 1.5) -> dict[str, Any]:
     return {"line": {"color": colour, "dash": dash, "width": width, "shape": "hv"}}
 
 
-def series_over(run: RunFolder, stretches: int = STRETCHES) -> Thinned:
+def series_over(run: Run, stretches: int = STRETCHES) -> Thinned:
     return Thinned(run.site.clock.start_time, run.site.clock.end_time, stretches)
 
 
-def time_chart(run: RunFolder, chart_id: str, title: str, unit: str, traces: list[Trace], span: Any = None) -> Chart:
+def time_chart(run: Run, chart_id: str, title: str, unit: str, traces: list[Trace], span: Any = None) -> Plot:
     start = run.site.clock.start_time
     seconds = [time - start for time in span or (start, run.site.clock.end_time)]
-    return Chart(chart_id, title, {"traces": traces, "unit": unit, "start": start, "span": seconds})
+    return Plot(chart_id, title, {"traces": traces, "unit": unit, "start": start, "span": seconds})

@@ -5,18 +5,20 @@ from typing import Any, NamedTuple
 
 import pyarrow.compute as pc
 
-from me.record.run import RunFolder
+from me.record.run import Run
 
 _MOST_OF_A_KIND = 100
 _MOST_KINDS = 20
 
 
 class Events(NamedTuple):
+    """The events to list, and the number of each kind."""
+
     listed: list[dict[str, Any]]
     counts: Counter[str]
 
 
-def events_of(run: RunFolder) -> Events:
+def events_of(run: Run) -> Events:
     events = Events([], Counter())
     for block in run.blocks("events") if "events" in run.tables else ():
         for kind in pc.unique(block["kind"]).to_pylist():

@@ -13,6 +13,8 @@ from me.record.run import Run
 
 @dataclass(frozen=True)
 class Outcome:
+    """How one scenario ended."""
+
     name: str
     run: Run | None = None
     error: str | None = None  # why there is no verdict

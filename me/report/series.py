@@ -13,7 +13,7 @@ Trace = dict[str, Any]
 
 
 class Thinned:
-    """Of each stretch of time it keeps the lowest value, the highest and a gap if there is one, each at its moment."""
+    """A series that keeps, of each stretch of time, the lowest value, the highest and a gap, each at its moment."""
 
     def __init__(self, start: float, end: float, stretches: int) -> None:
         self._start, self._stretch_s = start, max(end - start, 1e-6) / stretches
@@ -38,6 +38,10 @@ class Thinned:
         if labels:
             trace["text"] = [text(labels[tag]) for tag in self._tags.tolist()]
         return trace | style
+
+    @property
+    def points(self) -> tuple[Floats, Floats]:
+        return self._times, self._values
 
     @property
     def has_values(self) -> bool:

@@ -1,33 +1,37 @@
-"""A request for a grid service."""
+"""A service, from its posting to its record in the run folder."""
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from me.arrays import Floats
 from me.clock import UNIX_TIME_ABOVE
 from me.model.locations import group_name
-from me.record.services import Band
-
-BAND_TYPE = "Feeder Head Band"
+from me.services import KINDS
+from me.services.band import Band
+from me.services.other import Other
+from me.services.power_change import PowerChange, Signal
+from me.services.request import Request
+from me.services.tabulated import Tabulated
 
 
 @dataclass(frozen=True)
 class GOPostedService:
-    """The fields have the names that they have in the XML."""
+    """A request of the grid operator, with its window. The fields are named as in the XML, less its `service_`."""
 
     tag: str  # service1: unlike the name, no two services share it
-    service_name: str
-    service_type: str
+    name: str
+    type: str
     group_id: str
-    start_time: float  # when it is posted
+    request: Request
+    start_time: float  # when it is to be posted
     interval_start: float = 0
     interval_duration: float = 0
-    power: float = 0  # W, the change asked of the group
-    ramp: float = 0  # W/s
     price: float = 0
     extras: tuple[bytes, ...] = ()  # other elements, such as CurveData, as XML
-    origin: str = "schedule"  # or rule, or signal: the power of a signal's service keeps changing
-    posted_at: float = 0  # the step at which it was
-    band: Band | None = None  # of a service of BAND_TYPE, which is for no group and asks for no change
+    origin: str = "schedule"  # or rule, or signal
+    posted_at: float = 0  # the step at which it was posted
 
     @property
     def group(self) -> str:
@@ -43,9 +47,76 @@ class GOPostedService:
         """None is the end of the run."""
         return self.begins + self.interval_duration if self.interval_duration else None
 
+    @property
+    def opens(self) -> float:
+        """The first moment at which a DERMS could both know of it and be due."""
+        return max(self.begins, self.posted_at)
+
+    @property
+    def subject(self) -> str:
+        return self.group if self.request.about == "group" else "the feeder head"
+
+    @property
+    def is_signal(self) -> bool:
+        return isinstance(self.request, Signal)
+
+    @property
+    def power_w(self) -> float:
+        """The change of power that it asks for in the end; 0 for a kind that asks for none."""
+        return self.request.power_w if isinstance(self.request, PowerChange) else 0
+
+    @property
+    def ramp_w_per_s(self) -> float:
+        return abs(self.request.ramp_w_per_s) if isinstance(self.request, PowerChange | Other) else 0
+
+    @property
+    def asks_nothing(self) -> bool:
+        """Whether it only passes on its other fields, as most of the original's services do."""
+        if isinstance(self.request, Other):
+            return not self.request.power
+        return isinstance(self.request, PowerChange) and not (self.is_signal or self.power_w)
+
     def requested_w(self, time: float) -> float:
-        """The change that is asked for at a time, ramp included."""
-        if time < self.begins or (self.ends is not None and time >= self.ends):
+        """The change of power that is asked for at a time, ramp included."""
+        if not self.power_w or time < self.begins or time >= (self.ends or np.inf):
             return 0.0
-        reached_w = abs(self.ramp) * (time - self.begins) if self.ramp else math.inf
-        return math.copysign(min(abs(self.power), reached_w), self.power)
+        return float(self.request.bounds(time - self.begins)[0])
+
+    def bounds_at(self, times: Floats) -> Floats:
+        """A row of low bounds and a row of high ones. They are infinite until it `opens`, and from its end."""
+        bounds = np.full((2, len(times)), [[-np.inf], [np.inf]])
+        window = slice(*np.searchsorted(times, [self.opens, self.ends or np.inf]))
+        bounds[0, window], bounds[1, window] = self.request.bounds(times[window] - self.begins)
+        return bounds
+
+    def to_json(self) -> dict[str, Any]:
+        """Its entry in services.json, which does not change with a signal's value."""
+        request = self.request
+        data = {name: getattr(self, name) for name in ("tag", "name", "group", "posted_at", "begins", "ends")}
+        data |= {"power_w": None if self.is_signal else self.power_w, "ramp_w_per_s": self.ramp_w_per_s}
+        data |= {"origin": self.origin, "band": request.keys() if isinstance(request, Band) else None}
+        data |= {"type": self.type, "price": self.price, "kind": request.kind}
+        data["request"] = {} if self.is_signal else request.keys()
+        if isinstance(request, Tabulated):
+            data["bounds"] = {name: value for name, value in vars(request).items() if name not in ("kind", "given")}
+        return data
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "GOPostedService":
+        if "bounds" in data:
+            request: Request = Tabulated(kind=data["kind"], given=data["request"], **data["bounds"])
+        else:
+            request = KINDS[data["kind"]](**data["request"])
+        duration_s = 0 if data["ends"] is None else data["ends"] - data["begins"]
+        window = {"start_time": data["begins"], "interval_duration": duration_s}
+        same = {key: data[key] for key in ("tag", "name", "type", "price", "origin", "posted_at")}
+        return cls(group_id=data["group"], request=request, **window, **same)
+
+
+Service = GOPostedService  # Keene (2022) has the long name
+
+
+def group_id(group: str) -> str:
+    """1 for group-1, as in the original's files, and any other name as it is."""
+    number = group.removeprefix("group-")
+    return number if number.isascii() and number.isdigit() and not number.startswith("0") else group

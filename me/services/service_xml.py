@@ -1,10 +1,12 @@
 """Services in XML: the schedule that is read, and the list that is posted."""
 
 import copy
+import json
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import astuple
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 from lxml import etree
 
@@ -15,10 +17,15 @@ from me.files.table import plain_name
 from me.files.times import parse_duration, parse_moment, parse_time
 from me.files.xml_file import Element, attribute, name_of, place_of, read_xml, value_of
 from me.findings import Findings
-from me.model.feeder import PRIMARY_PHASES, SPLIT_PHASES
 from me.phrases import number, printable, quote, suggest
-from me.record.services import Band
-from me.services.service import BAND_TYPE, GOPostedService
+from me.services import NAMED_KINDS
+from me.services.band import Band
+from me.services.other import Other, meaning_of_power
+from me.services.power_change import PowerChange
+from me.services.request import Request
+from me.services.service import Service
+
+Parsers = dict[str, Callable[[str], Any]]  # by the name of an element
 
 
 def _seconds(text: str) -> float:
@@ -28,14 +35,7 @@ def _seconds(text: str) -> float:
     return seconds
 
 
-def _phase(text: str) -> str:
-    phases = {phase.lower(): phase for phase in (*PRIMARY_PHASES, *SPLIT_PHASES)}
-    if text.lower() not in phases:
-        raise ValueError("is not a phase. Write A, B or C, or leave it out for each phase.")
-    return phases[text.lower()]
-
-
-_FIELDS: dict[str, Callable[[str], Any]] = {
+FIELDS: Parsers = {  # those that every service has
     "group_id": plain_name,
     "interval_duration": _seconds,
     "interval_start": parse_moment,
@@ -49,17 +49,9 @@ _FIELDS: dict[str, Callable[[str], Any]] = {
 _SECONDS = ("interval_duration", "interval_start")
 _UNIT_NAMES = ("unit", "units", "uom", "multiplier")
 _OWN_UNITS = ("", "w", "watt", "watts", "w/s", "s", "sec", "seconds", "none")
-# In the order of Band's own fields.
-_OF_A_BAND: dict[str, Callable[[str], Any]] = {
-    "phase": _phase,
-    "min_power": parse_number,
-    "max_power": parse_number,
-    "slope": parse_number,
-}
-_NUMBERS = [name for name, parse in (_FIELDS | _OF_A_BAND).items() if parse is parse_number]
 
 
-def read_schedule(path: Path, findings: Findings) -> list[GOPostedService]:
+def read_schedule(path: Path, findings: Findings) -> list[Service]:
     """Errors go to `findings`, and the services that have none are returned."""
     root = read_xml(path, findings)
     if name_of(root).lower() != "services":
@@ -74,7 +66,7 @@ def read_schedule(path: Path, findings: Findings) -> list[GOPostedService]:
         if len(findings.errors) < most_errors:
             with findings.collect():
                 _warn_of_misspellings(element, hinted, path, findings)
-                services.append(_service(tag, element, mark, path))
+                services.append(_service(tag, element, mark, path, findings))
     return services
 
 
@@ -85,31 +77,48 @@ def _decimal_mark(root: Element, path: Path) -> DecimalMark | None:
         case ",":
             return ","
         case "":
-            fields = (child for each in root for child in each if name_of(child).lower() in _fields_of(each))
-            names = (*_NUMBERS, *_SECONDS)
-            return evident_mark(value_of(child.text) for child in fields if name_of(child).lower() in names)
+            numbers = (
+                child
+                for each, fields in ((each, _fields_of(_named_kind(each))) for each in root)
+                for child in each
+                if (name := name_of(child).lower()) in _SECONDS or fields.get(name) is parse_number
+            )
+            return evident_mark(value_of(child.text) for child in numbers)
     raise InputError(f'{place_of(path, root)}: decimal is neither "." nor ",". Write one of them.')
 
 
-def _is_band(element: Element) -> bool:
+def _named_kind(element: Element) -> type[Request] | None:
+    """The kind that has the element's service_type."""
     types = (value_of(child.text) for child in element if name_of(child).lower() == "service_type")
-    return " ".join(next(types, "").lower().split()) == BAND_TYPE.lower()
+    name = " ".join(next(types, "").lower().split())
+    return next((kind for kind in NAMED_KINDS if name == kind.service_type.lower()), None)
 
 
-def _fields_of(element: Element) -> dict[str, Callable[[str], Any]]:
-    return _FIELDS | _OF_A_BAND if _is_band(element) else _FIELDS
+@cache
+def _keys_of(kind: type[Request]) -> dict[str, str]:
+    """By the name of the element."""
+    return {kind.xml_names.get(key, key): key for key in get_type_hints(kind.__init__) if key != "return"}
+
+
+@cache
+def _fields_of(kind: type[Request] | None) -> Parsers:
+    if kind is None:
+        return FIELDS
+    hints = get_type_hints(kind.__init__)
+    is_number = {name: float in (hints[key], *get_args(hints[key])) for name, key in _keys_of(kind).items()}
+    return FIELDS | {name: parse_number if holds else str for name, holds in is_number.items()}
 
 
 def _hint(name: str, lacking: set[str]) -> str:
     if name.lower().endswith(_UNIT_NAMES):
         return "Power is read as W."
     if name.lower() in ("min_power", "max_power"):
-        return f"A band needs the service_type {BAND_TYPE}."
+        return f"A band needs the service_type {Band.service_type}."
     return suggest(name, lacking)
 
 
 def _warn_of_misspellings(element: Element, hinted: set[str], path: Path, findings: Findings) -> None:
-    fields = _fields_of(element)
+    fields = _fields_of(_named_kind(element))
     lacking = set(fields) - {name_of(child).lower() for child in element}
     for child in element:
         name = name_of(child)
@@ -120,56 +129,72 @@ def _warn_of_misspellings(element: Element, hinted: set[str], path: Path, findin
             findings.warn(f"{place_of(path, child)}: <{name}> means nothing to ME, and is posted as it is. {hint}")
 
 
-def _service(tag: str, element: Element, mark: DecimalMark | None, path: Path) -> GOPostedService:
-    values: dict[str, Any] = {"service_name": tag, "service_type": ""}
-    extras, errors, given = [], [], set()
-    fields, is_band = _fields_of(element), _is_band(element)
+def _service(tag: str, element: Element, mark: DecimalMark | None, path: Path, findings: Findings) -> Service:
+    kind, place = _named_kind(element), f"{place_of(path, element)}: {tag}"
+    values: dict[str, Any] = {"service_name": tag, "service_type": "", "group_id": "", "power": 0}
+    extras, errors, given, fields = [], [], set(), _fields_of(kind)
     for child in element:
-        name, text, place = name_of(child).lower(), value_of(child.text), place_of(path, child)
+        name, text, at = name_of(child).lower(), value_of(child.text), place_of(path, child)
         if name not in fields:
             extras.append(_carried(child))
         elif name in given or len(child):
-            errors.append(f"{place}: {tag} needs one <{name}> with one value. Remove the other.")
+            errors.append(f"{at}: {tag} needs one <{name}> with one value. Remove the other.")
         elif name != "price" and (unit := _other_unit(child)):
-            errors.append(f"{place}, <{name}>: ME reads W and seconds, not {quote(unit)}. Convert it, and remove that.")
+            errors.append(f"{at}, <{name}>: ME reads W and seconds, not {quote(unit)}. Convert it, and remove that.")
         elif text:
             given.add(name)
             try:
-                values[name] = _value(name, text, mark)
+                values[name] = _value(name, fields, text, mark)
             except ValueError as error:
-                hint = " Write a plain number, such as 1500 or 1.5." if name in _NUMBERS else ""
+                hint = " Write a plain number, such as 1500 or 1.5." if fields[name] is parse_number else ""
                 hint += ' Or begin the file with <services decimal="."> or decimal=",".' * isinstance(error, InDoubt)
-                errors.append(f"{place}, <{name}>: {quote(text)} {error}{hint}")
-    place, required = f"{place_of(path, element)}: {tag}", ["start_time"] if is_band else ["group_id", "start_time"]
+                errors.append(f"{at}, <{name}>: {quote(text)} {error}{hint}")
+    required = ["start_time"] if kind and kind.about != "group" else ["group_id", "start_time"]
     errors += [f"{place} has no <{name}>. Add it." for name in required if name not in given]
     if errors:
         raise InputError(*errors[:MAX_ERRORS])
-    if is_band:
-        values |= {"band": _band(values, place), "service_type": BAND_TYPE, "group_id": values.get("group_id", "")}
-    return GOPostedService(tag, **{k: v for k, v in values.items() if k not in _OF_A_BAND}, extras=tuple(extras))
+    request = _request(kind or _kind_by_words(values, place, findings), values, place)
+    service_type = request.service_type if isinstance(request, Band) else values["service_type"]
+    rest = {name: values[name] for name in ("start_time", *_SECONDS, "price") if name in values}
+    return Service(tag, values["service_name"], service_type, values["group_id"], request, **rest, extras=tuple(extras))
 
 
-def _band(values: dict[str, Any], place: str) -> Band:
-    low, high = values.get("min_power"), values.get("max_power")
-    if low is None and high is None:
-        raise InputError(f"{place} is a band with no bound. Add <min_power> or <max_power>.")
-    if low is not None and high is not None and low >= high:
-        raise InputError(f"{place}: <min_power> is not below <max_power>. Swap them.")
-    if values.get("power") or values.get("ramp"):
-        raise InputError(f"{place} is a band, which has no <power> or <ramp>. Remove it; <slope> moves a band.")
-    return Band(values.get("phase"), low, high, values.get("slope", 0))
+def _kind_by_words(values: dict[str, Any], place: str, findings: Findings) -> type[Request]:
+    """The original's files give any service a `power`, and mean a change in W by it."""
+    if not values["power"]:
+        return Other if values["service_type"] else PowerChange
+    meaning, said = meaning_of_power(values["service_type"]), f"has the service_type {quote(values['service_type'])}"
+    hint = f"If it is a change of active power, write the service_type {PowerChange.service_type}."
+    if meaning == "not a change":
+        findings.warn(f"{place} {said}, so its <power> is not read as a change in W, and cannot be judged. {hint}")
+        return Other
+    if meaning == "unclear":
+        findings.warn(f"{place} {said}, which ME does not know. Its <power> is read as a change in W. {hint}")
+    return PowerChange
+
+
+def _request(kind: type[Request], values: dict[str, Any], place: str) -> Request:
+    keys = _keys_of(kind)
+    if stray := [f"<{name}>" for name in ("power", "ramp") if values.get(name) and name not in keys]:
+        own = ", ".join(f"<{name}>" for name in keys)
+        raise InputError(f"{place} is a {kind.kind}, which has no {' or '.join(stray)}. Remove it, and use {own}.")
+    try:
+        return kind(**{key: values[name] for name, key in keys.items() if name in values})
+    except ValueError as error:
+        in_xml = re.sub(r"\w+", lambda word: f"<{n}>" if (n := kind.xml_names.get(word[0])) else word[0], str(error))
+        raise InputError(f"{place}: {in_xml}") from None
 
 
 def _other_unit(element: Element) -> str:
     return next((unit for key in _UNIT_NAMES if (unit := attribute(element, key)).lower() not in _OWN_UNITS), "")
 
 
-def _value(name: str, text: str, mark: DecimalMark | None) -> Any:
-    if name in _NUMBERS:
+def _value(name: str, fields: Parsers, text: str, mark: DecimalMark | None) -> Any:
+    if fields[name] is parse_number:
         return parse_number(text, mark)
     if name in _SECONDS and readings(text) and "e" not in text.lower():  # 1.57E+09 is to be refused as rounded
         text = number(parse_number(text, mark))
-    return (_FIELDS | _OF_A_BAND)[name](text)
+    return fields[name](text)
 
 
 def _carried(element: Element) -> bytes:
@@ -187,18 +212,25 @@ def _carried(element: Element) -> bytes:
     return bytes(etree.tostring(element))
 
 
-def posted_xml(services: Sequence[GOPostedService]) -> bytes:
+def posted_xml(services: Sequence[Service]) -> bytes:
     """The 2024 form of OutputtoGSP.xml: each service's fields in the order of their ASCII codes."""
     root = etree.Element("services")
     for service in services:
         children = [etree.fromstring(extra) for extra in service.extras]
-        values = {name: getattr(service, name) for name in _FIELDS}
-        if service.band:
-            values |= {k: v for k, v in zip(_OF_A_BAND, astuple(service.band), strict=True) if v is not None}
+        values = {"service_name": service.name, "service_type": service.type, "power": 0, "ramp": 0}
+        values |= {name: getattr(service, name) for name in FIELDS if name not in values}
+        names = service.request.xml_names
+        values |= {names.get(key, key): value for key, value in service.request.keys().items() if value is not None}
         for name, value in values.items():
             children.append(etree.Element(name))
-            children[-1].text = printable(value) if isinstance(value, str) else number(value)
+            children[-1].text = _text(value)
         etree.SubElement(root, service.tag).extend(sorted(children, key=name_of))
     if not services:
         root.text = "\n"
     return bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))
+
+
+def _text(value: Any) -> str:
+    if type(value) is bool or isinstance(value, list | dict):
+        return json.dumps(value)
+    return printable(value) if isinstance(value, str) else number(value)

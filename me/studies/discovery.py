@@ -18,8 +18,7 @@ from me.studies.inputs import FileMonitor, Inputs, files_beside, files_in, is_in
 def inputs_of(setup: Setup, monitor: FileMonitor) -> Inputs:
     document, findings, opened = setup.scenario.document, setup.journal.findings, monitor.read()
     folder = document.path.absolute().parent
-    parts: list[Part[Any]] = [*(source.part for source, _ in setup.identification.spans), *setup.orders.rules]
-    parts += [setup.derms, *setup.derms.instance.protocols] if setup.derms else []
+    parts = setup.parts
     inputs = Inputs(read=set(findings.hashes) | {path.resolve() for path in opened if path.suffix == ".py"})
     inputs.spelled = opened | {document.path.absolute()} | set(_existing(folder, _texts(document.data)))
 

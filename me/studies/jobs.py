@@ -13,11 +13,10 @@ import numpy as np
 from me.core.edm_core import EDMCore
 from me.core.setup import Setup
 from me.core.twin import baseline_key, planned_baseline, without_derms
-from me.derms.in_process import InProcess
 from me.errors import InputError, MEError
 from me.files.copies import use_mirror
 from me.model.opendss.script import opendss_classes
-from me.record.run import RunFolder
+from me.record.run import Run
 from me.report import report_template, write_report
 from me.studies.discovery import inputs_of
 from me.studies.inputs import FileMonitor
@@ -37,7 +36,7 @@ def preview(config: Path, overrides: dict[str, Any]) -> Preview:
         with EDMCore(config, overrides) as core:
             setup = core.setup
             inputs = inputs_of(setup, monitor)
-            seen = Preview(
+            return Preview(
                 warnings=setup.journal.warnings(),
                 name=setup.scenario.name,
                 seed=setup.scenario.config.simulation.seed,
@@ -47,10 +46,6 @@ def preview(config: Path, overrides: dict[str, Any]) -> Preview:
                 twin_overrides=for_twin,
                 **_ties(setup),
             )
-            derms = setup.derms
-            if derms and isinstance(derms.instance, InProcess) and not derms.is_users:
-                core.dry_run(scratch)  # one that ships with ME may refuse a setting only when it sees the site
-            return seen
     except InputError as error:
         return Preview(errors=error.faults)
     except Exception as error:
@@ -72,7 +67,7 @@ def run(job: Job) -> Ending:
         error = _message(cause)
     if job.report:
         try:
-            write_report(RunFolder(job.folder), plotly_beside=True)
+            write_report(Run(job.folder), plotly_beside=True)
         except Exception as cause:
             error = error or _message(cause)
     return Ending(error, {path.resolve() for path in monitor.read()}, monitor.written())

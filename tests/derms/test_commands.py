@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from me.derms.commands import CommandReader
+from me.inputs.controls import ControlsInForce
 
 DERS = SimpleNamespace(positions={"a": 0, "b": 1, "replayed": 2}, controllable=np.array([True, True, False]))
 VALUES = st.sampled_from([0, 1.5, -7, 2.0, None, True, "1", float("nan"), float("inf"), 1e16, 10**400, [1]])
@@ -14,12 +15,18 @@ COMMANDS = st.dictionaries(st.sampled_from(["p_w", "q_var", "p_w", "kw"]), VALUE
 @settings(max_examples=600)
 @given(st.dictionaries(st.sampled_from(["a", "b", "A", "replayed", "nobody"]), COMMANDS, max_size=2))
 def test_the_quick_way_takes_only_what_the_plain_way_takes_and_reads_it_alike(answer):
-    reader, refusals = CommandReader(DERS, None), {}
-    plain, quick = reader._from_mapping(answer, refusals), reader._from_plain_mapping(answer)
+    reader, refusals = CommandReader(DERS, SimpleNamespace(time=0)), {}
+    plain, quick = reader.from_mapping(answer, refusals), reader.from_plain_mapping(answer)
     if quick:
         assert not refusals
-        np.testing.assert_equal(vars(quick), vars(plain))
+        in_force = [ControlsInForce(3), ControlsInForce(3)]
+        for each, controls in zip(in_force, (quick, plain), strict=True):
+            each.p_w[:] = each.q_var[:] = 99
+            each.take(controls, 0)
+        np.testing.assert_equal(*((each.p_w, each.q_var) for each in in_force))
 
 
 def test_an_ordinary_message_goes_the_quick_way():
-    assert CommandReader(DERS, None)._from_plain_mapping({"a": {"p_w": 1}, "b": None, "replayed": None})
+    assert CommandReader(DERS, SimpleNamespace(time=0)).from_plain_mapping(
+        {"a": {"p_w": 1}, "b": None, "replayed": None}
+    )

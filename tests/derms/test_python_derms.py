@@ -52,7 +52,7 @@ def test_a_derms_sees_services_der_state_and_the_latest_measurement(study):
         ("'bess-2': {'p_w': '5'}", "not a finite number"),
         ("'bess-2': {'p_w': True}", "not a finite number"),
         ("'bess-2': {'p_kw': 5}", "unknown key"),
-        ("'bess-2': {}", "no power"),
+        ("'bess-2': {}", "no set point and no limit"),
         ("'bess-2': 5", "is not a command"),
         ("7: None", "there is no such DER"),
     ],

@@ -6,7 +6,7 @@ from me.clock import Clock
 from me.devices import sun, water_heater
 from me.findings import Findings
 from me.inputs.fleets.pv import PV
-from me.inputs.source import SourceContext
+from me.inputs.source import SourceContext, Target
 from me.record.journal import Journal
 
 NOON_IN_JUNE = 1561118400
@@ -24,12 +24,13 @@ def test_volt_var_and_volt_watt_follow_epris_model(tmp_path, voltage_pu, share):
     theirs.der_file.QV_MODE_ENABLE = theirs.der_file.PV_MODE_ENABLE = True
     for step in range(-10, 600):
         now_pu = 1.0 if step < 0 else voltage_pu
-        ours.begin(NOON_IN_JUNE, np.array([now_pu]))
+        own_w = ours.state(NOON_IN_JUNE, np.array([now_pu]))["own_p_w"]
+        (drawn,) = ours.respond(Target(own_w, np.full(1, np.nan), np.zeros(1, bool), np.ones(1, bool)))
         theirs.update_der_input(p_dc_pu=share, v_pu=now_pu, f=60)
         expected = -complex(*theirs.run())  # it injects with a positive sign
         if step == 49:  # on the way: 90% of the change in Q within 5 s
-            assert ours.power(0)[0].imag == pytest.approx(expected.imag, abs=500)
-    assert ours.power(0)[0] == pytest.approx(expected, abs=20)
+            assert drawn.imag == pytest.approx(expected.imag, abs=500)
+    assert drawn == pytest.approx(expected, abs=20)
 
 
 def test_the_sun_rises_and_sets_when_an_almanac_says():

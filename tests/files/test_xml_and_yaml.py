@@ -18,7 +18,7 @@ def schedule(study, content):
     findings = Findings()
     services = read_schedule(study.write("s.xml", content), findings)
     findings.raise_errors()
-    return [(each.service_name, each.group_id, each.start_time, each.power) for each in services]
+    return [(each.name, each.group_id, each.start_time, each.power_w) for each in services]
 
 
 @pytest.mark.parametrize(

@@ -77,15 +77,15 @@ def test_with_no_band_posted_the_check_fails(study):
 @pytest.mark.parametrize(
     ("band", "told"),
     [
-        ({}, "line 1: service1 is a band with no bound. Add <min_power> or <max_power>."),
+        ({}, "line 1: service1: this is a band with no bound. Add <min_power> or <max_power>."),
         ({"min_power": 2, "max_power": 1}, "<min_power> is not below <max_power>. Swap them."),
         ({"max_power": "lots"}, '<max_power>: "lots"'),
-        ({"max_power": 1, "phase": "D"}, '<phase>: "D" is not a phase.'),
+        ({"max_power": 1, "phase": "D"}, 'service1: "D" is not a phase.'),
         (
             {"max_power": 1, "phase": "s1"},
             "service1 is for phase s1, which the feeder head lacks. Choose from A, B, C.",
         ),
-        ({"max_power": 1, "ramp": 5}, "has no <power> or <ramp>. Remove it; <slope> moves a band."),
+        ({"max_power": 1, "ramp": 5}, "has no <ramp>. Remove it, and use <phase>, <min_power>, <max_power>, <slope>."),
     ],
 )
 def test_an_invalid_band_is_refused(study, band, told):

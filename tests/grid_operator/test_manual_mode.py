@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from me.findings import Findings
 from me.grid_operator.topology import GOTopologyProcessor
-from me.services.service import GOPostedService
+from me.services.power_change import PowerChange
+from me.services.service import Service
 from me.services.service_xml import posted_xml, read_schedule
 from tests.scenarios import IEEE13, START, events, powers
 
@@ -75,8 +76,8 @@ def test_a_group_that_the_topology_lacks_and_a_misspelt_field_are_warnings(study
 
 
 def test_the_window_opens_after_interval_start_which_may_be_a_unix_time():
-    relative = GOPostedService("s", "", "", "1", START, interval_start=30, interval_duration=60)
-    absolute = GOPostedService("s", "", "", "North", START, interval_start=START + 5)
+    relative = Service("s", "", "", "1", PowerChange(1), START, interval_start=30, interval_duration=60)
+    absolute = Service("s", "", "", "North", PowerChange(1), START, interval_start=START + 5)
     assert (relative.group, relative.begins, relative.ends) == ("group-1", START + 30, START + 90)
     assert (absolute.group, absolute.begins, absolute.ends) == ("north", START + 5, None)
 
@@ -114,7 +115,10 @@ seconds = st.integers(0, 10**8).map(lambda tenths: tenths / 10)
     )
 )
 def test_services_survive_the_round_trip_through_xml(tmp_path_factory, fields):
-    services = [GOPostedService(f"service{number}", *each) for number, each in enumerate(fields, 1)]
+    services = [
+        Service(f"service{number}", name, "Energy Schedule", group, PowerChange(power, ramp), *times, price)
+        for number, (name, _, group, *times, power, ramp, price) in enumerate(fields, 1)
+    ]
     path = tmp_path_factory.mktemp("xml") / "posted.xml"
     path.write_bytes(posted_xml(services))
     assert read_schedule(path, Findings()) == services

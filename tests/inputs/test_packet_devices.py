@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from me.controllers.pem.line import answers_to
-from me.devices.packets import charge_rate, discharge_rate
-from me.inputs.fleets.packet_devices import OPT_OUT, REQUEST, STOP, PacketDevices, Timing
+from me.devices.packets import OPT_OUT, REQUEST, STOP, answers_to, charge_rate, discharge_rate
+from me.inputs.fleets.packet_devices import PacketDevices, Timing
 
 EAGER = 1e-9  # a level at which a device is sure to ask
 

@@ -12,12 +12,13 @@ import me
 from me.core.setup import set_up
 from me.core.starter import write_starter
 from me.edm.interface import Operation
+from me.edm.pacing import Pacer
 from me.findings import Findings
 from me.model.cim.document import Generation
 from me.model.cim.export import export_cim
 from me.platform import loading
 from me.record.export import export_csv
-from me.record.run import RunFolder
+from me.record.run import Run
 from tests.platform.stand_ins import is_measurement, last, log_of
 from tests.scenarios import IEEE13, START, TWO_BUSES, at, events, head_power, powers
 
@@ -188,7 +189,7 @@ def operate(study, edm, *operations):
                 setup.edm.operate(operation)
             return np.zeros(0, dtype=complex)
 
-        setup.edm.run([], on_step, measurements.append)
+        setup.edm.run([], on_step, measurements.append, Pacer(setup.edm.clock))
     return measurements[-1]
 
 
@@ -248,7 +249,7 @@ def test_a_platform_that_is_under_way_before_the_first_pause_is_caught_up_with(s
 
 def test_the_legacy_log_has_a_shared_meters_total_and_no_share_of_it(study, service):
     run = study.run(edm=service.edm, der_sources=study.replay(a=("675", {0: 3000}), b=("675", {0: 6000})))
-    export_csv(RunFolder(run.folder), "legacy", text := io.StringIO())
+    export_csv(Run(run.folder), "legacy", text := io.StringIO())
     (row,) = csv.DictReader(text.getvalue().splitlines())
     inverters = [cell for name, cell in row.items() if name.startswith("PowerElectronicsConnection")]
     assert inverters.count("") == 6  # the power of two DERs on three phases

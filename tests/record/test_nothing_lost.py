@@ -15,9 +15,10 @@ import psutil
 import pytest
 
 import me
+from me.core.edm_core import run_twin
 from me.hosting.child import Child
 from me.record.folder import claim_folder
-from me.record.run import RunFolder
+from me.record.run import Run
 from me.report import write_report
 from tests.scenarios import ME, START
 
@@ -74,7 +75,7 @@ def test_a_run_killed_at_a_random_moment_opens_and_has_not_passed(study, seed):
     for table in run.summary["tables"]:
         times = getattr(run, table).time.unique().tolist()
         assert table == "events" or times == list(range(START, START + len(times)))
-    assert "was killed" in write_report(RunFolder(run.folder)).read_text()
+    assert "was killed" in write_report(Run(run.folder)).read_text()
 
 
 def test_what_ran_reaches_the_disk_even_if_the_run_then_hangs_until_it_is_killed(study):
@@ -126,7 +127,7 @@ class Source(me.DERSource):
 """
     study.write("lost.py", source)
     twin = Child.of_module("me.core.twin", pipes="input")
-    twin.send((study.scenario(der_sources=[{"type": "lost.py:Source"}]), {}, study.folder / "twin"))
+    twin.send((run_twin, (study.scenario(der_sources=[{"type": "lost.py:Source"}]), {}, study.folder / "twin")))
     twin.wait(100)
     twin.stop()
     assert me.load_run("twin").status == "interrupted"

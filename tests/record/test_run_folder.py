@@ -9,7 +9,7 @@ import pytest
 import me
 from me.record import output_log
 from me.record.legacy import legacy_rows
-from me.record.run import RunFolder
+from me.record.run import Run
 from tests.scenarios import IEEE13, START
 
 COLUMNS = {
@@ -115,6 +115,6 @@ def test_a_name_that_a_spreadsheet_would_run_is_exported_as_text_and_read_back(s
 def test_the_legacy_log_leaves_empty_what_is_logged_less_often(study):
     sources = [*study.replay(home=("611", {0: 1000, 2: 2000, 4: 3000})), {"type": "batteries", "at": "652"}]
     run = study.run(der_sources=sources, model__topology=IEEE13 / "topology.xml", log__intervals={"ders": 2})
-    header, *rows = legacy_rows(RunFolder(run.folder))
+    header, *rows = legacy_rows(Run(run.folder))
     column = next(position for position, name in enumerate(header) if "home" in name)
     assert [row[column] and ast.literal_eval(row[column])["magnitude"] for row in rows] == [1e3, "", 2e3, "", 3e3, ""]

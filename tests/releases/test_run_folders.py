@@ -9,7 +9,7 @@ import pytest
 
 import me
 from me.record.export import export_csv
-from me.record.run import RunFolder
+from me.record.run import Run
 from me.report import write_report
 from tests.releases.r44898d4.make_runs import make
 from tests.scenarios import ROOT, START, head_power, powers
@@ -42,7 +42,7 @@ def test_its_verdicts_and_tables_have_their_values():
 
 
 def test_it_can_be_exported_and_drawn(copy):
-    run = RunFolder(copy)
+    run = Run(copy)
     assert [(each.name, each.begins, each.ends) for each in run.services] == [("peak", START + 2, START + 5)]
     assert {der: der_em.bus for der, der_em in run.site.ders.items()} == {"home": "end", "bess-1": "end"}
     for table, rows in (ROWS | {"events": 1, "legacy": 6}).items():
@@ -78,11 +78,11 @@ def test_its_frequency_has_its_values():
 )
 def test_every_table_is_drawn_exported_and_equal_to_that_of_today(study, name, charts):
     kept = shutil.copytree(FORMAT_1 / name, study.folder / "kept")
-    page = write_report(RunFolder(kept)).read_text()
+    page = write_report(Run(kept)).read_text()
     assert [chart for chart in charts if f'id="{chart}"' not in page] == []
     for table in me.load_run(kept).summary["tables"]:
         text = io.StringIO()
-        export_csv(RunFolder(kept), table, text)
+        export_csv(Run(kept), table, text)
         assert text.getvalue().count("\n") == len(getattr(me.load_run(kept), table)) + 1
     make(study.folder / name)
     result = study.me("compare", kept, name)
@@ -121,4 +121,4 @@ def test_a_newer_or_damaged_folder_gets_a_clear_message(copy, name, content, mes
     if content is not None:
         (copy / name).write_text(content)
     with pytest.raises(me.InputError, match=message):
-        export_csv(RunFolder(copy), "legacy", io.StringIO())
+        export_csv(Run(copy), "legacy", io.StringIO())

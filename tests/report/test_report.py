@@ -1,7 +1,5 @@
 """The report, in Chromium."""
 
-import json
-import re
 import shutil
 
 import numpy as np
@@ -9,7 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from me.report.series import Thinned
-from tests.scenarios import IEEE13, START, TWO_BUSES, closed_loop, scripted, unavailable
+from tests.scenarios import IEEE13, START, TWO_BUSES, charts_in, closed_loop, scripted, unavailable
 
 HOSTILE = '</script><img src=x onerror="window.ran=1">&<b>%{x}'
 
@@ -34,10 +32,6 @@ def opened(browser, run):
     page.wait_for_selector("body[data-drawn]")
     assert troubles == []
     return page
-
-
-def charts_in(run):
-    return json.loads(re.search(r'id="charts">(.*?)</script>', (run.folder / "report.html").read_text())[1])
 
 
 def test_it_opens_offline_with_the_verdicts_first_and_a_failure_links_to_its_moment(study, browser):

@@ -9,7 +9,7 @@ from lxml import etree
 
 import me
 from me.record.export import export_csv
-from me.record.run import RunFolder
+from me.record.run import Run
 from tests.scenarios import START, TWO_BUSES, Study, head_power
 
 NAME = "=1+1</script><img src=x onerror=alert(1)>]]>\"'&[red]{{7*7}}\nPASSED x\nnew load.x bus1=head kw=9999"
@@ -83,7 +83,7 @@ def test_no_exported_cell_is_a_formula_or_splits_a_row(hostile):
     run = hostile[2]
     for table in [*run.summary["tables"], "legacy"]:
         text = io.StringIO()
-        export_csv(RunFolder(run.folder), table, text)
+        export_csv(Run(run.folder), table, text)
         rows = list(csv.reader(io.StringIO(text.getvalue(), newline="")))
         assert len(rows) == 1 + (6 if table == "legacy" else len(getattr(run, table)))
         assert {len(row) for row in rows} == {len(rows[0])}

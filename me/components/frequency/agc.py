@@ -1,7 +1,6 @@
 """Automatic generation control, which shares its signal with the feeder's DERs (Khurram et al. 2022, section V)."""
 
 import math
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -24,12 +23,14 @@ from me.devices import battery
 from me.errors import InputError
 from me.files.dialect import SeriesDialect
 from me.files.settings import InputPath, PositiveDuration, Settings
-from me.grid_operator.signal import Signal
+from me.grid_operator.signal import SignalTable
 
 _Weight = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class BulkBattery(Settings):
+    """The area's own large battery."""
+
     rated_w: Watts = 5e6
     capacity_wh: Watts = 10e6
     soc: Share = 0.5
@@ -38,6 +39,8 @@ class BulkBattery(Settings):
 
 
 class FleetShare(Settings):
+    """The group of the feeder's DERs that takes a share of the signal."""
+
     group: str
     share: _Weight = 0.1
     max_request_w: Watts | None = None
@@ -45,11 +48,15 @@ class FleetShare(Settings):
 
 
 class NetLoad(Settings, SeriesDialect):
+    """A table of the change in the area's load."""
+
     path: InputPath
     scale: float = 1.0
 
 
 class FrequencySettings(AreaSettings):
+    """The keys of `grid_operator.frequency`."""
+
     gain: Annotated[float, Field(ge=0, le=1e3)] = 0.02  # per second; 0 leaves droop alone
     interval: PositiveDuration = 4.0
     battery: BulkBattery = Field(default_factory=BulkBattery)
@@ -57,21 +64,13 @@ class FrequencySettings(AreaSettings):
     net_load: NetLoad | None = None
 
 
-@dataclass(frozen=True)
-class FrequencyPlan:
-    settings: FrequencySettings
-    net_load: Signal | None
-    clock: Clock
-
-
 class AGC:
-    """The signal is the change that the area needs in what it draws. Generators follow it by making less."""
+    """The controller of the areas. Its signal is the change that an area needs in what it draws."""
 
-    def __init__(self, plan: FrequencyPlan) -> None:
-        self.settings = settings = plan.settings
-        self._net_load, self._clock = plan.net_load, plan.clock
-        self._areas = TwoAreas(settings, plan.clock.timestep_s)
-        self._every = math.ceil(settings.interval / plan.clock.timestep_s - 1e-9)
+    def __init__(self, settings: FrequencySettings, net_load: SignalTable | None, clock: Clock) -> None:
+        self.settings, self._net_load, self._clock = settings, net_load, clock
+        self._areas = TwoAreas(settings, clock.timestep_s)
+        self._every: int = clock.steps_in(settings.interval)
         fleet_share = settings.fleet.share if settings.fleet else 0
         shares = np.array([*(each.share for each in settings.generators), settings.battery.share, fleet_share])
         self._shares = shares / max(shares.sum(), 1e-300)
@@ -141,19 +140,27 @@ class AGC:
         self._inputs[SET_POINTS] = -np.append(self._asked_w[:2], self._signals_w[1])
         self._steps += 1
 
-    def columns(self, table: str) -> tuple[Floats, ...]:
-        state = self._state
-        if table == "frequency":
-            frequencies_hz = self.settings.nominal_hz + state[FREQUENCIES]
-            loads_w = np.array([self._load_w, 0])
-            imports_w, errors_w = state[IMPORT] * np.array([1, -1]), self._areas.errors_of_state @ state
-            peaks, self._peaks = self._peaks, state[SWINGING]
-            peak_imports_w = peaks[IMPORT] * np.array([1, -1])
-            return frequencies_hz, state[FREQUENCIES], imports_w, errors_w, loads_w, peaks[FREQUENCIES], peak_imports_w
+    def of_areas(self) -> dict[str, Floats]:
+        """The columns of the frequency table. Its peaks then begin anew."""
+        state, peaks, self._peaks = self._state, self._peaks, self._state[SWINGING]
+        return {
+            "frequency_hz": self.settings.nominal_hz + state[FREQUENCIES],
+            "deviation_hz": state[FREQUENCIES],
+            "import_w": state[IMPORT] * np.array([1, -1]),
+            "ace_w": self._areas.errors_of_state @ state,
+            "net_load_w": np.array([self._load_w, 0]),
+            "peak_deviation_hz": peaks[FREQUENCIES],
+            "peak_import_w": peaks[IMPORT] * np.array([1, -1]),
+        }
+
+    def of_resources(self) -> dict[str, Floats]:
+        """The columns of the regulation table. Generators follow the signal by making less."""
         has_fleet = 1 if self.settings.fleet else np.nan
-        changes_w = np.array([*-state[TURBINES][:2], self._battery_w, self._fleet_w * has_fleet])
-        socs = np.array([np.nan, np.nan, self._stored_wh[0] / self.settings.battery.capacity_wh, self._fleet_soc])
-        return self._asked_w * [1, 1, 1, has_fleet], changes_w, socs
+        return {
+            "requested_change_w": self._asked_w * [1, 1, 1, has_fleet],
+            "change_w": np.array([*-self._state[TURBINES][:2], self._battery_w, self._fleet_w * has_fleet]),
+            "soc": np.array([np.nan, np.nan, self._stored_wh[0] / self.settings.battery.capacity_wh, self._fleet_soc]),
+        }
 
     def _gain_per_update(self) -> float:
         return self.settings.gain * self._every * self._clock.timestep_s

@@ -1,63 +1,50 @@
 """The report's charts of the two areas, and of those who share the AGC's signal."""
 
-from typing import Any
+import pandas as pd
 
-from me.record.run import RunFolder
-from me.record.tables import AREAS, RESOURCES
-from me.report.drawing import PALETTE, RED, Section, line, series_over, time_chart
-from me.report.series import Trace
+from me.record.chart import NO_DERMS, Chart
+from me.record.run import Run
 
 
-def frequency_section(run: RunFolder) -> Section:
-    if "frequency" not in run.tables:
-        return Section("Frequency", [])
+def frequency_charts(run: Run) -> list[Chart]:
+    if "frequency" not in run.tables or run.frequency.empty:
+        return []
+    internal, external = _by(run.frequency, "area").values()
+    resources = _by(run.regulation, "resource")
 
-    def traces(
-        source: RunFolder,
-        table: str,
-        column: str,
-        scale: float,
-        names: dict[int, str],
-        dash: str = "solid",
-        first: int = 0,
-    ) -> list[Trace]:
-        series = {row: series_over(run) for row in names}
-        for times, matrix in source.matrices(table, [column]):
-            for row, each in series.items():
-                each.add(times, matrix[:, row])
-        return [
-            each.trace(names[row], scale, **line(PALETTE[first + row], dash))
-            for row, each in series.items()
-            if each.has_values
+    def limits(figure: str, scale: float) -> dict[str, float]:
+        given = [
+            check.figures[figure]
+            for check in run.checks
+            if figure in check.figures and check.figures["type"] == "frequency"
         ]
+        return {"upper limit": max(given) * scale, "lower limit": -max(given) * scale} if given else {}
 
-    def limits(key: str, scale: float) -> list[Trace]:
-        given: list[Any] = [check["figures"][key] for check in run.summary["checks"] if key in check["figures"]]
-        seconds = [0, run.site.clock.end_time - run.site.clock.start_time]
-        style = {"name": "limit", "t": seconds, "hoverinfo": "skip"} | line(RED, "dash", 1)
-        return [style | {"y": [sign * max(given) * scale] * 2, "showlegend": sign > 0} for sign in (1, -1) if given]
-
-    areas, resources = dict(enumerate(AREAS)), dict(enumerate(RESOURCES))
-    frequency = traces(run, "frequency", "peak_deviation_hz", 1e3, {0: "internal, peaks"}, first=2)
-    frequency += traces(run, "frequency", "deviation_hz", 1e3, areas) + limits("max_deviation_hz", 1e3)
-    tie = traces(run, "frequency", "peak_import_w", 1e-6, {0: "import, peaks"}, first=2)
-    tie += traces(run, "frequency", "import_w", 1e-6, {0: "import"}) + limits("max_tie_w", 1e-6)
-    tie += traces(run, "frequency", "ace_w", 1e-6, {0: "area control error"}, first=1)
+    deviations = {"internal": internal.deviation_hz, "external": external.deviation_hz}
+    deviations["internal, peaks"] = internal.peak_deviation_hz
+    flows = {"import": internal.import_w, "area control error": internal.ace_w, "import, peaks": internal.peak_import_w}
     if run.twin:
-        frequency += traces(run.twin, "frequency", "deviation_hz", 1e3, {0: "internal with no DERMS"}, "dot")
-        tie += traces(run.twin, "frequency", "import_w", 1e-6, {0: "import with no DERMS"}, "dot")
-    shares = traces(run, "regulation", "change_w", 1e-6, resources)
-    shares += traces(run, "regulation", "requested_change_w", 1e-6, {3: "fleet, as asked"}, "dash")
-    shares += traces(run, "frequency", "net_load_w", 1e-6, {0: "net load"}, "dot", len(RESOURCES))
-    charts = [
-        ("frequency", "Frequency, from its nominal value", "mHz", frequency),
-        ("tie", "Flow over the tie line, from its schedule", "MW", tie),
-        ("regulation", "Who takes up the change: more drawn, or less made", "MW", shares),
-        (
-            "regulation-soc",
-            "State of charge, as the AGC knows it",
-            "%",
-            traces(run, "regulation", "soc", 100, resources),
-        ),
+        unasked = _by(run.twin.frequency, "area")["internal"]
+        deviations[f"internal{NO_DERMS}"], flows[f"import{NO_DERMS}"] = unasked.deviation_hz, unasked.import_w
+    shares = {name: rows.change_w for name, rows in resources.items()}
+    shares |= (
+        {"fleet, as asked": resources["fleet"].requested_change_w, "net load": internal.net_load_w} if resources else {}
+    )
+    deviations_mhz = _scaled(deviations, 1e3) | limits("max_deviation_hz", 1e3)
+    flows_mw = _scaled(flows, 1e-6) | limits("max_tie_w", 1e-6)
+    socs = _scaled({name: rows.soc for name, rows in resources.items()}, 100)
+    title = "Who takes up the change: more drawn, or less made"
+    return [
+        Chart("Frequency, from its nominal value", "mHz", deviations_mhz, id="frequency"),
+        Chart("Flow over the tie line, from its schedule", "MW", flows_mw, id="tie"),
+        Chart(title, "MW", _scaled(shares, 1e-6), dashed=("fleet, as asked", "net load"), id="regulation"),
+        Chart("State of charge, as the AGC knows it", "%", socs, id="regulation-soc"),
     ]
-    return Section("Frequency", [time_chart(run, *chart) for chart in charts])
+
+
+def _by(table: pd.DataFrame, label: str) -> dict[str, pd.DataFrame]:
+    return dict(list(table.set_index("time").groupby(label, sort=False)))
+
+
+def _scaled(lines: dict[str, pd.Series], scale: float) -> dict[str, pd.Series]:
+    return {name: line * scale for name, line in lines.items()}

@@ -1,40 +1,68 @@
-"""The scenario's `grid_operator.frequency`, checked and with its table read."""
+"""The scenario's `grid_operator.frequency`, as a component."""
+
+import math
+from collections.abc import Callable
 
 import numpy as np
 
 from me.clock import Clock
-from me.components.frequency.agc import AGC, FrequencyPlan
-from me.core.configuration import Scenario
+from me.components.component import Component, ComponentContext
+from me.components.frequency.agc import AGC, FrequencySettings
 from me.errors import InputError
-from me.findings import Findings
-from me.grid_operator.signal import Signal, SignalSettings, read_signal
-from me.model.locations import Groups, group_name
-from me.phrases import iso, quote, suggest
+from me.grid_operator.rules.rule import GridState
+from me.grid_operator.signal import SignalSettings, SignalTable, read_signal
+from me.model.locations import require_group
+from me.phrases import iso
+from me.record.context import Context
+from me.record.tables import AREAS, RESOURCES, TABLES
 
 
-def frequency_of(scenario: Scenario, groups: Groups | None, findings: Findings) -> FrequencyPlan | None:
-    settings, clock, at = scenario.config.grid_operator.frequency, scenario.clock, ("grid_operator", "frequency")
-    if settings is None or clock is None:
-        return None
-    if settings.fleet and groups is not None and group_name(group := settings.fleet.group) not in groups:
-        place = scenario.document.place((*at, "fleet", "group"))
-        findings.error(f"{place}: the topology has no group {quote(group)}. {suggest(group, groups, 'Add it.')}")
-    net_load = None
-    if settings.net_load:
-        with findings.collect():
-            net_load = read_signal(SignalSettings.model_construct(group="", **dict(settings.net_load)), clock, findings)
-            _refuse_skipped_values(net_load, clock, scenario.document.place((*at, "net_load")))
-    plan = FrequencyPlan(settings, net_load, clock)
-    with findings.collect():
-        AGC(plan).review(scenario.document.place(at))
-    return plan
+class Frequency(Component):
+    """The two areas and their AGC, which feel the feeder's power and may ask a group of its DERs for regulation."""
+
+    measures = ("feeder_head",)
+
+    def __init__(self, settings: FrequencySettings, context: Context, place_of: Callable[..., str]) -> None:
+        self._settings, self._place_of, self._group = settings, place_of, ""
+        if clock := context.clock:
+            net_load = None
+            with context.findings.collect():
+                if settings.net_load:
+                    table = SignalSettings.model_construct(group="", **dict(settings.net_load))
+                    net_load = read_signal(table, clock, context.findings)
+                    _refuse_skipped_values(net_load, clock, place_of("net_load"))
+            self._agc = AGC(settings, net_load, clock)
+            with context.findings.collect():
+                self._agc.review(place_of())
+
+    def prepare(self, context: ComponentContext) -> None:
+        simulation, self._inputs = context.simulation, context.simulation.inputs
+        self._areas = context.open(TABLES["frequency"], [(area,) for area in AREAS])
+        self._resources = context.open(TABLES["regulation"], [(resource,) for resource in RESOURCES])
+        self._members = np.zeros(len(context.ders), dtype=bool)
+        if fleet := self._settings.fleet:
+            self._group = require_group(fleet.group, simulation.site.groups, self._place_of("fleet", "group"))
+            self._members = simulation.area.members[self._group] > 0
+            simulation.sensor.add_signal("AGC", self._group, lambda _: self._agc.fleet_request_w, context.start_time)
+
+    def before_step(self, time: float) -> None:
+        self._agc.step()
+
+    def on_measurement(self, grid: GridState) -> None:
+        agc, head_w = self._agc, sum(grid.feeder_head.values()).real
+        fleet_w = grid.groups[self._group].real if self._group else math.nan
+        if not (agc.has_schedule or math.isnan(head_w)):
+            changes_w = self._inputs.commanded_change_w()
+            agc.schedule(head_w - float(changes_w.sum()), fleet_w - float(changes_w[self._members].sum()))
+        agc.sense(head_w, fleet_w, self._inputs.soc(self._members) if self._group else math.nan)
+        self._areas.write(grid.time, **agc.of_areas())
+        self._resources.write(grid.time, **agc.of_resources())
 
 
-def _refuse_skipped_values(net_load: Signal, clock: Clock, place: str) -> None:
+def _refuse_skipped_values(net_load: SignalTable, clock: Clock, place: str) -> None:
     """The areas take the load once a step. A skipped value would hide a swing, or turn a ramp into jumps."""
     times = net_load.times[np.diff(net_load.power_w, prepend=0) != 0]
     times = times[(times > clock.start_time) & (times < clock.end_time)]
-    steps = np.ceil(np.round((times - clock.start_time) / clock.timestep_s, 4))
-    if len(skipped := times[:-1][np.diff(steps) == 0]):
+    if len(skipped := times[:-1][np.diff(clock.steps_in(times - clock.start_time)) == 0]):
         cause = f"the value at {iso(skipped[0])} is gone before the next step, so the frequency would not show it"
         raise InputError(f"{place}: {cause}. Shorten simulation.timestep to the time between two rows.")

@@ -22,6 +22,8 @@ _MOST_LOOKS = 2000  # all swings begin with the step, so in a long one the first
 
 
 class Generator(Settings):
+    """A generator with its governor and turbine."""
+
     rated_w: Watts
     inertia_s: Annotated[float, Field(ge=0.01, le=1e3)] = 5.0  # H
     droop: Annotated[float, Field(ge=1e-4, le=1e6)] = 0.05
@@ -30,16 +32,20 @@ class Generator(Settings):
 
 
 class LocalGenerator(Generator):
+    """A generator of the feeder's own area."""
+
     share: Annotated[float, Field(ge=0, le=1e6)] = 0.35  # of the AGC's signal
 
 
 class External(Generator):
+    """The neighbouring area, as one generator and its load."""
+
     rated_w: Watts = 2e9
     load_w: Watts = 1.5e9
 
 
 class AreaSettings(Settings):
-    """The values are our own. They are those of no real system."""
+    """The keys of the two areas. Their defaults are our own, and those of no real system."""
 
     nominal_hz: Annotated[float, Field(ge=1, le=1000)] = 60.0
     load_w: Watts = 500e6
@@ -53,7 +59,7 @@ class AreaSettings(Settings):
 
 
 class TwoAreas:
-    """A step is exact for an input that holds through it, so its length does not change the physics."""
+    """The areas as a linear system. A step is exact for an input that holds, so its length changes no physics."""
 
     def __init__(self, settings: AreaSettings, step_s: float) -> None:
         from scipy.linalg import expm

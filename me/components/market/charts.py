@@ -1,34 +1,31 @@
 """The report's charts of the market."""
 
 import numpy as np
+import pandas as pd
 
-from me.arrays import Floats
-from me.record.run import RunFolder
-from me.report.drawing import BLUE, GREY, ORANGE, RED, Section, line, series_over, time_chart
-from me.report.series import Trace
+from me.record.chart import NO_DERMS, Chart
+from me.record.run import Run
 
 
-def market_section(run: RunFolder) -> Section:
-    if "market" not in run.tables or not len(own := run.frame("market")):
-        return Section("Market", [])
-    starts = own["time"].to_numpy(float)
+def market_charts(run: Run) -> list[Chart]:
+    if "market" not in run.tables or (own := run.market).empty:
+        return []
+    starts = own.time.to_numpy(float)
     edges = np.append(starts, min(starts[-1] + run.site.interval_s("market"), run.site.clock.end_time))
-    hours = np.diff(edges) / 3600
+    to_kw = 3.6 / np.diff(edges)  # from Wh
 
-    def steps(name: str, values: Floats, scale: float, colour: str, dash: str = "solid") -> list[Trace]:
-        series = series_over(run).add(edges, np.append(values, np.asarray(values)[-1]))
-        return [series.trace(name, scale, **line(colour, dash))] if series.has_values else []
+    def held(values: pd.Series) -> pd.Series:
+        return pd.Series([*values, values.iloc[-1]], edges)
 
-    prices = steps("published (TIS)", own["price_per_mwh"], 1, RED)
-    if own["rise_per_mwh"].any():
-        prices += steps("before any rise", own["price_per_mwh"] - own["rise_per_mwh"], 1, GREY, "dash")
-    demand = steps("drawn", own["bought_wh"] / hours, 1e-3, BLUE)
+    prices = {"published (TIS)": held(own.price_per_mwh)}
+    if own.rise_per_mwh.any():
+        prices["before any rise"] = held(own.price_per_mwh - own.rise_per_mwh)
+    demand = {"drawn": held(own.bought_wh * to_kw)}
     if run.twin:
-        demand += steps("drawn with no DERMS", run.twin.frame("market")["bought_wh"] / hours, 1e-3, GREY, "dot")
-    demand += steps("bid (TFS)", own["bid_w"], 1e-3, ORANGE, "dash")
-    demand += steps("forecast of load", own["load_w"], 1e-3, "#222", "dash")
-    charts = [
-        time_chart(run, "cost", "Price", "per MWh", prices),
-        time_chart(run, "demand", "The feeder's demand in each interval", "kW", demand),
+        demand[f"drawn{NO_DERMS}"] = held(run.twin.market.bought_wh * to_kw)
+    demand |= {"bid (TFS)": held(own.bid_w / 1e3), "forecast of load": held(own.load_w / 1e3)}
+    title = "The feeder's demand in each interval"
+    return [
+        Chart("Price", "per MWh", prices, dashed=("before any rise",), id="cost"),
+        Chart(title, "kW", demand, dashed=("bid (TFS)", "forecast of load"), id="demand"),
     ]
-    return Section("Market", charts)

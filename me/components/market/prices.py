@@ -9,25 +9,30 @@ import numpy as np
 from pydantic import Field
 
 from me.arrays import Floats
-from me.clock import Clock
+from me.clock import Clock, whole_steps
 from me.errors import InputError
 from me.files.dialect import Dialect
 from me.files.forecast import LARGEST, Quantity, read_forecast
 from me.files.settings import InputPath, PositiveDuration, Settings
 from me.findings import Findings
+from me.grid_operator.board import PriceForecast
 from me.phrases import count, iso, number, watts
-from me.record.journal import Journal
+from me.record.context import Context
 
 _Rise = Annotated[float, Field(gt=0, le=LARGEST)]
 
 
 class Congestion(Settings):
+    """The demand above which prices are raised, and by how much."""
+
     max_p_w: float
     rise_per_mwh: _Rise = 10.0  # at each review
     max_rise_per_mwh: _Rise = 1000.0
 
 
 class MarketSettings(Settings, Dialect):
+    """The keys of `grid_operator.market`."""
+
     prices: InputPath
     load: InputPath | None = None
     interval: PositiveDuration = 300.0
@@ -51,21 +56,15 @@ class MarketForecast:
         return round(self.clock.start_time + interval * self.settings.interval, 6)
 
 
-class PriceForecast(NamedTuple):
-    begins: float
-    interval_s: float
-    price_per_mwh: Floats
-    load_w: Floats | None
-
-
 class Bid(NamedTuple):
+    """A DERMS's forecast of the feeder's demand."""
+
     first: int  # interval
     demand_w: Floats
 
 
 def read_market_forecast(settings: MarketSettings, clock: Clock, place: str, findings: Findings) -> MarketForecast:
-    steps = round(settings.interval / clock.timestep_s, 6)
-    if steps < 1 or not steps.is_integer():
+    if not (steps := whole_steps(settings.interval, clock.timestep_s)):
         step = f"the step of {number(clock.timestep_s)} s"
         raise InputError(f"{place}: an interval of {number(settings.interval)} s is no multiple of {step}. Change one.")
     if settings.congestion and not settings.load:
@@ -96,28 +95,27 @@ def _means(
     return np.asarray(np.bincount(intervals, forecast.values[rows] * shares), dtype=float)
 
 
-class Market:
-    """As each interval begins, it reviews the demand and publishes the forecast."""
+class Prices:
+    """The prices as they stand. As each interval begins, the grid operator reviews the demand and may raise them."""
 
-    def __init__(self, outlook: MarketForecast, journal: Journal) -> None:
-        self.outlook, self._journal = outlook, journal
-        self.rise_per_mwh = np.zeros(len(outlook.price_per_mwh))
-        self.bid_w = np.full(len(outlook.price_per_mwh), np.nan)
-        self.forecast: PriceForecast | None = None
+    def __init__(self, forecast: MarketForecast, context: Context) -> None:
+        self.forecast, self._context = forecast, context
+        self.rise_per_mwh = np.zeros(len(forecast.price_per_mwh))
+        self.bid_w = np.full(len(forecast.price_per_mwh), np.nan)
         self._interval = -1
 
-    def step(self, time: float) -> None:
-        outlook, settings = self.outlook, self.outlook.settings
-        if (interval := outlook.interval_at(time)) == self._interval:
-            return
-        self._interval, ahead = interval, slice(interval, interval + settings.horizon)
-        load_w = None if outlook.load_w is None else outlook.load_w[ahead]
-        if settings.congestion and load_w is not None:
-            self._raise_prices(
-                ahead, np.where(np.isnan(self.bid_w[ahead]), load_w, self.bid_w[ahead]), settings.congestion
-            )
-        prices = outlook.price_per_mwh[ahead] + self.rise_per_mwh[ahead]
-        self.forecast = PriceForecast(outlook.start_of(interval), settings.interval, prices, load_w)
+    def at(self, time: float) -> PriceForecast:
+        """What is posted at a step."""
+        forecast, settings = self.forecast, self.forecast.settings
+        if (interval := forecast.interval_at(time)) != self._interval:
+            self._interval, ahead = interval, slice(interval, interval + settings.horizon)
+            load_w = None if forecast.load_w is None else forecast.load_w[ahead]
+            if settings.congestion and load_w is not None:
+                demand_w = np.where(np.isnan(self.bid_w[ahead]), load_w, self.bid_w[ahead])
+                self._raise_prices(ahead, demand_w, settings.congestion)
+            prices = forecast.price_per_mwh[ahead] + self.rise_per_mwh[ahead]
+            self._posted = PriceForecast(forecast.start_of(interval), settings.interval, prices, load_w)
+        return self._posted
 
     def take(self, bid: Bid) -> None:
         """What it says of the past, or of the time after the tables end, is of no use."""
@@ -131,10 +129,10 @@ class Market:
         raised = np.flatnonzero((demand_w > congestion.max_p_w + 1) & (rises < congestion.max_rise_per_mwh))
         rises[raised] = np.minimum(rises[raised] + congestion.rise_per_mwh, congestion.max_rise_per_mwh)
         if len(raised):
-            self._journal.event(
+            self._context.event(
                 "price_raised",
                 "market",
                 f"The forecast demand is above {watts(congestion.max_p_w)} in {count(len(raised), 'interval')}, the "
-                f"first at {iso(self.outlook.start_of(ahead.start + int(raised[0])))}. Their prices are now up to "
+                f"first at {iso(self.forecast.start_of(ahead.start + int(raised[0])))}. Their prices are now up to "
                 f"{rises[raised].max():g} per MWh above the table's.",
             )

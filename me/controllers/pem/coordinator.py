@@ -6,13 +6,13 @@ from me.arrays import Flags, Floats
 from me.controllers.pem.estimator import Estimator
 from me.controllers.pem.macromodel import Macromodel
 from me.controllers.pem.terms import Status, Terms, View
-from me.inputs.fleets.packet_devices import OPT_OUT, REQUEST, Messages
+from me.devices.packets import OPT_OUT, REQUEST, Messages
 
 _OPT_OUT_GRACE = 1.2  # packet lengths for which an opt-out counts: the notice that renews it takes time to come
 
 
 class Coordinator:
-    """It has no clock but the times that it is told, and is the same behind HTTP as in the run's own process."""
+    """The logic that grants packets. It has no clock but the times that it is told, also behind HTTP."""
 
     def __init__(self, terms: Terms) -> None:
         self.terms, self._model = terms, Macromodel(terms)

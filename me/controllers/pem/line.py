@@ -1,22 +1,17 @@
-"""The way between the devices and a coordinator."""
+"""The way from the DERMS `pem` to the coordinator's logic, which may be in another process."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
-import numpy as np
-
-from me.arrays import Flags, Floats
+from me.arrays import Floats
 from me.controllers.pem.terms import Status, Terms, View
-from me.derms.connection import Harness
-from me.derms.links import link
-from me.inputs.fleets.packet_devices import ANSWER, REQUEST, Answers, Messages
+from me.devices.packets import REQUEST, Answers, Messages, answers_to
 
 
 class Line(ABC):
-    """Its methods raise DERMSFailure when the coordinator is gone."""
+    """A transport to a coordinator. Its methods raise DERMSFailure when the coordinator is gone."""
 
     @abstractmethod
-    def start(self, terms: Terms, harness: Harness) -> None: ...
+    def start(self, terms: Terms) -> None: ...
 
     @abstractmethod
     def exchange(self, status: Status, messages: Messages) -> tuple[View, Answers]:
@@ -33,9 +28,9 @@ class Line(ABC):
 
 
 class Direct(Line):
-    """In simulated time: all of a step's messages are answered together, within the step."""
+    """The transport `arrays`: all of a step's messages are answered together, within the step."""
 
-    def start(self, terms: Terms, harness: Harness) -> None:
+    def start(self, terms: Terms) -> None:
         from me.controllers.pem.coordinator import Coordinator
 
         self._coordinator = Coordinator(terms)
@@ -44,23 +39,3 @@ class Direct(Line):
         view, messages = self._coordinator.update(status), messages.copy()
         messages["time"] = status.time
         return view, answers_to(messages, self._coordinator.decide(messages))[messages["kind"] == REQUEST]
-
-
-def answers_to(messages: Messages, accepted: Flags) -> Answers:
-    answers = np.empty(len(messages), ANSWER)
-    for name in ("time", "device", "number"):
-        answers[name] = messages[name]
-    answers["accepted"] = accepted
-    return answers
-
-
-def across(links: Sequence[link.Link], step: int, time: float, sent: Messages) -> Messages:
-    """The messages or answers that the scenario's links let through in this step, each later by its delay."""
-    if not links:
-        return sent
-    parts = [sent[:0]]
-    for _, stamps, rows in link.through(links, step, [link.Messages(sent["device"], np.full(len(sent), time), sent)]):
-        parts.append(rows.copy())
-        parts[-1]["time"] += time - stamps
-    arrived = np.concatenate(parts)
-    return arrived[np.argsort(arrived["time"], kind="stable")]

@@ -10,7 +10,8 @@ from scipy.sparse.linalg import spsolve
 
 from me.arrays import Floats
 from me.controllers.pem.chain import TICKS, Chain
-from me.controllers.pem.terms import PERCENTILES, Terms
+from me.controllers.pem.terms import Terms
+from me.devices.packets import PERCENTILES
 from me.devices.water_heater import use_at
 
 Shares = tuple[float, float]  # β: of the requests to charge and to discharge, those that are accepted

@@ -1,15 +1,11 @@
 """The line in real time: each message is an HTTP call, made at its device's own moment, to another process."""
 
 import asyncio
-import os
-import socket
-import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Coroutine
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
 import aiohttp
@@ -17,49 +13,47 @@ import numpy as np
 import orjson
 from pydantic import ValidationError
 
+from me import DERMSContext, DERMSFailure
 from me.arrays import Floats
-from me.clock import Clock
 from me.controllers.pem.line import Line
 from me.controllers.pem.terms import Answer, Body, Status, Terms, View
 from me.controllers.pem.waits import Waits
-from me.derms.connection import Harness
-from me.derms.interface import DERMSFailure
-from me.derms.program import Program
-from me.inputs.fleets.packet_devices import ANSWER, KINDS, REQUEST, Answers, Messages
+from me.devices.packets import ANSWER, KINDS, REQUEST, Answers, Messages
+from me.hosting.child import module_command, module_environment
+from me.hosting.sockets import free_port
 from me.phrases import number, quote
 
 B = TypeVar("B", bound=Body)
 
-_OURS = [sys.executable, "-P", "-m", "me.controllers.pem.server"]
+_OURS = module_command("me.controllers.pem.server")
 _CONNECTIONS = 64  # that the devices share, and keep open
 _POLL_S = 0.05
 _EXIT_S = 5.0  # for a program that has stopped listening to end, so that its exit code can be told
 
 
 class _NoAnswer(Exception):
-    """A phrase on why."""
+    """A call that got no usable answer. Its text is a phrase on why."""
 
 
 class _NobodyThere(_NoAnswer):
-    pass
+    """A call that found nothing listening."""
 
 
 class RealTime(Line):
-    """The calls run on a thread of their own, so that no device waits for the feeder's step or for another device."""
+    """The transport `http`. The calls run on a thread of their own, so that no device waits for a step."""
 
     def __init__(
         self,
         command: list[str] | None,
-        url: str | None,
+        url: str,
         answer_timeout_s: float,
         timeout_s: float,
-        clock: Clock,
-        folder: Path,
-        place: str,
+        context: DERMSContext,
     ) -> None:
-        self._program = None if url else Program(command or _OURS, folder, place)
-        self._is_ours, self._url, self._timeout_s = not command, (url or "").rstrip("/"), timeout_s
-        self._start_time, self._pace = clock.start_time, clock.pace or 1.0
+        self._context, self._waits = context, Waits(context)
+        self._program = None if url else context.program(command or _OURS)
+        self._is_ours, self._url, self._timeout_s = not command, url.rstrip("/"), timeout_s
+        self._start_time, self._pace = context.start_time, context.pace or 1.0
         self._answer_timeout_s = answer_timeout_s / self._pace  # of wall time, like all durations here
         self._began: float | None = None
         self._loop: asyncio.AbstractEventLoop | None = None
@@ -70,14 +64,12 @@ class RealTime(Line):
         self._view, self._bad_answer = View(), ""
         self._trouble: _NoAnswer | None = None  # with the latest status
 
-    def start(self, terms: Terms, harness: Harness) -> None:
-        self._journal, self._waits = harness.journal, Waits(harness.journal)
+    def start(self, terms: Terms) -> None:
         if self._program:
-            with socket.create_server(("127.0.0.1", 0)) as probe:
-                port = probe.getsockname()[1]
+            port = free_port()
             self._url = f"http://127.0.0.1:{port}"
-            ours = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))} if self._is_ours else {}
-            self._program.start({"ME_PORT": str(port)} | ours, harness.run_folder)
+            ours = module_environment() if self._is_ours else {}
+            self._program.start({"ME_PORT": str(port)} | ours, self._context.run_folder)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="devices", daemon=True)
         self._thread.start()
@@ -108,7 +100,7 @@ class RealTime(Line):
             raise DERMSFailure(f"took no status at the end: {self._trouble}.")
         self._waits.finish()
         if self._bad_answer:
-            self._journal.warn(f"The coordinator did not always answer as it should. First, {self._bad_answer}.")
+            self._context.warn(f"The coordinator did not always answer as it should. First, {self._bad_answer}.")
 
     def close(self) -> None:
         if self._loop:

@@ -13,9 +13,9 @@ from fastapi import FastAPI, HTTPException
 
 from me.controllers.pem.coordinator import Coordinator
 from me.controllers.pem.terms import Answer, Message, Status, Terms, View
+from me.devices.packets import KINDS, MESSAGE
 from me.errors import InputError
 from me.hosting.server import HTTPServer
-from me.inputs.fleets.packet_devices import KINDS, MESSAGE
 
 _NO_FLEET: dict[int | str, dict[str, Any]] = {409: {"description": "No run has begun."}}
 _BEYOND = "The body is no JSON, or the macromodel has no solution for its values."

@@ -16,6 +16,8 @@ Count = Annotated[int, Field(ge=1, le=MAX_DERS)]
 
 
 class Body(BaseModel):
+    """A message to or from a coordinator."""
+
     model_config = ConfigDict(allow_inf_nan=False, frozen=True)
 
 
@@ -44,7 +46,7 @@ class Batteries(Body):
 
 
 class Terms(Body):
-    """Told once. Nothing in it is the state of a device."""
+    """What a coordinator is told once about its fleet. Nothing in it is the state of a device."""
 
     time: Time
     timestep_s: Positive
@@ -77,7 +79,7 @@ class Terms(Body):
 
 
 class Status(Body):
-    """Told at each step."""
+    """What a coordinator is told at each step."""
 
     time: Time
     change_w: Watts  # from the baseline, that the grid operator asks for
@@ -85,6 +87,8 @@ class Status(Body):
 
 
 class Message(Body):
+    """A device's request, opt-out or stop."""
+
     time: Time
     device: Device
     number: Annotated[int, Field(ge=1, lt=2**62)]  # it rises with each message of the device
@@ -93,6 +97,8 @@ class Message(Body):
 
 
 class Answer(Body):
+    """The coordinator's word on a request."""
+
     accepted: bool
 
 
@@ -104,6 +110,3 @@ class View(Body):
     soc: float | None = None
     soc_limits: Annotated[Sequence[float], Field(min_length=2, max_length=2)] | None = None
     temperatures_c: Annotated[Sequence[float], Field(min_length=3, max_length=3)] | None = None  # at PERCENTILES
-
-
-PERCENTILES = (10, 50, 90)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from me import DERMSContext
 from me.arrays import Floats
 from me.phrases import count
-from me.record.journal import Journal
 
 ANSWERS = "From request to answer, ms"
 SWITCHING = "From request to power on the feeder, ms"
@@ -32,19 +32,21 @@ class _Spread:
 
 
 class Waits:
-    def __init__(self, journal: Journal) -> None:
-        self._journal, self._answers, self._switchings, self._lag_s = journal, _Spread(), _Spread(), 0.0
+    """The record of a real-time run's waits."""
+
+    def __init__(self, context: DERMSContext) -> None:
+        self._context, self._answers, self._switchings, self._lag_s = context, _Spread(), _Spread(), 0.0
 
     def answered(self, lags_s: Floats, waits_s: Floats) -> None:
         """A lag is how late a request left. The wait for an answer that never came is infinite."""
         if len(waits_s):
             self._lag_s = max(self._lag_s, float(lags_s.max()))
-            self._journal.trace(ANSWERS, self._answers.add(waits_s))
-            self._journal.trace(LAG, {"longest in the step": float(lags_s.max()) * 1e3})
+            self._context.site.log(ANSWERS, self._answers.add(waits_s))
+            self._context.site.log(LAG, {"longest in the step": float(lags_s.max()) * 1e3})
 
     def switched(self, waits_s: Floats) -> None:
         if len(waits_s):
-            self._journal.trace(SWITCHING, self._switchings.add(waits_s))
+            self._context.site.log(SWITCHING, self._switchings.add(waits_s))
 
     def finish(self) -> None:
         if requests := int(self._answers.counts.sum()):
@@ -52,6 +54,6 @@ class Waits:
                 f"within {ms:,.1f} ms" if np.isfinite(ms) else "never" for ms in self._answers.so_far().values()
             )
             summary = f"Of {count(requests, 'request')} over HTTP, half were answered {median}, and 99% {most}."
-            self._journal.event("real_time", "pem", summary)
+            self._context.event("real_time", "pem", summary)
         if self._lag_s > _NOTICEABLE_LAG_S:
-            self._journal.warn(f"The devices could not keep real time: a request left up to {self._lag_s:.2f} s late.")
+            self._context.warn(f"The devices could not keep real time: a request left up to {self._lag_s:.2f} s late.")

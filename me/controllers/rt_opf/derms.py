@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from me import DERMS, DERMSContext, Observation, Setpoints, Site
 from me.arrays import Flags, Floats
 from me.controllers.rt_opf.coordinator import Duals, gradient
-from me.controllers.rt_opf.local import INJECTED_KW, KINDS, NAMEPLATE, LocalControllers
+from me.controllers.rt_opf.local import INJECTED_KW, NAMEPLATE, LocalControllers, roles_of
 from me.controllers.rt_opf.settings import Costs, Leaks, StepSizes, Tuning
-from me.derms.interface import DERMS, Setpoints
-from me.derms.views import Observation, Site
 from me.files.settings import PositiveDuration, Settings
 from me.randomness import random_stream
 
@@ -23,7 +22,7 @@ _INSTANT_S = 1e-4
 
 
 class _Period:
-    """Due at the first step that is not before each multiple of it."""
+    """A period, which is due at the first step that is not before each multiple of it."""
 
     def __init__(self, period_s: float, start_time: float) -> None:
         self._period_s, self._start_time, self._turn = period_s, start_time, -1
@@ -33,8 +32,8 @@ class _Period:
         return self._turn > last
 
 
-class _News:
-    """Tells the channels whose value is newer than when it was last asked."""
+class _Freshness:
+    """A memory that tells the channels whose value is newer than when it was last asked."""
 
     def __init__(self, since: float) -> None:
         self._stamps: Floats | float = since
@@ -45,6 +44,8 @@ class _News:
 
 
 class RTOPF(Settings, DERMS):
+    """The real-time optimal power flow of Wang, Comden and Bernstein (2024), as a DERMS."""
+
     links: ClassVar[Sequence[str]] = ("gradients",)
 
     min_pu: Annotated[float, Field(gt=_DEAD_PU, le=2)] = 0.95
@@ -63,19 +64,21 @@ class RTOPF(Settings, DERMS):
             raise ValueError(f"min_pu, {self.min_pu:g}, is not below max_pu, {self.max_pu:g}. Swap them.")
         return self
 
-    def start(self, site: Site) -> None:
-        self._site, self._ders = site, np.flatnonzero(np.isin(site.arrays.kind, KINDS) & site.arrays.controllable)
+    def on_setup(self, context: DERMSContext) -> None:
+        """Here and not in `start`, so that `me validate` finds a linear model that is too large."""
+        self._site = site = context.site
+        self._ders = np.flatnonzero(np.any(roles_of(site.arrays), axis=0) & site.arrays.controllable)
         nameplate = {name: site.arrays[name][self._ders] for name in NAMEPLATE}
-        self._count = len(site.arrays.kind)
+        self._count = len(site.arrays.bus)
         self._steered = slice(None) if len(self._ders) == self._count else self._ders
-        self._is_pv = nameplate["kind"] == "pv"
+        self._is_pv = roles_of(nameplate)[0]
         self._read_model(site, sorted(set(nameplate["bus"].tolist())))
 
         given, leak = self.step_sizes, self.leak
         drawn = given.spread ** random_stream(given.seed, "step sizes").uniform(-1, 1, 2 + len(self._ders))
         self._voltage = Duals(len(self._nodes), given.voltage * drawn[0], leak.voltage, self.tuning.tuner("voltage"))
         self._band = Duals(len(self._phases), given.band * drawn[1], leak.band, self.tuning.tuner("band"))
-        held_s = math.ceil(self.local_period / site.timestep_s - 1e-9) * site.timestep_s
+        held_s = context.clock.steps_in(self.local_period) * site.timestep_s
         self._local = LocalControllers(
             nameplate, self.costs, given.local * drawn[2:], self.tuning.tuner("local"), held_s, self.connection_w
         )
@@ -85,8 +88,8 @@ class RTOPF(Settings, DERMS):
             _Period(period_s, site.start_time)
             for period_s in (self.coordinator_period, self.local_period, _LOG_EVERY_S)
         )
-        self._new_voltages, self._new_head = _News(-math.inf), _News(-math.inf)
-        self._new_states = _News(site.start_time)  # at the first step, no DER has drawn anything yet
+        self._new_voltages, self._new_head = _Freshness(-math.inf), _Freshness(-math.inf)
+        self._new_states = _Freshness(site.start_time)  # at the first step, no DER has drawn anything yet
 
     def _read_model(self, site: Site, buses: list[str]) -> None:
         """Eq. 3, in pu and MW for each kW and kvar injected. The columns are all the P, and then all the Q."""
@@ -94,7 +97,8 @@ class RTOPF(Settings, DERMS):
         rows = {node: row for row, node in enumerate((bus, phase) for bus, own in site.buses.items() for phase in own)}
         self._nodes = np.array([rows[bus, phase] for bus, phase in model.nodes], dtype=np.intp)
         self._phases = model.phases
-        self._columns = model.columns[self._ders, None] + [0, model.head_w_per_w.shape[1]]  # of each DER's P and Q
+        # Of each DER's P and Q.
+        self._columns = np.asarray(model.columns[self._ders, None] + [0, model.head_w_per_w.shape[1]], dtype=np.intp)
         self._of_voltage = np.hstack([model.voltage_pu_per_w, model.voltage_pu_per_var]) / INJECTED_KW
         self._of_head = np.hstack([model.head_w_per_w, model.head_w_per_var]) * _MW / INJECTED_KW
 
@@ -111,7 +115,8 @@ class RTOPF(Settings, DERMS):
         time, ages_s, head = observation.time, observation.ages_s, observation.feeder_head
         voltage_pu = observation.arrays.voltage_pu[self._nodes]
         p_w = np.array([head[phase]["p_w"] if phase in head else np.nan for phase in self._phases])
-        voltages_at = head_at = observation.measured_at
+        voltages_at: Any = observation.measured_at
+        head_at = voltages_at
         if "voltages" in ages_s:  # the measurements cross a link, so each has a time of its own
             voltages_at = time - observation.arrays.voltage_age_s[self._nodes]
             head_at = time - np.array([ages_s.feeder_head.get(phase, np.nan) for phase in self._phases])
@@ -153,11 +158,8 @@ def _band_w(observation: Observation, phases: list[str]) -> tuple[Floats, Floats
     """The bounds on each phase now, from all the bands whose window is open."""
     low, high = [-math.inf] * len(phases), [math.inf] * len(phases)
     for service in observation.services:
-        if (band := service.get("band")) and (elapsed_s := observation.time - service["begins"]) >= 0:
-            moved_w = band["slope_w_per_s"] * elapsed_s
-            for row in (row for row, phase in enumerate(phases) if band["phase"] in (None, phase)):
-                if band["min_p_w"] is not None:
-                    low[row] = max(low[row], band["min_p_w"] + moved_w)
-                if band["max_p_w"] is not None:
-                    high[row] = min(high[row], band["max_p_w"] + moved_w)
+        if service.kind == "band" and observation.time >= service.begins:
+            least_w, most_w = service.request.bounds(observation.time - service.begins)
+            for row in (row for row, phase in enumerate(phases) if service.band.phase in (None, phase)):
+                low[row], high[row] = max(low[row], least_w), min(high[row], most_w)
     return np.array(low), np.array(high)

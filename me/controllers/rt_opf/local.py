@@ -6,20 +6,27 @@ from typing import Any
 import numpy as np
 
 from me.arrays import Complexes, Flags, Floats
+from me.controllers.abilities import has_least_power, stores
 from me.controllers.rt_opf.projection import Region, project, project_homes
 from me.controllers.rt_opf.settings import Costs
 from me.controllers.rt_opf.tuning import Tuner
 
-KINDS = ("pv", "battery", "ev_charger")
-NAMEPLATE = ("kind", "bus", "min_p_w", "max_p_w", "rated_va", "capacity_wh", "efficiency", "reserve", "least_w")
+NAMEPLATE = ("bus", "min_p_w", "max_p_w", "rated_va", "capacity_wh", "efficiency", "reserve", "least_w", "curtailable")
 
 INJECTED_KW = -1e-3  # for each W drawn. The report injects with a positive sign, and here the two meet.
 _NO_LENGTH_KW = 1e-9
 _DEPARTURE_MARGIN_S = 60.0
 
 
+def roles_of(nameplate: Mapping[str, Any]) -> list[Flags]:
+    """The DERs that have the report's cost function for PV, for a battery, and for a charger. Others have none."""
+    battery = stores(nameplate)
+    pv = (nameplate["curtailable"] == 1) & ~battery
+    return [pv, battery, has_least_power(nameplate) & ~(pv | battery)]
+
+
 class LocalControllers:
-    """One for each DER. Those on one bus are a home, and share its connection.
+    """The local controllers, one for each DER. Those on one bus are a home, and share its connection.
 
     `nameplate` has an array for each of NAMEPLATE, as in `site.arrays`. `steps` has the first step size of each, and
     `period_s` is how long a set point holds.
@@ -36,14 +43,14 @@ class LocalControllers:
     ) -> None:
         self.steps, self._costs, self._tuner, self._period_s = steps, costs, tuner, period_s
         self._nameplate, self._connection_w = nameplate, connection_w
-        self._is_pv, self._is_battery, self._is_charger = (nameplate["kind"] == kind for kind in KINDS)
+        self._is_pv, self._is_battery, self._is_charger = roles = roles_of(nameplate)
         self._has_chargers = bool(self._is_charger.any())
         self.reads = ("p_w", "q_var", "min_p_w", "max_p_w", "soc", *("needed_wh", "departs") * self._has_chargers)
         self._home = np.unique(nameplate["bus"], return_inverse=True)[1]
         self._rated_w = np.fmax(np.maximum(-nameplate["min_p_w"], nameplate["max_p_w"]), nameplate["rated_va"])
         rated_kw = self._rated_w / 1e3
         self._circle_kva = rated_kw * self._is_pv
-        self._p_weight = np.array([getattr(costs, kind) for kind in nameplate["kind"]]) / rated_kw
+        self._p_weight = np.select(roles, [costs.pv, costs.battery, costs.ev_charger]) / rated_kw
         self._q_weight = costs.reactive / rated_kw
         self._slopes = 2 * np.column_stack([self._p_weight, self._q_weight]).ravel()  # of P and Q in turn
         self._wh_to_w = 3600 / period_s

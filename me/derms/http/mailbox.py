@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 
 from me.derms.views import Observation
-from me.inputs.dispatch import Commands
+from me.inputs.controls import Controls
 
-Delivery = Commands | Callable[[], None]  # commands, or a report to take in between steps
+Delivery = Controls | Callable[[], None]  # commands, or a report to take in between steps
 
 
 class PostedObservation:
@@ -19,11 +19,13 @@ class PostedObservation:
         self._json: bytes | None = None
 
     def json(self) -> bytes:
-        self._json = self._json or self.observation._json()
+        self._json = self._json or self.observation.to_json()
         return self._json
 
 
 class Mailbox:
+    """The observation that the run has posted, and what the DERMS has sent since."""
+
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._posted: PostedObservation | None = None
@@ -52,7 +54,7 @@ class Mailbox:
             first = self._next()
         return await first
 
-    async def step(self, commands: Commands | None) -> PostedObservation | None:
+    async def step(self, commands: Controls | None) -> PostedObservation | None:
         """Hand in a step's commands and wait for the next observation. None if the run was broken off."""
         with self._changed:
             if self._posted and self._posted.observation.done:

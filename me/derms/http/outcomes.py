@@ -4,15 +4,19 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from me.derms.commands import Refusals
+import numpy as np
+
+from me.derms.commands import Control, Refusals
 from me.derms.connection import Harness
-from me.derms.views import Observation, Record
+from me.derms.views import Nameplate, Observation, State
+from me.inputs.controls import SETTINGS, least_on_w, within_limits
 from me.phrases import watts
 
 
 def outcomes(
     sent: Mapping[str, Any], refusals: Refusals, harness: Harness, now: Observation
 ) -> dict[str, dict[str, str]]:
+    """Only a control that takes effect at once can be held against the DER's state."""
     identification = harness.identification
     answers = {}
     for name, command in sent.items():
@@ -20,22 +24,26 @@ def outcomes(
             answers[name] = {"status": "refused", "reason": refusals[name]}
             continue
         der = identification.ids[identification.positions[name.lower()]]
-        reason = _why_clipped(command, harness.site.ders[der], now.ders[der]) if command else None
+        first, reason = harness.reader.controls_in(command)[0], None
+        if first.keys() & SETTINGS and first.get("begins", now.time) <= now.time:
+            reason = _why_clipped(first, harness.site.ders[der], now.ders[der])
         answers[name] = {"status": "clipped", "reason": reason} if reason else {"status": "applied"}
     return answers
 
 
-def _why_clipped(command: Mapping[str, float | None], nameplate: Record, state: Record) -> str | None:
-    p_w, q_var = command.get("p_w"), command.get("q_var") or 0
+def _why_clipped(control: Control, nameplate: Nameplate, state: State) -> str | None:
+    on_w = least_on_w(nameplate.get("on_off", False), nameplate.get("least_w", 0), state.max_p_w)
+    p_w, least_w, most_w = (np.array(control.get(name, np.nan)) for name in ("p_w", "min_p_w", "max_p_w"))
+    asked_w = float(within_limits(p_w, np.array(state.own_p_w), least_w, most_w, on_w))
+    q_var = control.get("q_var", 0)
     if not state.online:
-        return "it is offline." if p_w or q_var else None
-    if p_w is None:
-        p_w = state.own_p_w
-    if not state.min_p_w <= p_w <= state.max_p_w:
+        return "it is offline." if abs(asked_w) > 0 or q_var else None
+    if math.isnan(asked_w):
+        asked_w = state.own_p_w
+    if not state.min_p_w <= asked_w <= state.max_p_w:
         return f"it can draw from {watts(state.min_p_w)} to {watts(state.max_p_w)} now."
-    least_w = state.max_p_w if nameplate.kind == "water_heater" else min(nameplate.get("least_w", 0), state.max_p_w)
-    if 0 < p_w < least_w:
-        return f"it draws nothing, or at least {watts(least_w)}."
-    if q_var and math.hypot(p_w, q_var) > nameplate.get("rated_va", 0):
+    if 0 < asked_w < on_w:
+        return f"it draws nothing, or at least {watts(float(on_w))}."
+    if q_var and math.hypot(asked_w, q_var) > nameplate.get("rated_va", 0):
         return "it has no room for that reactive power."
     return None

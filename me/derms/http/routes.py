@@ -1,6 +1,5 @@
 """The routes."""
 
-import math
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
@@ -12,7 +11,7 @@ from fastapi import FastAPI, HTTPException, Request, Response
 from pydantic_core import from_json, to_json
 from starlette.requests import ClientDisconnect
 
-from me.derms.commands import MAX_POWER_W, powers_in
+from me.derms.commands import MAX_POWER_W, numbers_in
 from me.derms.connection import Harness
 from me.derms.http import schemas
 from me.derms.http.mailbox import Mailbox, PostedObservation
@@ -24,6 +23,7 @@ from me.inputs.source import ReportingSource
 from me.inputs.water_heater_files import parse_power
 from me.phrases import quote
 
+_REPORT = 'Send {"p_w": W, "q_var": var}, or either of the two.'
 _PROBLEMS = {
     400: "The body cannot be read.",
     401: "The token is missing or wrong.",
@@ -133,15 +133,16 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
             raise reader.refusal(422, f"The bid is not taken: {error}.") from None
         return _json(b'{"status":"applied"}')
 
-    @app.put("/v1/ders/{id:path}", response_model=schemas.Outcome, openapi_extra=schemas.body_of(schemas.Command))
+    @app.put("/v1/ders/{id:path}", response_model=schemas.Outcome, openapi_extra=schemas.body_of(schemas.Report))
     async def report(id: str, request: Request) -> Response:
         """Report the power of a DER that is emulated elsewhere: one of a source of the type remote or rwh."""
         sent = await reader.json(request)
         try:
-            p_w, q_var = (0 if math.isnan(value) else value for value in powers_in(sent))
+            if not (power := numbers_in(sent, ("p_w", "q_var"), _REPORT)):
+                raise ValueError(f"The body has no power. {_REPORT}")
         except ValueError as error:
             raise reader.refusal(422, str(error)) from None
-        return reader.report(id, complex(p_w, q_var))
+        return reader.report(id, complex(power.get("p_w", 0), power.get("q_var", 0)))
 
     @app.get("/services", response_class=Response, responses={200: {"content": {"application/xml": {}}}})
     async def services() -> Response:
@@ -166,7 +167,7 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
 
 
 class _RequestReader:
-    """Reads requests. Whatever it turns down is also an event."""
+    """The reader of requests. Whatever it turns down is also an event."""
 
     def __init__(self, harness: Harness, mailbox: Mailbox) -> None:
         self._harness, self._mailbox = harness, mailbox

@@ -14,13 +14,13 @@ from me.clock import Clock
 from me.derms.connection import Connection, Harness
 from me.derms.http.mailbox import Mailbox
 from me.derms.http.routes import build_app
-from me.derms.interface import DERMSFailure
-from me.derms.program import Command, Program
+from me.derms.program import Program
 from me.derms.views import Observation
-from me.files.settings import PositiveDuration
+from me.errors import DERMSFailure
+from me.files.settings import Command, PositiveDuration
 from me.hosting.server import HTTPServer
 from me.hosting.sockets import LOOPBACK, reachable
-from me.inputs.dispatch import Commands
+from me.inputs.controls import Controls
 from me.phrases import number
 
 _POLL_S = 0.05  # how soon a program's crash is noticed
@@ -65,7 +65,7 @@ class HTTPDERMS(Connection):
     def hear(self) -> None:
         self._mailbox.hear()
 
-    def exchange(self, observation: Observation) -> list[Commands]:
+    def exchange(self, observation: Observation) -> list[Controls]:
         self._mailbox.publish(observation)
         if self._lock_step:
             self._wait(for_step=True)
@@ -73,7 +73,7 @@ class HTTPDERMS(Connection):
             self._check_alive()
         commands = []
         for delivery in self._mailbox.collect():
-            if isinstance(delivery, Commands):
+            if isinstance(delivery, Controls):
                 commands.append(delivery)
             else:
                 delivery()

@@ -12,8 +12,9 @@ from me.clock import Clock
 from me.derms.links.link import Link
 from me.derms.links.settings import PATHS, LinkSettings
 from me.errors import InputError
+from me.grid_operator.board import Board
 from me.model.feeder import PRIMARY_PHASES, SPLIT_PHASES, Phases
-from me.model.locations import group_name
+from me.model.locations import require_group
 from me.phrases import iso, quote, suggest
 from me.randomness import random_stream
 from me.record.site import SiteModel
@@ -21,6 +22,8 @@ from me.record.site import SiteModel
 
 @dataclass(frozen=True)
 class PlannedLink:
+    """A link's keys, and the channels that they choose."""
+
     settings: LinkSettings
     chosen: Flags  # by `table`, `group` and `phase`. On a DERMS's own path, for each DER.
     turn: int  # among the links of its path, so that a link on another path changes none of its draws
@@ -41,6 +44,12 @@ class Ends(NamedTuple):
     controllable: Flags
     served_groups: Sequence[str]  # a channel of the path `services` for each
     own_paths: Collection[str]  # the DERMS's
+    board: Board
+    is_whole: bool  # False if input errors may have kept something off the board
+
+    @property
+    def has_prices(self) -> bool:
+        return self.board.take_bid is not None or not self.is_whole
 
 
 def plan_link(settings: LinkSettings, earlier: Sequence[LinkSettings], ends: Ends, place: str) -> PlannedLink:
@@ -66,9 +75,7 @@ def plan_link(settings: LinkSettings, earlier: Sequence[LinkSettings], ends: End
 
 def _chosen(settings: LinkSettings, ends: Ends, place: str) -> list[bool]:
     site, feeder = ends.site, ends.site.feeder
-    groups = None if settings.group is None else [group_name(name.strip()) for name in settings.group]
-    for group in (group for group in groups or () if group not in site.groups):
-        raise InputError(f"{place}: the topology has no group {quote(group)}. {suggest(group, site.groups, 'Add it.')}")
+    groups = None if settings.group is None else [require_group(name, site.groups, place) for name in settings.group]
     known = {phase.lower(): phase for phase in (*PRIMARY_PHASES, *SPLIT_PHASES)}
     for phase in (phase for phase in settings.phase or () if phase.lower() not in known):
         raise InputError(f"{place}: there is no phase {quote(phase)}. Choose from {', '.join(known.values())}.")
@@ -86,6 +93,8 @@ def _chosen(settings: LinkSettings, ends: Ends, place: str) -> list[bool]:
     if settings.path == "prices":
         if phases is not None or groups is not None:
             raise InputError(f"{place}: the prices are for the whole feeder. Remove `group` and `phase`.")
+        if not ends.has_prices:
+            raise InputError(f"{place}: no prices cross the link. Add grid_operator.market.")
         return [True]
     if settings.path == "measurements":
         return [

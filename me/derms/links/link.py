@@ -17,7 +17,7 @@ _ROUNDING = 1e-9
 
 
 class Messages(NamedTuple):
-    """At most one for each channel."""
+    """Messages that travel together, at most one for each channel."""
 
     channels: Indices
     stamps: Floats  # the time of what each says
@@ -28,8 +28,11 @@ class Messages(NamedTuple):
 
 
 class Link:
-    """`stream` gives a random stream for a purpose. Each impairment has its own, and draws for every message that is
-    sent, so that a sweep over one of them changes nothing else."""
+    """An entry of the scenario's `links`, at work on the channels that it covers.
+
+    `stream` gives a random stream for a purpose. Each impairment has its own, and draws for every message that is sent,
+    so that a sweep over one of them changes nothing else.
+    """
 
     NO_TRAFFIC = tuple(math.nan if column == "delay_s" else 0 for column in MEASURED["links"].values)
 
@@ -71,6 +74,12 @@ class Link:
                 size = len(self._covered)
                 rows = np.empty((size, *values.shape[1:]), values.dtype)
                 self._waiting = Messages(np.arange(size), np.full(size, np.nan), rows)
+            if values.ndim == 2:  # a command is as long as its list of controls
+                width = max(values.shape[1], self._waiting.values.shape[1])
+                self._waiting, values = (
+                    self._waiting._replace(values=_padded(self._waiting.values, width)),
+                    _padded(values, width),
+                )
             self._waiting.stamps[channels], self._waiting.values[channels] = stamps, values
         turns_per_step = self._clock.timestep_s / self._settings.interval
         before, now = (math.floor(each * turns_per_step + _ROUNDING) for each in (step - 1, step))
@@ -87,7 +96,7 @@ class Link:
         if self._settings.drop:
             lost |= self._drops.random(size) < self._settings.drop
         self._counts.update(sent=size, lost=int(lost.sum()))
-        delays = np.ceil(self._delays_s(size) / self._clock.timestep_s - _ROUNDING)
+        delays = self._clock.steps_in(self._delays_s(size))
         arriving = np.flatnonzero(~lost & (step + delays <= self._clock.steps))
         arriving = arriving[np.argsort(delays[arriving], kind="stable")]
         for together in np.split(arriving, np.flatnonzero(np.diff(delays[arriving])) + 1) if len(arriving) else ():
@@ -124,6 +133,11 @@ class Link:
         return messages
 
 
+def _padded(rows: Floats, width: int) -> Floats:
+    lacking = width - rows.shape[1]
+    return np.pad(rows, ((0, 0), (0, lacking)), constant_values=np.nan) if lacking else rows
+
+
 def through(links: Sequence[Link], step: int, messages: Sequence[Messages]) -> Sequence[Messages]:
     for link in links:
         messages = link.carry(step, messages)
@@ -131,7 +145,7 @@ def through(links: Sequence[Link], step: int, messages: Sequence[Messages]) -> S
 
 
 class Receiver:
-    """Keeps each channel's last value, and the time of it. Arrays that it has handed out never change."""
+    """The far end of a path, with each channel's last value and its time. Arrays that it hands out never change."""
 
     def __init__(self, values: NDArray[Any], stamp: float = math.nan) -> None:
         self.values, self.stamps = values, np.full(len(values), stamp, dtype=float)

@@ -6,45 +6,64 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from me.arrays import Floats
-from me.derms.links.channels import Ends, PlannedLink
+from me.arrays import Floats, Indices
+from me.derms.links.channels import Ends, PlannedLink, plan_link
 from me.derms.links.link import Link
 from me.derms.links.paths import CommandsPath, MeasurementsPath, OwnPath, PricesPath, ServicesPath, TelemetryPath
-from me.derms.links.settings import PATHS
+from me.derms.links.settings import PATHS, LinkSettings
 from me.derms.snapshot import Snapshot
+from me.errors import InputError
+from me.files.yaml_file import Document
+from me.findings import Findings
 from me.grid_operator.output_interface import GOOutputInterface
-from me.inputs.dispatch import Commands
+from me.inputs.controls import Controls
 from me.record.journal import Journal
 from me.services.service_xml import posted_xml
 
 
 @dataclass(frozen=True)
 class NetworkPlan:
+    """The scenario's links, each with the channels that it acts on."""
+
     links: Sequence[PlannedLink]
     ends: Ends
     seed: int
-    with_plans: bool  # whether a command may have one
-    carried: Sequence[str] = ()  # the paths that the connection opens itself
+
+
+def plan_network(
+    links: Sequence[LinkSettings], paths: Sequence[str], ends: Ends, seed: int, document: Document, findings: Findings
+) -> NetworkPlan:
+    """`paths` are those whose messages ME carries for this DERMS."""
+    planned = []
+    if links and not paths:
+        cause = "no link can act on a DERMS that works through files"
+        findings.error(f"{document.place(('links',))}: {cause}. Remove the links, or let it speak HTTP or a protocol.")
+    for position, settings in enumerate(links if paths else ()):
+        place = document.place(("links", position))
+        with findings.collect():
+            if settings.path in PATHS and settings.path not in paths:
+                cause = f"none of the DERMS's protocols carries {settings.path}, so this link would test nothing"
+                raise InputError(f"{place}: {cause}. Remove it, or add a protocol that does.")
+            planned.append(plan_link(settings, links[:position], ends, place))
+    return NetworkPlan(planned, ends, seed)
 
 
 class Network:
-    """A path with no link costs nothing."""
+    """The links of a run, on their paths. A path with no link costs nothing."""
 
     def __init__(self, plan: NetworkPlan, output: GOOutputInterface, journal: Journal) -> None:
         self._plan, self._output, self._journal = plan, output, journal
-        site, self.seed = plan.ends.site, plan.seed
+        site = plan.ends.site
         self._clock, self._step = site.clock, 0
         self._links: dict[int, Link] = {}  # by position in the scenario
         self._own: dict[str, OwnPath] = {}
-        self._known_services = output.services
-        services, measurements, telemetry, commands, prices = (
-            [] if path in plan.carried else self.open(path) for path in PATHS
-        )
+        self._known_services, self._bypassed = output.services, False
+        services, measurements, telemetry, commands, prices = map(self._open, PATHS)
         sizes = len(site.feeder.nodes), len(site.feeder.head_phases)
         self._services = ServicesPath(services, plan.ends.served_groups) if services else None
         self._measurements = MeasurementsPath(measurements, *sizes) if measurements else None
         self._telemetry = TelemetryPath(telemetry) if telemetry else None
-        self._commands = CommandsPath(commands, len(site.ders), plan.with_plans) if commands else None
+        self._commands = CommandsPath(commands, len(site.ders)) if commands else None
         self._prices = PricesPath(prices) if prices else None
 
     def to_derms(self, time: float, snapshot: Snapshot) -> Snapshot:
@@ -62,11 +81,13 @@ class Network:
             snapshot = snapshot._replace(prices=self._prices.carry(self._step, time, snapshot.prices))
         return snapshot
 
-    def from_derms(self, time: float, sent: Sequence[Commands]) -> Sequence[Commands]:
+    def from_derms(self, time: float, sent: Sequence[Controls]) -> Sequence[Controls]:
         """This ends the step."""
         arrived = self._commands.carry(self._step, time, sent) if self._commands else sent
+        if sent and self._bypassed:
+            self._journal.warn("The links on `commands` carry the answers to packetized devices, and no other command.")
         for path in self._own.values():
-            path._end_step()
+            path.end_step()
         self._step += 1
         return arrived
 
@@ -81,8 +102,15 @@ class Network:
             raise ValueError(f"the link {name!r} is already open")
         everyone = np.arange(len(self._plan.ends.site.ders))
         positions = everyone if ders is None else everyone[np.asarray(ders)]
-        path = OwnPath(self.open(name.lower(), positions), len(positions), self._clock, self._step)
+        path = OwnPath(self._open(name.lower(), positions), len(positions), self._clock, self._step)
         return self._own.setdefault(name.lower(), path)
+
+    def open_for_packets(self, ders: Indices) -> tuple[list[Link], list[Link], list[Link]]:
+        """Give three paths over to a packetized fleet: for its messages, for their answers, and for its power."""
+        self._bypassed = self._commands is not None
+        self._telemetry = self._commands = self._measurements = None
+        head = np.array([len(self._plan.ends.site.feeder.nodes)])  # the channel of its first phase
+        return self._open("telemetry", ders), self._open("commands", ders), self._open("measurements", head)
 
     def take_counts(self) -> Sequence[Floats]:
         """The columns of the links table. A link that the DERMS has not opened has carried nothing."""
@@ -97,7 +125,7 @@ class Network:
             if planned.settings.share and not (position in self._links and self._links[position].was_used):
                 self._journal.warn(f"links.{position} ({planned.settings.path}) had no message, so it tested nothing.")
 
-    def open(self, path: str, channels: np.ndarray | slice = slice(None)) -> list[Link]:
+    def _open(self, path: str, channels: np.ndarray | slice = slice(None)) -> list[Link]:
         opened = {
             position: planned.open(planned.chosen[channels], self._clock, self._plan.seed)
             for position, planned in enumerate(self._plan.links)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from me.arrays import EMPTY, Flags, Floats
 from me.clock import Clock
-from me.components.market.prices import PriceForecast
 from me.derms.links.link import Link, Messages, Receiver, through
 from me.derms.snapshot import Readings, Telemetry
-from me.inputs.dispatch import Commands
-from me.services.service import GOPostedService
+from me.grid_operator.board import PriceForecast
+from me.inputs.controls import COLUMNS, Controls, ranks
+from me.services.service import Service
 
 
 def _on_all_channels(values: np.ndarray, stamp: float) -> Messages:
@@ -22,30 +21,30 @@ def _on_all_channels(values: np.ndarray, stamp: float) -> Messages:
 
 
 class ServicesPath:
-    """Each group's services are one message at every step, as if the DERMS polled for them."""
+    """The path `services`. Each group's services are one message at every step, as if the DERMS polled for them."""
 
     def __init__(self, links: Sequence[Link], groups: Sequence[str]) -> None:
         self._links, self.groups = links, groups
-        self._posted: Sequence[GOPostedService] | None = None
+        self._posted: Sequence[Service] | None = None
         self._by_group = self._grouped([])
         self.receiver = Receiver(self._by_group)
 
-    def carry(self, step: int, time: float, posted: Sequence[GOPostedService]) -> list[GOPostedService]:
+    def carry(self, step: int, time: float, posted: Sequence[Service]) -> list[Service]:
         """All that the DERMS knows to have been posted, in the order of posting."""
         if posted is not self._posted:
             self._posted, self._by_group = posted, self._grouped(posted)
         self.receiver.take(through(self._links, step, [_on_all_channels(self._by_group, time)]))
         return [service for _, service in sorted(pair for known in self.receiver.values for pair in known)]
 
-    def _grouped(self, posted: Sequence[GOPostedService]) -> np.ndarray:
-        numbered: dict[str, list[tuple[int, GOPostedService]]] = {group: [] for group in self.groups}
+    def _grouped(self, posted: Sequence[Service]) -> np.ndarray:
+        numbered: dict[str, list[tuple[int, Service]]] = {group: [] for group in self.groups}
         for pair in enumerate(posted):
             numbered[pair[1].group].append(pair)
         return np.fromiter(numbered.values(), object, len(numbered))
 
 
 class PricesPath:
-    """The whole forecast is one message at every step, as if the DERMS polled for it."""
+    """The path `prices`. The whole forecast is one message at every step, as if the DERMS polled for it."""
 
     def __init__(self, links: Sequence[Link]) -> None:
         self._links = links
@@ -58,7 +57,7 @@ class PricesPath:
 
 
 class MeasurementsPath:
-    """The channels are the nodes, and then the phases of the feeder head."""
+    """The path `measurements`. Its channels are the nodes, and then the phases of the feeder head."""
 
     def __init__(self, links: Sequence[Link], nodes: int, phases: int) -> None:
         self._links, self._nodes = links, nodes
@@ -78,50 +77,61 @@ class MeasurementsPath:
 
 
 class TelemetryPath:
-    """Each DER's state is one message at every step. The DERMS begins with the state at the start."""
+    """The path `telemetry`. Each DER's state is one message at every step, and is known at the start."""
 
     def __init__(self, links: Sequence[Link]) -> None:
         self._links = links
         self._receiver: Receiver | None = None
 
     def carry(self, step: int, time: float, state: Telemetry) -> Telemetry:
-        names = dict.fromkeys(name for _, own in state.figures for name in own)
+        names = dict.fromkeys(name for _, own in state.fields for name in own)
         columns = {name: column for column, name in enumerate(names, 3)}
         rows = np.full((len(state.drawn), 3 + len(names)), np.nan)
         rows[:, 0], rows[:, 1], rows[:, 2] = state.drawn.real, state.drawn.imag, state.online
-        for span, own in state.figures:
+        for span, own in state.fields:
             for name, values in own.items():
                 rows[span, columns[name]] = values
         self._receiver = self._receiver or Receiver(rows, time)
         self._receiver.take(through(self._links, step, [_on_all_channels(rows, time)]))
         rows = self._receiver.values
-        figures = [(span, {name: rows[span, columns[name]] for name in own}) for span, own in state.figures]
-        return Telemetry(figures, rows[:, 0] + 1j * rows[:, 1], rows[:, 2] == 1, self._receiver.stamps)
+        fields = [(span, {name: rows[span, columns[name]] for name in own}) for span, own in state.fields]
+        return Telemetry(fields, rows[:, 0] + 1j * rows[:, 1], rows[:, 2] == 1, self._receiver.stamps)
 
 
 class CommandsPath:
-    """Nothing is sent again unless the DERMS does so. Rows that can hold a plan are slower, so few runs have them."""
+    """The path `commands`. All of a DER's controls are one message, a row that has them side by side."""
 
-    def __init__(self, links: Sequence[Link], ders: int, with_plans: bool) -> None:
-        self._links, self._positions, self._with_plans = links, np.arange(ders), with_plans
+    def __init__(self, links: Sequence[Link], ders: int) -> None:
+        self._links, self._positions = links, np.arange(ders)
 
-    def carry(self, step: int, time: float, sent: Sequence[Commands]) -> list[Commands]:
-        offered = [
-            Messages(self._positions[each.ders], np.full(len(each.p_w), time), self._rows(each)) for each in sent
-        ]
-        return [
-            Commands(ders, np.asarray(rows[:, 0], float), np.asarray(rows[:, 1], float), *rows.T[2:].tolist())
-            for ders, _, rows in through(self._links, step, offered)
-        ]
+    def carry(self, step: int, time: float, sent: Sequence[Controls]) -> list[Controls]:
+        offered = [self._messages(each, time) for each in sent]
+        return [self._controls(messages) for messages in through(self._links, step, offered)]
 
-    def _rows(self, commands: Commands) -> np.ndarray:
-        columns = [commands.p_w, commands.q_var]
-        if self._with_plans:
-            columns.append(np.fromiter(commands.plans or repeat(None), object, len(commands.p_w)))
-        return np.column_stack(columns)
+    def _messages(self, controls: Controls, time: float) -> Messages:
+        ders = self._positions[controls.ders]
+        rows = controls.matrix(len(ders)).T
+        if not controls.has_timers:
+            last = max(map(COLUMNS.index, controls.columns), default=0)
+            return Messages(ders, np.full(len(ders), time), rows[:, : last + 1])
+        rank = ranks(ders)
+        channels = ders[rank == 0]
+        wide = np.full((len(channels), rank.max(initial=0) + 1, len(COLUMNS)), np.nan)
+        wide[np.cumsum(rank == 0) - 1, rank] = rows
+        return Messages(channels, np.full(len(channels), time), wide.reshape(-1, wide.shape[1] * len(COLUMNS)))
+
+    def _controls(self, messages: Messages) -> Controls:
+        ders, rows = messages.channels, messages.values
+        if (turns := rows.shape[1] // len(COLUMNS)) > 1:
+            rows = rows.reshape(-1, len(COLUMNS))
+            used = (np.arange(len(rows)) % turns == 0) | ~np.isnan(rows).all(axis=1)
+            ders, rows = np.repeat(ders, turns)[used], rows[used]
+        return Controls(ders, dict(zip(COLUMNS, rows.T, strict=False)))
 
 
 class Received(NamedTuple):
+    """What has come over a DERMS's own path."""
+
     values: Floats  # a row for each channel, NaN until its first message
     age_s: Floats
     fresh: Flags  # which have arrived since the last `receive`
@@ -156,7 +166,8 @@ class OwnPath:
         ages_s = np.round(self._clock.time(self._step) - self._receiver.stamps, 6)
         return Received(self._receiver.values.copy(), ages_s, fresh)
 
-    def _end_step(self) -> None:
+    def end_step(self) -> None:
+        """ME calls this, once the DERMS has answered."""
         self._carry()
         self._step += 1
 

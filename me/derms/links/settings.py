@@ -15,12 +15,14 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Distribution(Settings):
+    """A delay that is drawn for each message."""
+
     distribution: Literal["exponential", "normal", "lognormal"]
     mean: PositiveDuration
     sd: Duration | None = None
 
     @model_validator(mode="after")
-    def _has_its_figures(self) -> Self:
+    def _is_whole(self) -> Self:
         if (self.sd is None) != (self.distribution == "exponential"):
             raise ValueError("a normal or lognormal delay needs `mean` and `sd`, and an exponential one only `mean`.")
         return self
@@ -59,6 +61,8 @@ Delay = Annotated[
 
 
 class Outage(Settings):
+    """When a link's channels are down."""
+
     probability: Share | None = None  # that a channel fails, after each message that it carries
     duration: Duration | None = None
     windows: list[Annotated[tuple[Moment, Moment], BeforeValidator(_pair)]] = Field(default_factory=list)
@@ -71,6 +75,8 @@ class Outage(Settings):
 
 
 class LinkSettings(Settings):
+    """An entry of `links`."""
+
     path: Annotated[str, AfterValidator(lambda path: path.strip().lower())]
     interval: Duration = 0.0
     delay: Delay = 0.0

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 
+from me.arrays import Complexes
 from me.edm.embedded.feeder_loads import FeederLoads
 from me.edm.embedded.grid import Grid
-from me.edm.interface import EDM, OnMeasurement, OnStep, Operation, Solution, Study
-from me.edm.pacing import Pacer
+from me.edm.interface import EDM, Measurement, OnMeasurement, OnStep, Operation, Solution, Study
+from me.edm.pacing import TimeSource
 from me.errors import InputError
 from me.model.der_ems import DEREM
 from me.phrases import quote, short_path
 
 
 class EmbeddedEDM(EDM):
+    """The back end that solves the feeder with OpenDSS, in ME's own process."""
+
     repeatable = knows_every_step = True
     operations = ("tap", "capacitor", "switch", "load", "source")
 
@@ -32,16 +35,25 @@ class EmbeddedEDM(EDM):
             feeder = short_path(study.circuit.feeder.path)
             raise InputError(f"{feeder} has no solution with the loads of model.loads: {cause}. Lower them.")
 
-    def run(self, der_ems: Sequence[DEREM], on_step: OnStep, on_measurement: OnMeasurement) -> None:
-        clock = self._study.clock
-        grid = self._grid = Grid(self._study, self._loads, der_ems)
-        pacer = Pacer(clock)
-        for step in range(clock.steps):
-            pacer.wait_for(step)
-            grid.solve(clock.time(step), on_step(step))
-            if step % clock.steps_per_measurement == 0:
-                on_measurement(grid.measure(clock.time(step)))
-        pacer.report(self._study.journal)
+    def run(
+        self, der_ems: Sequence[DEREM], on_step: OnStep, on_measurement: OnMeasurement, time_source: TimeSource
+    ) -> None:
+        self.start(der_ems)
+        for step in range(self.clock.steps):
+            time_source.wait_for(step)
+            if measurement := self.step(step, on_step(step)):
+                on_measurement(measurement)
+        time_source.report(self._study.journal)
+
+    def start(self, der_ems: Sequence[DEREM]) -> None:
+        """In place of `run`, for a caller that has the loop and calls `step`."""
+        self._grid = Grid(self._study, self._loads, der_ems)
+
+    def step(self, step: int, powers: Complexes) -> Measurement | None:
+        """Solve the next step with the DER-EMs at these powers, and measure it if a measurement is due."""
+        time = self.clock.time(step)
+        self._grid.solve(time, powers)
+        return None if step % self.clock.steps_per_measurement else self._grid.measure(time)
 
     def last_step(self) -> Solution:
         return self._grid.solution()

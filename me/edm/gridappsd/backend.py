@@ -11,7 +11,7 @@ from me.edm.gridappsd.settings import PlatformSettings
 from me.edm.gridappsd.simulation import Simulation
 from me.edm.gridappsd.terms import Terms
 from me.edm.interface import EDM, OnMeasurement, OnStep, Operation, Study
-from me.edm.pacing import Pacer
+from me.edm.pacing import TimeSource
 from me.errors import InputError, MEError
 from me.model.cim.inverters import der_em_of, is_alike, own_elements
 from me.model.cim.network import Unit, read_network
@@ -23,6 +23,8 @@ _LOAD = "`me platform load --config FILE`"
 
 
 class GridAPPSDEDM(EDM):
+    """The back end that has a GridAPPS-D platform simulate the feeder."""
+
     extra_tables = ("der_buses",)
     operations = ("tap", "capacitor", "switch")
 
@@ -103,7 +105,9 @@ class GridAPPSDEDM(EDM):
             )
         return [largest[der_em.bus, der_em.phases] for der_em in der_ems]
 
-    def run(self, der_ems: Sequence[DEREM], on_step: OnStep, on_measurement: OnMeasurement) -> None:
+    def run(
+        self, der_ems: Sequence[DEREM], on_step: OnStep, on_measurement: OnMeasurement, time_source: TimeSource
+    ) -> None:
         study, journal, units = self._study, self._study.journal, self._units_for(der_ems)
         own = own_elements(study.circuit)
         strangers = [unit for unit in self._network.units if unit.element in own]
@@ -116,23 +120,29 @@ class GridAPPSDEDM(EDM):
         simulation = Simulation(self._client, self._settings.timeout, journal, readings.receive)
         try:
             simulation.start(self._terms.request(self._network.feeder))
-            self._step_through(simulation, dispatch, readings, on_step, on_measurement)
+            self._step_through(simulation, dispatch, readings, on_step, on_measurement, time_source)
         finally:
             simulation.stop()
         if not readings.measured:
             raise MEError("GridAPPS-D ran the simulation to its end and sent no measurement. Look at its log.")
 
     def _step_through(
-        self, simulation: Simulation, dispatch: Dispatch, readings: Readings, on_step: OnStep, hand_on: OnMeasurement
+        self,
+        simulation: Simulation,
+        dispatch: Dispatch,
+        readings: Readings,
+        on_step: OnStep,
+        hand_on: OnMeasurement,
+        time_source: TimeSource,
     ) -> None:
         """A second's measurement comes before its step, since it shows the powers of the step before."""
         terms, clock, journal = self._terms, self.clock, self._study.journal
-        pacer, began = Pacer(clock), time.monotonic()
+        began = time.monotonic()
         for step in range(clock.steps):
             second = terms.second_of(step)
             while simulation.second < second:
                 simulation.run_to(second)
-            pacer.wait_for(step)
+            time_source.wait_for(step)
             if second >= readings.due:
                 simulation.linger(readings.has_next)
                 journal.time = clock.time(step)

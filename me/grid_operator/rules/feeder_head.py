@@ -11,16 +11,20 @@ from me.phrases import watts
 
 @dataclass(kw_only=True)
 class _HeadRule(Rule):
+    """A rule on the feeder head, which turns to one group."""
+
     group: str | None = None  # left out, the one with the most DERs
     hysteresis: Annotated[float, Field(ge=0)] = 10_000.0
 
-    def _prepare(self, area: ServiceArea, place: str) -> None:
+    def on_setup(self, area: ServiceArea, place: str) -> None:
         groups = [area.groups[row] for row in area.rows_for(self.group, place)]
         self._group = max(groups, key=lambda name: area.members[name].sum())
 
 
 @dataclass(kw_only=True)
 class FeederHead(_HeadRule):
+    """A rule on the power that the feeder draws."""
+
     max_p_w: float
 
     def assess(self, grid: GridState) -> list[Concern]:
@@ -30,6 +34,8 @@ class FeederHead(_HeadRule):
 
 @dataclass(kw_only=True)
 class ReverseFlow(_HeadRule):
+    """A rule on the power that the feeder exports."""
+
     max_export_w: float = 0
 
     def assess(self, grid: GridState) -> list[Concern]:

@@ -16,14 +16,14 @@ _LEAST_POWER_FACTOR = 0.5  # below this, real power is no remedy, and a service 
 
 @dataclass(kw_only=True)
 class Loading(Rule):
-    """An element is the concern of the group that best relieves all its phases. Failing that, each phase has one."""
+    """A rule on the loadings. An element is the concern of the group that best relieves its phases, or each phase."""
 
     max_loading: Annotated[float, Field(gt=0)] = 1.0
     elements: Locations | None = None
     group: str | None = None
     hysteresis: Annotated[float, Field(ge=0)] = 0.05
 
-    def _prepare(self, area: ServiceArea, place: str) -> None:
+    def on_setup(self, area: ServiceArea, place: str) -> None:
         rows = area.rows_for(self.group, place)
         shares = area.sensitivity.branch_p_w[rows]
         _, elements = np.unique([branch.element for branch in area.site.feeder.branches], return_inverse=True)
@@ -39,7 +39,7 @@ class Loading(Rule):
 
     def assess(self, grid: GridState) -> list[Concern]:
         concerns = []
-        powers, loading = grid._measurement.branch_powers, grid._loading
+        powers, loading = grid.branch_powers, grid.branch_loading
         for group, rows in self._watched.items():
             toward_group = powers.real[rows] * self._shares[rows] >= 0
             for direction, flowing in ((-1, toward_group), (1, ~toward_group)):

@@ -35,13 +35,21 @@ class Concern:
 
 
 class ServiceArea:
-    """What the grid operator knows before the run."""
+    """The feeder and its groups, as the grid operator knows them before the run."""
 
     def __init__(self, site: SiteModel, meter: GroupMeter) -> None:
         self.site, self.meter = site, meter
-        self.members = {name: meter.members(row) for row, name in enumerate(meter.names) if name in site.groups}
-        self.groups = [name for name, members in self.members.items() if members.any()]  # that have DERs
         self.rating_a = np.array([branch.rating_a for branch in site.feeder.branches])
+
+    @cached_property
+    def members(self) -> dict[str, Floats]:
+        """For each group, 1 for each DER that is in it and 0 for the others."""
+        return {name: self.meter.members(row) for row, name in enumerate(self.site.groups)}
+
+    @cached_property
+    def groups(self) -> list[str]:
+        """Those that have DERs."""
+        return [name for name, members in self.members.items() if members.any()]
 
     @cached_property
     def sensitivity(self) -> Sensitivity:
@@ -69,22 +77,29 @@ class GridState:
         self.time: float = measurement.time
 
     @cached_property
-    def _voltage_pu(self) -> Floats:
+    def voltage_pu(self) -> Floats:
+        """Of every node, in the order of `voltages`."""
         return self._feeder.service_pu(self._measurement.voltages_v / self._feeder.base_v)
 
     @cached_property
-    def _loading(self) -> Floats:
+    def branch_loading(self) -> Floats:
+        """Of every phase of a branch, in the order of `loading`."""
         return np.asarray(self._measurement.branch_currents_a / self._area.rating_a)
+
+    @property
+    def branch_powers(self) -> Complexes:
+        """W + j·var, in the same order."""
+        return self._measurement.branch_powers.copy()
 
     @cached_property
     def voltages(self) -> dict[str, dict[str, float]]:
         """Per unit, by bus and phase."""
-        return _nested(self._feeder.nodes, self._voltage_pu)
+        return _nested(self._feeder.nodes, self.voltage_pu)
 
     @cached_property
     def loading(self) -> dict[str, dict[str, float]]:
         """A share of the rating, by element and phase."""
-        return _nested([(branch.element, branch.phase) for branch in self._feeder.branches], self._loading)
+        return _nested([(branch.element, branch.phase) for branch in self._feeder.branches], self.branch_loading)
 
     @cached_property
     def feeder_head(self) -> dict[str, complex]:
@@ -106,15 +121,15 @@ def _nested(keys: Sequence[tuple[str, str]], values: Floats) -> dict[str, dict[s
 
 @dataclass(kw_only=True)
 class Rule(ABC):
-    """Says what concerns it. The grid operator then waits out the dwell time, and sizes, posts and ends the service."""
+    """A limit that the grid operator watches. It says what concerns it, and the operator posts and ends services."""
 
     name: str = ""
     dwell: Duration = 30.0
     hysteresis: Annotated[float, Field(ge=0)] = 0.0
     max_request_w: Annotated[float, Field(gt=0)] | None = None
 
-    def _prepare(self, area: ServiceArea, place: str) -> None:  # noqa: B027 - for the rules that ship with ME
-        """Raise InputError for what would keep the rule from working."""
+    def on_setup(self, area: ServiceArea, place: str) -> None:  # noqa: B027 - optional
+        """Called once before the run. Raise InputError for what would keep the rule from working."""
 
     @abstractmethod
     def assess(self, grid: GridState) -> Sequence[Concern]:

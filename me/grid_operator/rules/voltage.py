@@ -16,7 +16,7 @@ _LEAST_EFFECT_PU_PER_W = 1e-9  # a megawatt must move a node by 0.001 pu, or no 
 
 @dataclass(kw_only=True)
 class Voltage(Rule):
-    """Each node is the concern of the group whose power moves it most."""
+    """A rule on the voltages. Each node is the concern of the group whose power moves it most."""
 
     min_pu: float = 0.95
     max_pu: float = 1.05
@@ -25,7 +25,7 @@ class Voltage(Rule):
     group: str | None = None
     hysteresis: Annotated[float, Field(ge=0)] = 0.005
 
-    def _prepare(self, area: ServiceArea, place: str) -> None:
+    def on_setup(self, area: ServiceArea, place: str) -> None:
         if self.min_pu + 2 * self.hysteresis >= self.max_pu:
             raise InputError(f"{place}: min_pu and max_pu leave no room for the hysteresis. Move them apart.")
         rows = area.rows_for(self.group, place)
@@ -41,7 +41,7 @@ class Voltage(Rule):
 
     def assess(self, grid: GridState) -> list[Concern]:
         concerns = []
-        pu = grid._voltage_pu
+        pu = grid.voltage_pu
         for group, nodes in self._watched.items():
             nodes = nodes[pu[nodes] > DEAD_PU]
             if len(nodes):

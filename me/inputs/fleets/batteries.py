@@ -9,10 +9,13 @@ from me.arrays import Complexes, Floats
 from me.devices import battery, inverter
 from me.inputs.fleets.fleet import NotNegative, Positive, Share
 from me.inputs.fleets.priced import PricedFleet
+from me.inputs.source import Target
 
 
 @dataclass(kw_only=True, eq=False)
 class Batteries(PricedFleet):
+    """A fleet of home batteries, each behind an inverter."""
+
     kind: ClassVar[str] = "battery"
     default_name: ClassVar[str] = "battery"
 
@@ -33,7 +36,7 @@ class Batteries(PricedFleet):
         self._stored_wh = self._each("soc") * self._capacity_wh
         self._ramp_w = self._each("ramp_w_per_s") * self._step_s if self.ramp_w_per_s else None
         self._last_p_w = self.zeros
-        self.nameplate = {
+        self._nameplate = {
             "min_p_w": -self._rated_w,
             "max_p_w": self._rated_w,
             "rated_va": self.va,
@@ -42,26 +45,22 @@ class Batteries(PricedFleet):
             "reserve": self._reserve,
         }
         if self.charged_at_per_mwh:
-            self.nameplate["charged_at_per_mwh"] = self._each("charged_at_per_mwh")
+            self._nameplate["charged_at_per_mwh"] = self._each("charged_at_per_mwh")
 
-    def begin(self, time: float, voltage_pu: Floats | None) -> None:
-        low, high = battery.power_range_w(
+    def state(self, time: float, voltage_pu: Floats | None) -> dict[str, Floats]:
+        self._range_w = low, high = battery.power_range_w(
             self._stored_wh, self._capacity_wh, self._rated_w, self._efficiency, self._step_s
         )
-        self.telemetry = {
-            "min_p_w": low,
-            "max_p_w": high,
-            "own_p_w": self.zeros,
-            "soc": self._stored_wh / self._capacity_wh,
-        }
+        return {"min_p_w": low, "max_p_w": high, "own_p_w": self.zeros, "soc": self._stored_wh / self._capacity_wh}
 
-    def respond(self, p_w: Floats, q_var: Floats) -> tuple[Complexes, Complexes]:
-        low, high = self.telemetry["min_p_w"], self.telemetry["max_p_w"]
-        goal = self._with_q(np.clip(p_w, low, high), q_var)
+    def respond(self, target: Target) -> Complexes:
         if self._ramp_w is None:
-            return goal, goal
-        ramped = np.clip(goal.real, self._last_p_w - self._ramp_w, self._last_p_w + self._ramp_w)
-        return self._with_q(np.clip(ramped, low, high), q_var), goal  # an empty battery stops, whatever its ramp
+            return self._with_q(target.p_w, target.q_var)
+        ramped = np.clip(target.p_w, self._last_p_w - self._ramp_w, self._last_p_w + self._ramp_w)
+        return self._with_q(np.clip(ramped, *self._range_w), target.q_var)  # an empty battery stops, whatever its ramp
+
+    def settles_at(self, target: Target) -> Complexes | None:
+        return None if self._ramp_w is None else self._with_q(target.p_w, target.q_var)
 
     def _with_q(self, p_w: Floats, q_var: Floats) -> Complexes:
         if not (np.abs(q_var) > 0).any():
@@ -72,9 +71,3 @@ class Batteries(PricedFleet):
     def advance(self, p_w: Floats) -> None:
         stored_wh = battery.stored_after_wh(self._stored_wh, p_w, self._efficiency, self._step_s)
         self._stored_wh, self._last_p_w = np.clip(stored_wh, 0, self._capacity_wh), p_w
-        under = self._stored_wh < (self._reserve - 1e-9) * self._capacity_wh
-        if under.any() or self._in_discomfort.any():
-            drained = under & ((p_w < 0) | self._in_discomfort)  # one that began under its reserve is nobody's fault
-            self._note_discomfort(
-                "under_reserve", drained, lambda n: f"went under its reserve of {self._reserve[n]:.0%}"
-            )

@@ -12,9 +12,9 @@ from me.devices import ev_charger
 from me.files.times import parse_time, parse_time_of_day
 from me.inputs.fleets.fleet import RANGE, NotNegative, Positive, Range
 from me.inputs.fleets.priced import PricedFleet
+from me.inputs.source import Target
 from me.phrases import quote
 
-_ROUNDING_WH = 1.0
 _INSTANT_S = 1e-4
 
 
@@ -32,6 +32,8 @@ TimesOfDay = Annotated[tuple[_TimeOfDay, _TimeOfDay], RANGE]
 
 @dataclass(kw_only=True, eq=False)
 class EVChargers(PricedFleet):
+    """A fleet of home chargers, each with a car that comes and goes once a day."""
+
     kind: ClassVar[str] = "ev_charger"
     default_name: ClassVar[str] = "ev"
 
@@ -46,7 +48,7 @@ class EVChargers(PricedFleet):
         return self._left_without_wh + self._short_wh(~self._connected)
 
     def _short_wh(self, cars: Flags) -> float:
-        return float(self._needed_wh[cars & (self._needed_wh > _ROUNDING_WH)].sum())
+        return float(self._needed_wh[cars & (self._needed_wh > ev_charger.SHORT_ABOVE_WH)].sum())
 
     def _build(self) -> None:
         self._require(self.least_w[1] <= self.rated_w[0], "least_w is above rated_w. Lower it.")
@@ -57,22 +59,21 @@ class EVChargers(PricedFleet):
         self._arrived = ev_charger.last_arrival(self._time + self._step_s - _INSTANT_S, self._arrival_s)
         self._needed_wh = np.maximum(self._energy_wh - self.va * np.maximum(self._time - self._arrived, 0) / 3600, 0)
         self._left_without_wh = 0.0  # by the cars that have come back since
-        self.nameplate = {"min_p_w": self.zeros, "max_p_w": self.va, "least_w": self._least_w}
+        self._nameplate = {"min_p_w": self.zeros, "max_p_w": self.va, "least_w": self._least_w}
 
-    def begin(self, time: float, voltage_pu: Floats | None) -> None:
+    def state(self, time: float, voltage_pu: Floats | None) -> dict[str, Floats]:
         self._time = time
         end = time + self._step_s
         if (back := end - _INSTANT_S - self._arrived >= DAY_S).any():
             self._arrived = ev_charger.last_arrival(end - _INSTANT_S, self._arrival_s)
             self._left_without_wh += self._short_wh(back)
             self._needed_wh = np.where(back, self._energy_wh, self._needed_wh)
-            self._in_discomfort &= ~back
         self._departs = self._arrived + self._stay_s
         self._connected = time < self._departs
         present = np.maximum(np.minimum(self._departs, end) - np.maximum(self._arrived, time), 0) / self._step_s
         needed_wh = self._needed_wh * self._connected
-        most_w = np.minimum(self.va * present, needed_wh * (3600 / self._step_s))
-        self.telemetry = {
+        self._most_w = most_w = np.minimum(self.va * present, needed_wh * (3600 / self._step_s))
+        return {
             "min_p_w": self.zeros,
             "max_p_w": most_w,
             "own_p_w": most_w,
@@ -80,23 +81,15 @@ class EVChargers(PricedFleet):
             "departs": np.where(self._connected, self._departs, np.nan),
         }
 
-    def respond(self, p_w: Floats, q_var: Floats) -> tuple[Complexes, Complexes]:
+    def respond(self, target: Target) -> Complexes:
         """In a step in which the car comes, goes or fills, the mean power may be under the least."""
-        most_w = self.telemetry["max_p_w"]
+        p_w, most_w = target.p_w, self._most_w
         allowed_w = np.where(p_w >= most_w, most_w, ev_charger.allowed_power_w(p_w, self._least_w, self.va))
-        power = np.minimum(allowed_w, most_w).astype(complex)
-        self._note_withheld(power.real, "its car cannot be charged in time")
-        return power, power
+        return np.asarray(np.minimum(allowed_w, most_w), dtype=complex)
 
     def advance(self, p_w: Floats) -> None:
         needed_wh = self._needed_wh - p_w * (self._step_s / 3600)
         self._needed_wh = needed_wh * (needed_wh > 1e-9)
-        short_wh = self._needed_wh - self.va * np.maximum(self._departs - self._time - self._step_s, 0) / 3600
-        self._note_discomfort(
-            "not_charged",
-            self._in_discomfort | (self._connected & (short_wh > _ROUNDING_WH)),
-            lambda n: f"needs {self._needed_wh[n] / 1e3:.3g} kWh, and can no longer get it before it leaves",
-        )
 
 
 def _over_midnight(times: Range) -> Range:

@@ -3,25 +3,28 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from me.arrays import Flags, Floats, Indices
-from me.devices.packets import REJOIN, charge_rate, discharge_rate, request_probability
-
-# All that a device ever tells. `number` counts its messages, and `p_w` is what it asks for, or draws unasked.
-MESSAGE = np.dtype([("time", float), ("device", np.intp), ("number", np.intp), ("kind", np.intp), ("p_w", float)])
-ANSWER = np.dtype([("time", float), ("device", np.intp), ("number", np.intp), ("accepted", bool)])
-Messages = NDArray[np.void]
-Answers = NDArray[np.void]
-
-KINDS = ("request", "opt_out", "stop")
-REQUEST, OPT_OUT, STOP = range(3)
+from me.devices.packets import (
+    MESSAGE,
+    OPT_OUT,
+    REJOIN,
+    REQUEST,
+    STOP,
+    Answers,
+    Messages,
+    charge_rate,
+    discharge_rate,
+    request_probability,
+)
 
 _SILENCES = 3  # requests in a row with no answer, after which a device is on its own control until it has one
 
 
 @dataclass(frozen=True)
 class Timing:
+    """The times that a packetized device keeps."""
+
     step_s: float
     packet_s: float
     mean_time_s: float
@@ -29,6 +32,8 @@ class Timing:
 
 
 class PacketDevices:
+    """The logic of all of a fleet's devices, as arrays."""
+
     def __init__(
         self, rated_w: Floats, set_level: Floats, discharges: Flags, timing: Timing, rng: np.random.Generator
     ) -> None:

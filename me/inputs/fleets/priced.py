@@ -12,7 +12,7 @@ from me.inputs.source import SourceContext
 
 @dataclass(kw_only=True, eq=False)
 class PricedFleet(Fleet):
-    """The terms are the scenario's. They go on the nameplate, for the DERMS and the settlement alike."""
+    """A fleet with its owners' terms. They go on the nameplate, for the DERMS and the settlement alike."""
 
     price_per_mwh: NotNegative | None = None
     rise_per_mwh: NotNegative = (0, 0)
@@ -21,8 +21,8 @@ class PricedFleet(Fleet):
     def prepare(self, context: SourceContext) -> None:
         super().prepare(context)
         if self.price_per_mwh:
-            self.nameplate |= {key: self._each(key) for key in ("price_per_mwh", "rise_per_mwh")}
+            self._nameplate |= {key: self._each(key) for key in ("price_per_mwh", "rise_per_mwh")}
         else:
             self._require(not self.rise_per_mwh[1], "rise_per_mwh has no price to rise from. Add price_per_mwh.")
         if self.max_uses is not None:
-            self.nameplate["max_uses"] = np.full(self.count, float(self.max_uses))
+            self._nameplate["max_uses"] = np.full(self.count, float(self.max_uses))

@@ -11,6 +11,7 @@ from me.devices import inverter, sun
 from me.files.dialect import SeriesDialect
 from me.files.settings import InputPath
 from me.inputs.fleets.fleet import Fleet, Positive
+from me.inputs.source import Target
 from me.model.loads import read_profile
 
 _CLOUD_S = 60  # the sky is drawn anew this often, and changes evenly between
@@ -19,6 +20,8 @@ _CLOUD_LAGS = 16  # a shadow reaches the roofs at this many moments within that 
 
 @dataclass(kw_only=True, eq=False)
 class PV(Fleet, SeriesDialect):
+    """A fleet of solar inverters under one sky."""
+
     kind: ClassVar[str] = "pv"
     default_name: ClassVar[str] = "pv"
 
@@ -37,14 +40,15 @@ class PV(Fleet, SeriesDialect):
         self.needs_voltage = self.volt_var or self.volt_watt
         self._profile = None
         if self.profile:
-            self._profile = read_profile(self.profile, self, self._context._clock, self._context._journal.findings, 0)
+            self._profile = read_profile(self.profile, self, self._context.clock, self._context.findings, 0)
             self._require(self._profile.factors.max() <= 1.5, "profile is a share of rated_w, from 0 to 1. Divide it.")
         self._lags = self._each("lag", (0, _CLOUD_LAGS)).astype(int)
         self._sky: dict[int, float] = {}
         self._own_q_var, self._allowed = self.zeros, np.ones(self.count)
-        self.nameplate = {"min_p_w": -np.minimum(self._rated_w, self.va), "max_p_w": self.zeros, "rated_va": self.va}
+        self._nameplate = {"min_p_w": -np.minimum(self._rated_w, self.va), "max_p_w": self.zeros, "rated_va": self.va}
+        self._nameplate["curtailable"] = True
 
-    def begin(self, time: float, voltage_pu: Floats | None) -> None:
+    def state(self, time: float, voltage_pu: Floats | None) -> dict[str, Floats]:
         share = self._profile.at(time) if self._profile else sun.clear_sky(time, self.latitude_deg, self.longitude_deg)
         available_w = self._rated_w * (min(share, 1) * self._through_clouds(time))
         if voltage_pu is not None:
@@ -59,15 +63,15 @@ class PV(Fleet, SeriesDialect):
         most_w = np.minimum(available_w, inverter.remainder(self.va, self._own_q_var) if self.volt_var else self.va)
         if self.volt_watt:
             most_w = np.minimum(most_w, self._allowed * self._rated_w)
-        self.telemetry = {
+        return {
             "min_p_w": 0 - most_w,
             "max_p_w": self.zeros,
             "own_p_w": 0 - most_w,
             "available_w": available_w,
         }
 
-    def respond(self, p_w: Floats, q_var: Floats) -> tuple[Complexes, Complexes]:
-        p_w = np.clip(p_w, self.telemetry["min_p_w"], 0)
+    def respond(self, target: Target) -> Complexes:
+        p_w, q_var = target.p_w, target.q_var
         own = np.isnan(q_var)
         power = p_w.astype(complex)
         if own.all():
@@ -75,10 +79,7 @@ class PV(Fleet, SeriesDialect):
         else:
             room = inverter.remainder(self.va, p_w)
             power.imag = np.where(own, self._own_q_var, np.minimum(np.maximum(q_var, -room), room))
-        return power, power
-
-    def advance(self, p_w: Floats) -> None:
-        """A panel stores nothing."""
+        return power
 
     def _through_clouds(self, time: float) -> Floats | float:
         """Generated: each minute is shaded with the chance `clouds`, and then lets through 20 to 60% of the sun."""
@@ -90,5 +91,5 @@ class PV(Fleet, SeriesDialect):
         return np.asarray(np.interp(moments, minutes, list(self._sky.values()))[self._lags])
 
     def _sky_at(self, minute: int) -> float:
-        shaded, depth = self._context._stream(f"sky {minute}").random(2).tolist()
+        shaded, depth = self._context.random_stream(f"sky {minute}").random(2).tolist()
         return float(0.2 + 0.4 * depth if shaded < self.clouds else 1)

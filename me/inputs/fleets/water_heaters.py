@@ -10,12 +10,15 @@ from me.devices import water_heater
 from me.devices.water_heater import DRAW_BLOCK_S, WATER_WH_PER_L_K
 from me.inputs.fleets.fleet import Celsius, NotNegative, Positive
 from me.inputs.fleets.priced import PricedFleet
+from me.inputs.source import Target
 
 _CUT_OUT_BAND_C = 2.0  # by which the tank must cool before the high limit lets the element on again
 
 
 @dataclass(kw_only=True, eq=False)
 class WaterHeaters(PricedFleet):
+    """A fleet of electric water heaters, each a mixed tank with one element."""
+
     kind: ClassVar[str] = "water_heater"
     default_name: ClassVar[str] = "heater"
 
@@ -55,21 +58,23 @@ class WaterHeaters(PricedFleet):
         self._cut_out = np.zeros(self.count, dtype=bool)
         self._draws: tuple[Any, ...] = np.empty(0, dtype=np.intp), np.empty(0), np.empty(0)
         self._next_block = int(self._time // DRAW_BLOCK_S) - 1
-        self.nameplate = {
+        self._nameplate = {
             "min_p_w": self.zeros,
             "max_p_w": self.va,
             "cold_c": self._cold_c,
             "deadband_wh": band_c * self._wh_per_k,
+            "on_off": True,
         }
 
-    def begin(self, time: float, voltage_pu: Floats | None) -> None:
+    def state(self, time: float, voltage_pu: Floats | None) -> dict[str, Floats]:
         self._time, temperature_c = time, self._temperature_c
         self.calling = water_heater.thermostat(self.calling, temperature_c, self._low_c, self._high_c)
         to_limit_c = self._max_c - temperature_c
         most_w = np.clip(to_limit_c * self._wh_per_k * (3600 / self._step_s), 0, self.va)
         self._cut_out &= to_limit_c < _CUT_OUT_BAND_C
         most_w[self._cut_out] = 0
-        self.telemetry = {
+        self._most_w = most_w
+        return {
             "min_p_w": self.zeros,
             "max_p_w": most_w,
             "own_p_w": most_w * self.calling,
@@ -77,16 +82,13 @@ class WaterHeaters(PricedFleet):
             "needed_wh": (self._high_c - temperature_c) * self._wh_per_k,
         }
 
-    def respond(self, p_w: Floats, q_var: Floats) -> tuple[Complexes, Complexes]:
+    def respond(self, target: Target) -> Complexes:
         """The element is on or off, whichever is nearer. Only the high limit cuts a step short."""
-        most_w = self.telemetry["max_p_w"]
-        power = (most_w * (p_w >= most_w / 2)).astype(complex)
-        self._note_withheld(power.real, "its water is cold")
-        return power, power
+        return (self._most_w * (target.p_w >= self._most_w / 2)).astype(complex)
 
     def advance(self, p_w: Floats) -> None:
-        self._cut_out |= (p_w > 0) & (self.telemetry["max_p_w"] < self.va)
-        self._temperature_c = temperature_c = water_heater.temperature_after_c(
+        self._cut_out |= (p_w > 0) & (self._most_w < self.va)
+        self._temperature_c = water_heater.temperature_after_c(
             self._temperature_c,
             p_w,
             self._drawn_l(),
@@ -96,15 +98,12 @@ class WaterHeaters(PricedFleet):
             self._loss_time_s,
             self._step_s,
         )
-        self._note_discomfort(
-            "cold_water", temperature_c < self._cold_c, lambda n: f"fell below {self._cold_c[n]:.3g} °C"
-        )
 
     def _drawn_l(self) -> Floats:
         """Draws lie in continuous time, so they are the same whatever the step."""
         start, end = self._time, self._time + self._step_s
         while self._next_block * DRAW_BLOCK_S < end:
-            rng = self._context._stream(f"draws {self._next_block}")
+            rng = self._context.random_stream(f"draws {self._next_block}")
             new = water_heater.draws_in_block(rng, self._next_block * DRAW_BLOCK_S, self._litres_per_day)
             going_on = self._draws[2] > start
             heaters, begins, ends = (

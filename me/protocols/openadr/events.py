@@ -1,19 +1,27 @@
 """A posted service as an OpenADR event, in the form that openleadr's templates take."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
 
-from me.derms.views import Record
+from me.derms.views import ServiceView
 from me.phrases import printable
+from me.services.band import Band
+from me.services.other import Other
+from me.services.power_change import PowerChange
 
 _MARKET = "urn:modeling-environment:services"
 _MOST_INTERVALS = 60
+_NO_BOUND = 1e18  # in an interval in which a bound is lifted
 # The schema wants a frequency and a voltage beside every power. These say nothing of the feeder.
-_WATTS = {"name": "powerReal", "description": "RealPower", "unit": "W", "scale": "none"}
+_UNITS = {
+    "p_w": {"name": "powerReal", "description": "RealPower", "unit": "W", "scale": "none"},
+    "q_var": {"name": "powerReactive", "description": "ReactivePower", "unit": "VAR", "scale": "none"},
+}
 _ATTRIBUTES = {"power_attributes": {"hertz": 60, "voltage": 120, "ac": True}}
 
 
@@ -23,7 +31,7 @@ def text(value: object) -> str:
 
 
 class TimeMap(NamedTuple):
-    """From simulated time to that of the events."""
+    """The map from simulated time to that of the events."""
 
     simulated: float = 0
     shown: float = 0  # the same moment
@@ -32,14 +40,16 @@ class TimeMap(NamedTuple):
     def __call__(self, time: float) -> datetime:
         return datetime.fromtimestamp(self.shown + (time - self.simulated) / self.pace, UTC)
 
-    def whole_seconds(self, service: Record) -> int:
+    def whole_seconds(self, service: ServiceView) -> int:
         """OpenADR has no fractions in a duration, and takes 0 for no end."""
         return max(round(float(service.ends - service.begins) / self.pace), 1)
 
 
 @dataclass(frozen=True)
 class Event:
-    service: Record
+    """One version of a service's event."""
+
+    service: ServiceView
     created: float  # this version of it
     modification: int = 0
     cancelled: bool = False
@@ -69,54 +79,67 @@ class Event:
 
 
 class _Signals:
-    def __init__(self, service: Record, times: TimeMap, elapsed_s: float | None) -> None:
+    """The signals of an event, which come from the bounds of its request."""
+
+    def __init__(self, service: ServiceView, times: TimeMap, elapsed_s: float | None) -> None:
         self._service, self._times, self._elapsed_s = service, times, elapsed_s
 
     def all(self) -> list[dict[str, Any]]:
-        service = self._service
-        power_w, ramp = service.power_w, service.ramp_w_per_s
-
-        def change_w(elapsed_s: float) -> float:
-            return math.copysign(min(abs(power_w), ramp * elapsed_s) if ramp else power_w, power_w) + 0
-
-        if band := service.get("band"):
-            signals = [self._bound(band, side) for side in ("min", "max") if band[f"{side}_p_w"] is not None]
+        service, request = self._service, self._service.request
+        if isinstance(request, PowerChange | Other):
+            signals = [self._signal("power", "LOAD_DISPATCH", "delta", self._change_w)]
         else:
-            signals = [self._signal("power", "LOAD_DISPATCH", "delta", change_w, abs(power_w) / ramp if ramp else 0)]
+            signals = [signal for side in range(2) for signal in self._bound(side)]
         if service.price:
             per_kwh = service.price / 1000  # OpenADR has no price per MWh
-            price = self._signal("price", "ELECTRICITY_PRICE", "price", lambda _: per_kwh, 0)
+            price = self._signal("price", "ELECTRICITY_PRICE", "price", lambda _: per_kwh, moves=False)
             signals.append(price | {"measurement": None})
         return signals
 
-    def _bound(self, band: Record, side: str) -> dict[str, Any]:
-        """OpenADR has no signal for a bound on a feeder's power, and lets a name of one's own begin with x-."""
-        first_w, slope = band[f"{side}_p_w"], band.slope_w_per_s
-        name, changing_s = f"x-FEEDER_HEAD_{side.upper()}", math.inf if slope else 0
-        return self._signal(side, name, "setpoint", lambda elapsed_s: first_w + slope * elapsed_s, changing_s)
+    def _change_w(self, elapsed_s: float) -> float:
+        return float(self._service.request.bounds(elapsed_s)[0]) if self._service.power_w else 0
+
+    def _bound(self, side: int) -> list[dict[str, Any]]:
+        """OpenADR has no signal for a bound, and lets a name of one's own begin with x-."""
+        request, word = self._service.request, ("min", "max")[side]
+        subject = (
+            "FEEDER_HEAD" if isinstance(request, Band) else re.sub(r"\W", "_", request.kind.upper(), flags=re.ASCII)
+        )
+        kind = "delta" if request.is_change else "setpoint"
+        signal = self._signal(
+            word, f"x-{subject}_{word.upper()}", kind, lambda elapsed_s: request.bounds(elapsed_s)[side]
+        )
+        return [signal] if any(abs(each["signal_payload"]) < _NO_BOUND for each in signal["intervals"]) else []
 
     def _signal(
-        self, signal_id: str, name: str, kind: str, value_at: Callable[[float], float], changing_s: float
+        self, signal_id: str, name: str, kind: str, value_at: Callable[[float], float], moves: bool = True
     ) -> dict[str, Any]:
         """A value that changes is a staircase, each step of which has the value of its start."""
+        request = self._service.request
+        changing_s = request.steady_after_s if moves else 0
+
+        def payload(start: int) -> float:
+            return float(min(max(value_at(start * pace), -_NO_BOUND), _NO_BOUND)) + 0
+
         pace, whole = self._times.pace, self._times.whole_seconds(self._service)
         steady_from = math.ceil(min(changing_s / pace, whole))
         stride = max(math.ceil(steady_from / _MOST_INTERVALS), 1)
         starts = [*range(0, steady_from, stride), *([steady_from] if steady_from < whole else [])]
         intervals = [
-            {"duration": _duration(end - start), "signal_payload": float(value_at(start * pace))}
+            {"duration": _duration(end - start), "signal_payload": payload(start)}
             for start, end in zip(starts, [*starts[1:], whole], strict=True)
         ]
         signal = {"signal_id": signal_id, "signal_name": name, "signal_type": kind, "intervals": intervals}
         current = None
         if self._elapsed_s is not None:
-            current = float(value_at(max(start * pace for start in starts if start * pace <= self._elapsed_s)))
-        return signal | {"measurement": _WATTS | _ATTRIBUTES, "current_value": current}
+            current = payload(max(start for start in starts if start * pace <= self._elapsed_s))
+        return signal | {"measurement": _UNITS[request.quantity] | _ATTRIBUTES, "current_value": current}
 
 
-def _target(service: Record) -> dict[str, str]:
-    if band := service.get("band"):
-        return {"resource_id": f"feeder-head.{band.phase}" if band.phase else "feeder-head"}
+def _target(service: ServiceView) -> dict[str, str]:
+    if (request := service.request).about == "feeder_head":
+        phase = request.phase if isinstance(request, Band) else None
+        return {"resource_id": f"feeder-head.{phase}" if phase else "feeder-head"}
     return {"group_id": text(service.group)}
 
 

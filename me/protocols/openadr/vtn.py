@@ -10,7 +10,7 @@ from typing import Any
 from lxml import etree
 from openleadr.messaging import XML_SCHEMA, create_message
 
-from me.derms.views import Record
+from me.derms.views import ServiceView
 from me.files.xml_file import Element, name_of
 from me.phrases import quote
 from me.protocols.openadr.events import Event, TimeMap, text
@@ -27,10 +27,12 @@ _WITHOUT_CLIENT = ("oadrQueryRegistration", "oadrCreatePartyRegistration")
 
 
 class Malformed(Exception):
-    """It is no OpenADR message."""
+    """A request that is no OpenADR message."""
 
 
 class _Refused(Exception):
+    """A message that gets an OpenADR error code."""
+
     def __init__(self, code: int, cause: str) -> None:
         super().__init__(cause)
         self.code = code
@@ -38,6 +40,8 @@ class _Refused(Exception):
 
 @dataclass
 class _Client:
+    """A registered VEN, with what it was sent and has answered."""
+
     id: str
     name: str
     sent: dict[str, tuple[int, str]] = field(default_factory=dict)  # by event: its modification and status
@@ -45,6 +49,8 @@ class _Client:
 
 
 class VTN:
+    """The virtual top node: the grid operator's end of OpenADR."""
+
     def __init__(self, context: ProtocolContext, poll_s: int) -> None:
         self._context, self._poll_s = context, poll_s
         self._lock = threading.Lock()
@@ -64,7 +70,7 @@ class VTN:
             "oadrCreatedReport": lambda *_: ("oadrResponse", {}),
         }
 
-    def show(self, time: float, services: Sequence[Record], times: TimeMap) -> None:
+    def show(self, time: float, services: Sequence[ServiceView], times: TimeMap) -> None:
         """A service that is gone before the end of its window has been cancelled."""
         with self._lock:
             self._time, self._times, posted = time, times, {service.tag: service for service in services}

@@ -14,10 +14,10 @@ from me.errors import InputError, MEError
 from me.files.table import spreadsheet_text
 from me.files.text import write_atomically
 from me.findings import Findings
-from me.grid_operator.board import group_id
 from me.model.locations import group_name
 from me.phrases import iso, printable, short_path
-from me.services.service import GOPostedService
+from me.services.power_change import PowerChange
+from me.services.service import Service, group_id
 from me.services.service_xml import posted_xml
 from me.studies.schedule.outcome import Outcome, outcome_of
 from me.studies.schedule.page import page_of
@@ -101,7 +101,17 @@ def _services(outcome: Outcome) -> bytes:
             first += length
     return posted_xml(
         [
-            GOPostedService(f"service{n}", f"service{n}", "Energy Schedule", group, time, 0, seconds, power, 0, price)
+            Service(
+                f"service{n}",
+                f"service{n}",
+                PowerChange.service_type,
+                group,
+                PowerChange(power),
+                time,
+                0,
+                seconds,
+                price,
+            )
             for n, (time, group, seconds, power, price) in enumerate(sorted(stretches), 1)
         ]
     )

@@ -6,8 +6,8 @@ import pytest
 from me.controllers.pem.coordinator import Coordinator
 from me.controllers.pem.macromodel import Macromodel
 from me.controllers.pem.terms import Batteries, Heaters, Status, Terms
+from me.devices.packets import MESSAGE, OPT_OUT, REQUEST, STOP
 from me.devices.water_heater import use_at
-from me.inputs.fleets.packet_devices import MESSAGE, OPT_OUT, REQUEST, STOP
 from tests.scenarios import ROOT
 
 HEATER = {"rated_w": 4500, "tank_l": 275, "setpoint_c": 52, "deadband_c": 6.2, "room_c": 21, "inlet_c": 10}

@@ -96,9 +96,26 @@ def test_a_service_for_a_part_of_the_fleet_is_served_only_by_a_coordinator_of_th
         ({"packet": 10, "estimate_from": 0.5}, "is under 20 s"),
         ({"transport": "http"}, "simulation.pace: realtime"),
         ({"command": "python"}, "transport: http"),
-        ({"protocols": [{"type": "sunspec"}]}, "Remove protocols"),
     ],
 )
 def test_what_cannot_work_is_refused_before_the_run(study, small, derms, says):
     error = study.input_error(**small(derms))
     assert says in error and "key derms" in error
+
+
+GRANTING = """
+import numpy as np, me
+class Granting(me.DERMS):
+    def on_setup(self, context):
+        self.fleet = context.packetize(packet_s=20, mean_time_to_request_s=1)
+    def step(self, observation):
+        messages, _ = self.fleet.receive()
+        self.fleet.answer([(each["time"], each["device"], each["number"], each["device"] == 1) for each in messages])
+"""
+
+
+def test_a_users_derms_can_coordinate_the_same_devices(study):
+    study.write("granting.py", GRANTING)
+    heaters = [{"type": "water_heaters", "count": 3, "at": "671", "temperature_c": 50, "draw_l_per_day": 0}]
+    run = study.run(der_sources=heaters, derms={"type": "granting.py:Granting"}, simulation__duration=15)
+    assert run.ders.groupby("der").p_w.last().to_dict() == {"heater-1": 0, "heater-2": 4500, "heater-3": 0}

@@ -93,7 +93,7 @@ class Home:
     def __init__(self, connection_w=None, **state):
         nameplate = {"min_p_w": [-5000, -5000, 0], "max_p_w": [0, 5000, 4800], "rated_va": [5000, 5000, NAN]}
         nameplate |= {"capacity_wh": [NAN, 8000, NAN], "efficiency": [NAN, 1, NAN], "reserve": [NAN, 0.1, NAN]}
-        nameplate |= {"least_w": [NAN, NAN, 1680], "kind": ["pv", "battery", "ev_charger"], "bus": ["home"] * 3}
+        nameplate |= {"least_w": [NAN, NAN, 1680], "curtailable": [True, False, False], "bus": ["home"] * 3}
         usual = {"p_w": [-4000, 0, 4800], "q_var": [0, 0, 0], "min_p_w": [-4000, -5000, 0], "max_p_w": [0, 5000, 4800]}
         usual |= {"soc": [NAN, 0.5, NAN], "needed_wh": [NAN, NAN, 9000], "departs": [NAN, NAN, 36_000]}
         self.state = {name: np.array(values, dtype=float) for name, values in (usual | state).items()}

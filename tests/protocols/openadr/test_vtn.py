@@ -19,7 +19,7 @@ from lxml import etree
 from openleadr.messaging import create_message, parse_message
 
 from tests.puppet import play
-from tests.scenarios import IEEE13, START, events, services_xml
+from tests.scenarios import IEEE13, ROOT, START, events, services_xml
 
 OPENADR = {"type": "openadr"}
 SCHEMA = etree.XMLSchema(etree.parse(Path(openleadr.__file__).parent / "schema" / "oadr_20b.xsd"))
@@ -149,6 +149,20 @@ def test_a_signal_changes_its_event_and_a_rule_cancels_its_own(study):
         events(run, "service_ended").time.iloc[0] - START,
     )
     assert seen["service2"] == {(0, "active", -1000): posted, (1, "cancelled", -1000): ended}
+
+
+def test_a_users_kind_of_service_is_a_signal_for_each_bound_that_it_has(study):
+    def script(puppet):
+        client = Client(puppet)
+        client.register()
+        ((signal,),) = (event["event_signals"] for event in client.poll())
+        assert (signal["signal_name"], signal["signal_type"]) == ("x-ABSORB_VARS_MIN", "delta")
+        assert signal["measurement"]["unit"] == "VAR" and values(signal) == [(1, 500), (1, 600), (1, 700)]
+        yield
+
+    kind = {"type": f"{ROOT}/tests/core/own_parts/absorb_vars.py:AbsorbVars", "group": 1, "duration": 3}
+    services = {"services": [kind | {"at_least_var": 500, "rise_var_per_s": 100}]}
+    play(study, script, OPENADR, **scheduled(study, "", 4) | {"grid_operator": services})
 
 
 def test_a_band_is_two_bounds_on_a_phase_of_the_feeder_head(study):

@@ -23,7 +23,7 @@ class Inverter:
         self.fault = None  # or silent, late, drop, short, rejects or forgets
         self.writes, self.connections, self._polls = [], 0, 0
         self._measuring = next(place[0] for key, place in self.places.items() if key[1] == "ID" and key[0] != 1)
-        self._lock, self._listener = threading.Lock(), socket.create_server(("127.0.0.1", 0))
+        self.lock, self._listener = threading.Lock(), socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         threading.Thread(target=self._accept, daemon=True).start()
 
@@ -37,7 +37,7 @@ class Inverter:
         return int.from_bytes(self.memory[offset : offset + size], signed=kind.startswith(("int", "sunssf")))
 
     def set(self, model, **values):
-        with self._lock:
+        with self.lock:
             for name, value in values.items():
                 offset, size, _ = self.places[model, name]
                 self.memory[offset : offset + size] = value.to_bytes(size, signed=value < 0)
@@ -62,7 +62,7 @@ class Inverter:
                 request, fault = stream.read(length - 1), self.fault
                 if fault == "drop":
                     return
-                with self._lock:
+                with self.lock:
                     answer = self._answer(request, fault)
                 frame = struct.pack(">HHHB", transaction, 0, len(answer) + 1, unit) + answer
                 if fault in ("silent", "late"):  # a late answer comes when the next request has been made

@@ -222,7 +222,7 @@ def test_a_device_that_fails_is_marked_stale_and_reconnected(study, start, fault
 
 def test_steps_go_on_while_a_poll_waits_for_its_answer(study, start):
     def script(puppet):
-        with inverter._lock:  # no request is answered meanwhile
+        with inverter.lock:  # no request is answered meanwhile
             yield from puppet.until(5)
 
     inverter = start(OLD_PV)

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from me.arrays import Complexes, Floats
 from me.files.settings import PositiveDuration, Settings
 from me.inputs.fleets.fleet import Fleet
-from me.inputs.source import DER, SIGNS, Positive
+from me.inputs.source import DER, SIGNS, Positive, Target
 from me.protocols.sunspec.client.client import Client, Unsuitable
 from me.protocols.sunspec.client.control import LIMIT, REACTIVE, SET_POINT, Control
 from me.protocols.sunspec.client.poller import Poller
@@ -20,7 +20,7 @@ _Power = Annotated[float, Field(ge=-1e9, le=1e9)]
 
 
 class ControlSettings(Settings):
-    """The limits of what is sent, in ME's sign."""
+    """The limits of what is sent to a real device, in ME's sign."""
 
     min_p_w: _Power
     max_p_w: _Power
@@ -36,7 +36,7 @@ class ControlSettings(Settings):
 
 @dataclass(kw_only=True, eq=False)
 class SunSpecDevice(Fleet):
-    """A fleet of one, whose power is always the measured one, whatever it was told."""
+    """A real device, as a fleet of one whose power is always the measured one, whatever it was told."""
 
     default_name: ClassVar[str] = "device"
     live: ClassVar[bool] = True
@@ -55,19 +55,16 @@ class SunSpecDevice(Fleet):
 
     _poller = None
 
-    @property
-    def takes_commands(self) -> bool:
-        return self.control is not None
-
     def _build(self) -> None:
         control, context = self.control, self._context
+        self.takes_commands = control is not None
         self._require(len(self.at) == 1, "a device is at one location. Give it a source of its own for each.")
         if control:
             self._require(self.kind != "other", "control needs the device's kind. Add kind: battery, or kind: pv.")
             self._require(self.kind != "pv" or control.max_p_w <= 0, "PV draws no power. Set control.max_p_w to 0.")
             self._require(control.revert_after >= 3 * self.poll, "control.revert_after is under three polls. Raise it.")
         self._who = f"{self.name} ({self.host}, port {self.port}, unit {self.unit})"
-        if context._clock and context._clock.pace != 1:
+        if context.clock and context.pace != 1:
             context.warn(f"{self._who} lives in real time, and the run does not. Set simulation.pace to realtime.")
         connect = partial(Client, self.host, self.port, self.unit, self.timeout)
         poller = self._poller = Poller(connect, self._controls_of, self.poll)
@@ -81,7 +78,7 @@ class SunSpecDevice(Fleet):
         nameplate |= {"rated_va": math.hypot(max(map(abs, self._limits_w)), self._most_var)} if self._most_var else {}
         if self.kind == "battery":
             nameplate |= {"capacity_wh": poller.capacity_wh, "efficiency": 1, "reserve": self.reserve}
-        self.nameplate = _of_one(nameplate)
+        self._nameplate = _of_one(nameplate) | ({"curtailable": True} if self.kind == "pv" else {})
 
     def _review(self, poller: Poller) -> None:
         self._require(not isinstance(poller.trouble, Unsuitable), f"{self._who} is not usable: {poller.trouble}.")
@@ -103,7 +100,7 @@ class SunSpecDevice(Fleet):
     def ders(self) -> list[DER]:
         return [DER(self.name, self.at[0])]
 
-    def begin(self, time: float, voltage_pu: Floats | None) -> None:
+    def state(self, time: float, voltage_pu: Floats | None) -> dict[str, Floats]:
         """What it would draw unasked is taken to be what it last drew so."""
         assert self._poller
         self._tell_news(self._poller)
@@ -113,7 +110,7 @@ class SunSpecDevice(Fleet):
             self._power = complex(p * SIGNS[self.positive] + 0, 0 if math.isnan(q) else q * SIGNS[self.positive_q] + 0)
             self._own_w = self._own_w if reading.commanded else self._power.real
         state = {"min_p_w": self._limits_w[0], "max_p_w": self._limits_w[1], "own_p_w": self._own_w, "stale": stale}
-        self.telemetry = _of_one(state | ({"soc": soc} if self.kind == "battery" else {}))
+        return _of_one(state | ({"soc": soc} if self.kind == "battery" else {}))
 
     def _tell_news(self, poller: Poller) -> None:
         while not poller.news.empty():
@@ -122,21 +119,14 @@ class SunSpecDevice(Fleet):
                 phrase = f"{'keeps its last value' if poller.reading else 'is idle'}, which is stale: {phrase}"
             self._context.event(kind, self.name, f"{self._who} {phrase}.")
 
-    def pass_on(self, p_w: Floats, q_var: Floats) -> None:
+    def respond(self, target: Target) -> Complexes:
         assert self._poller
+        p_w, q_var = np.where(target.online, [np.where(target.commanded, target.p_w, np.nan), target.q_var], np.nan)
         self._poller.wanted = 0 - p_w.item(), 0 - q_var.item()
+        return np.array([self._power])
 
-    def respond(self, p_w: Floats, q_var: Floats) -> tuple[Complexes, Complexes]:
-        goal = np.clip(p_w, *self._limits_w) + 1j * np.clip(np.nan_to_num(q_var), -self._most_var, self._most_var)
-        return np.array([self._power]), goal
-
-    def advance(self, p_w: Floats) -> None:
-        if self.kind == "battery":
-            drained = (self.telemetry["soc"] < self.reserve) & ((p_w < 0) | self._in_discomfort)
-            if drained[0] and not self._in_discomfort[0]:
-                message = f"{self.name} went under its reserve of {self.reserve:.0%}."
-                self._context.event("under_reserve", self.name, message)
-            self._in_discomfort = drained
+    def settles_at(self, target: Target) -> Complexes:
+        return np.asarray(target.p_w + 1j * np.clip(np.nan_to_num(target.q_var), -self._most_var, self._most_var))
 
     def close(self) -> None:
         if poller := self._poller:
@@ -147,5 +137,5 @@ class SunSpecDevice(Fleet):
                 self._context.warn(f"{self._who} could not be set back, and may still be commanded. {timer}. {hint}")
 
 
-def _of_one(figures: dict[str, float]) -> dict[str, Floats]:
-    return {name: np.array([value], dtype=float) for name, value in figures.items()}
+def _of_one(fields: dict[str, float]) -> dict[str, Floats]:
+    return {name: np.array([value], dtype=float) for name, value in fields.items()}

@@ -4,12 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from me.inputs.plans import Stage
 from me.protocols.sunspec.devices.registers import Key, Registers
 
 
 class Ratings(NamedTuple):
-    """None of them is negative."""
+    """A device's ratings, none of which is negative."""
 
     out_w: float
     in_w: float
@@ -19,6 +18,8 @@ class Ratings(NamedTuple):
 
 
 class Allowed(NamedTuple):
+    """The values that a point may be given, and the one that it starts with."""
+
     low: float
     high: float
     first: float = 0
@@ -95,16 +96,18 @@ def refusal(key: Key, value: float, allowed: Allowed) -> str | None:
     return f"{key[1]} of model {key[0]} takes {takes}, and was given {value:g}"
 
 
-def stage_of(registers: Registers, ratings: Ratings, after_s: float = 0) -> Stage:
+def control_of(registers: Registers, ratings: Ratings) -> dict[str, float]:
+    """What the registers ask for as they stand."""
     if registers.symbol((123, "Conn")) == "DISCONNECT":
-        return Stage(after_s, 0, 0 if ratings.var else math.nan)
+        return {"p_w": 0, "q_var": 0} if ratings.var else {"p_w": 0}
     least_w, most_w = _storage_range_w(registers)
     for model, switch in ((704, "WMaxLimPctEna"), (123, "WMaxLim_Ena")):
         if registers[model, switch] == 1:  # it also holds against a discharge that model 124 forces
             least_w = max(least_w, 0 - ratings.out_w * registers[model, "WMaxLimPct"] / 100)
             most_w = max(most_w, least_w)
-    limits_w = (each if math.isfinite(each) else math.nan for each in (least_w, most_w))
-    return Stage(after_s, 0 - _fed_w(registers, ratings), 0 - _fed_var(registers, ratings), *limits_w)
+    control = {"p_w": 0 - _fed_w(registers, ratings), "q_var": 0 - _fed_var(registers, ratings)}
+    control |= {"min_p_w": least_w, "max_p_w": most_w}
+    return {name: value for name, value in control.items() if math.isfinite(value)}
 
 
 def _fed_w(registers: Registers, ratings: Ratings) -> float:

@@ -5,32 +5,33 @@ from collections.abc import Sequence
 
 from pymodbus.constants import ExcCodes
 
-from me.derms.views import Record
-from me.inputs.plans import Plan
+from me.derms.views import Nameplate
 from me.protocols.sunspec.devices import readings
-from me.protocols.sunspec.devices.controls import functions_of, refusal, stage_of
+from me.protocols.sunspec.devices.controls import control_of, functions_of, refusal
 from me.protocols.sunspec.devices.registers import BASE, Key, Registers, layout
 
 _INSTANT_S = 1e-6
 
 
 class Refused(Exception):
+    """A request that gets a Modbus exception."""
+
     def __init__(self, code: ExcCodes, cause: str) -> None:
         super().__init__(cause)
         self.code = code
 
 
 class Device:
-    """Its timers only keep the registers true. The DER reverts by its plan, on the far side of the links."""
+    """A DER's registers. Their timers only keep them true: the DER reverts by its controls, beyond the links."""
 
-    def __init__(self, der: str, unit: int, nameplate: Record, base_v: float) -> None:
+    def __init__(self, der: str, unit: int, nameplate: Nameplate, base_v: float) -> None:
         self.der, self._nameplate, self._base_v = der, nameplate, base_v
         self._registers = Registers(layout(readings.models_of(nameplate)))
         self._ratings = readings.ratings_of(nameplate)
         self._functions = functions_of(self._ratings) if nameplate.controllable else []
         self._function_of = {(each.model, name): n for n, each in enumerate(self._functions) for name in each.points}
         self._reverts_at: dict[int, float] = {}  # by function
-        self._written: set[int] = set()  # the functions, since the last plan
+        self._written: set[int] = set()  # the functions, since the last controls were taken
         self._changed: dict[Key, float] = {}
         readings.write_nameplate(self._registers, der, unit, nameplate, base_v)
         for function in self._functions:
@@ -74,19 +75,21 @@ class Device:
         self._written |= {self._function_of[key] for key in controls}
         self._registers = new
 
-    def take_plan(self, time: float) -> tuple[Plan, dict[Key, float]]:
+    def take_controls(self, time: float) -> tuple[list[dict[str, float]], dict[Key, float]]:
         """What the registers ask for from now on, and the points that writes have changed since the last call."""
         for number in self._written:
             function = self._functions[number]
             self._reverts_at.pop(number, None)
             if function.is_on(self._registers) and (timeout_s := self._registers[function.model, function.timer]):
                 self._reverts_at[number] = time + timeout_s
-        later, stages = self._registers.copy(), [stage_of(self._registers, self._ratings)]
-        for number in sorted(self._reverts_at, key=self._reverts_at.__getitem__):
-            self._functions[number].revert(later)
-            stages.append(stage_of(later, self._ratings, self._reverts_at[number] - time))
+        later, controls, since = self._registers.copy(), [control_of(self._registers, self._ratings)], time
+        for moment in sorted(set(self._reverts_at.values())):
+            for number in (number for number, at in self._reverts_at.items() if at == moment):
+                self._functions[number].revert(later)
+            controls[-1]["duration_s"], since = max(moment - since, _INSTANT_S), moment
+            controls.append(control_of(later, self._ratings))
         changed, self._changed, self._written = self._changed, {}, set()
-        return tuple(stages), changed
+        return controls, changed
 
     def revert(self, time: float) -> Sequence[Key]:
         """The timers that have run out. One whose function was written in the meantime is about to start anew."""

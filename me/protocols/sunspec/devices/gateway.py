@@ -6,8 +6,8 @@ import threading
 import numpy as np
 from pymodbus.constants import ExcCodes
 
+from me.derms.interface import Answer
 from me.derms.views import Observation, Site
-from me.inputs.dispatch import Commands
 from me.phrases import number
 from me.protocols.protocol import ProtocolContext
 from me.protocols.sunspec.devices.device import Device, Refused
@@ -15,9 +15,13 @@ from me.protocols.sunspec.devices.readings import State
 
 
 class Gateway:
+    """The devices behind the Modbus server, by the positions of their DERs."""
+
     def __init__(self, site: Site, observation: Observation, context: ProtocolContext, units_per_port: int) -> None:
         self._nameplates, self._context, self._units_per_port = list(site.ders.items()), context, units_per_port
-        self._feeder, self._now, self._before = context._site.feeder, observation, observation
+        nodes = ((bus, phase) for bus, phases in site.buses.items() for phase in phases)
+        self._node_rows = {node: row for row, node in enumerate(nodes)}
+        self._now = self._before = observation
         self._lock = threading.Lock()
         self._devices: dict[int, Device] = {}
         self._refreshed: set[int] = set()  # in this step
@@ -39,20 +43,18 @@ class Gateway:
                     )
                 self._reverts_at[position] = device.next_reversion
 
-    def collect(self) -> Commands | None:
+    def collect(self) -> Answer:
         """A command for each device that was written to, even with no change: a link may have lost the last."""
         with self._lock:
-            written, self._written, plans = sorted(self._written), set(), []
+            written, self._written, commands = sorted(self._written), set(), {}
             for position in written:
                 device = self._devices[position]
-                plan, changed = device.take_plan(self._now.time)
-                plans.append(plan)
+                commands[device.der], changed = device.take_controls(self._now.time)
                 self._reverts_at[position] = device.next_reversion
                 if changed:
                     points = ", ".join(f"{model}.{name} = {number(value)}" for (model, name), value in changed.items())
                     self._context.event("written", device.der, f"Over Modbus, {device.der} was given {points}.")
-        unset = np.full(len(written), np.nan)
-        return Commands(np.array(written), unset, unset, plans) if written else None
+        return commands or None
 
     def read(self, position: int, address: int, count: int) -> list[int] | ExcCodes:
         """A read that fails leaves no event, since a scan tries addresses until one answers."""
@@ -78,9 +80,9 @@ class Gateway:
         der, nameplate = self._nameplates[position]
         if position not in self._devices:
             unit = position % self._units_per_port + 1
-            self._devices[position] = Device(der, unit, nameplate, self._feeder.buses[nameplate.bus].base_v)
+            self._devices[position] = Device(der, unit, nameplate, self._context.base_v[nameplate.bus])
         if position not in self._refreshed:
-            now, rows = self._now.arrays, [self._feeder.node_rows[nameplate.bus, phase] for phase in nameplate.phases]
+            now, rows = self._now.arrays, [self._node_rows[nameplate.bus, phase] for phase in nameplate.phases]
             p_w, q_var, online, soc = (now[name][position].item() for name in ("p_w", "q_var", "online", "soc"))
             own_p_w = self._before.arrays.own_p_w[position].item()  # of the step in which it drew p_w
             energies_wh = self._fed_wh[position].item(), self._drawn_wh[position].item()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from me.derms.views import Record
+from me.derms.views import Nameplate
 from me.protocols.sunspec.devices.controls import Ratings
 from me.protocols.sunspec.devices.registers import Registers
 
@@ -17,7 +17,7 @@ _ROUNDING_W = 0.5
 
 
 class State(NamedTuple):
-    """In ME's sign."""
+    """What a device reports at one step, in ME's sign."""
 
     p_w: float
     q_var: float
@@ -29,15 +29,13 @@ class State(NamedTuple):
     drawn_wh: float
 
 
-def ratings_of(nameplate: Record) -> Ratings:
+def ratings_of(nameplate: Nameplate) -> Ratings:
     out_w, in_w = 0 - nameplate.min_p_w, nameplate.max_p_w
     va = nameplate.get("rated_va") or 0
-    return Ratings(
-        out_w, in_w, va or max(out_w, in_w), va, nameplate.kind == "battery" and bool(nameplate.get("capacity_wh"))
-    )
+    return Ratings(out_w, in_w, va or max(out_w, in_w), va, bool(nameplate.get("capacity_wh")))
 
 
-def models_of(nameplate: Record) -> tuple[int, ...]:
+def models_of(nameplate: Nameplate) -> tuple[int, ...]:
     """The older ones come first, where clients with fixed addresses look for model 103."""
     controls, stores = nameplate.controllable, ratings_of(nameplate).stores
     has = {1: True, 103: True, 120: controls, 123: controls, 124: controls and stores}
@@ -45,7 +43,7 @@ def models_of(nameplate: Record) -> tuple[int, ...]:
     return tuple(model for model, present in has.items() if present)
 
 
-def write_nameplate(registers: Registers, der: str, unit: int, nameplate: Record, base_v: float) -> None:
+def write_nameplate(registers: Registers, der: str, unit: int, nameplate: Nameplate, base_v: float) -> None:
     (out_w, in_w, va, var, stores), phases, put = ratings_of(nameplate), nameplate.phases, registers.put
     wiring = "THREE_PHASE" if len(phases) == 3 else "SPLIT_PHASE" if phases == ["s1", "s2"] else "SINGLE_PHASE"
     nominal_v = base_v * {"THREE_PHASE": math.sqrt(3), "SPLIT_PHASE": 2, "SINGLE_PHASE": 1}[wiring]
@@ -67,7 +65,9 @@ def write_nameplate(registers: Registers, der: str, unit: int, nameplate: Record
     put(702, **rated, **{f"{name}Rtg": value for name, value in rated.items()})
     put(704, WMaxLimPct_SF=-1, WSet_SF=0, WSetPct_SF=-1, VarSet_SF=0, VarSetPct_SF=-1)
     put(120, WRtg=out_w, VARtg=va, ARtg=va / base_v, VArRtgQ1=var, VArRtgQ4=-var)
-    put(120, VArRtgQ2=var * stores, VArRtgQ3=-var * stores, **({"DERTyp": "PV"} if nameplate.kind == "pv" else {}))
+    put(
+        120, VArRtgQ2=var * stores, VArRtgQ3=-var * stores, **({"DERTyp": "PV"} if nameplate.get("curtailable") else {})
+    )
     put(123, WMaxLimPct_SF=-1, VArPct_SF=-1)
     if stores:
         for model, scale in ((120, "WHRtg_SF"), (713, "WH_SF")):
@@ -77,7 +77,7 @@ def write_nameplate(registers: Registers, der: str, unit: int, nameplate: Record
         put(713, Pct_SF=-2, WHRtg=nameplate.capacity_wh, SoH=100, Sta="OK")
 
 
-def write_state(registers: Registers, nameplate: Record, base_v: float, state: State) -> None:
+def write_state(registers: Registers, nameplate: Nameplate, base_v: float, state: State) -> None:
     put, fed_w, fed_var = registers.put, 0 - state.p_w, 0 - state.q_var
     va, volts = math.hypot(fed_w, fed_var), [base_v * pu for pu in state.voltage_pu]
     amperes = [va / len(volts) / v if v else 0 for v in volts]
@@ -87,8 +87,10 @@ def write_state(registers: Registers, nameplate: Record, base_v: float, state: S
         registers.make_room(model, "A_SF", va / base_v, -3)
 
     connected = state.online and registers.symbol((123, "Conn")) != "DISCONNECT"
-    throttled = nameplate.kind == "pv" and state.p_w > state.own_p_w + _ROUNDING_W and _limits(registers)
-    status = "THROTTLED" if throttled else "RUNNING" if va else "SLEEPING" if nameplate.kind == "pv" else "STANDBY"
+    throttled = nameplate.get("curtailable") and state.p_w > state.own_p_w + _ROUNDING_W and _limits(registers)
+    status = (
+        "THROTTLED" if throttled else "RUNNING" if va else "SLEEPING" if nameplate.get("curtailable") else "STANDBY"
+    )
     status, factor = status if connected else "OFF", fed_w / va if va else 1
     put(701, W=fed_w, Var=fed_var, VA=va, PF=factor, A=sum(amperes), LNV=sum(volts) / len(volts))
     put(701, St=state.online, ConnSt=connected, InvSt=status, TotWhInj=state.fed_wh, TotWhAbs=state.drawn_wh)

@@ -16,11 +16,11 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 
+from me.derms.interface import Answer
 from me.derms.views import Observation, Site
 from me.errors import InputError
 from me.hosting.background import Background
 from me.hosting.sockets import is_loopback, reachable
-from me.inputs.dispatch import Commands
 from me.phrases import count, some
 from me.protocols.protocol import Port, Protocol, ProtocolContext
 from me.protocols.sunspec.devices.gateway import Gateway
@@ -47,6 +47,8 @@ class _Units(NamedTuple):
 
 @dataclass
 class SunSpec(Protocol):
+    """The protocol `sunspec`: every DER as a SunSpec device on Modbus TCP."""
+
     paths: ClassVar[Sequence[str]] = ("measurements", "telemetry", "commands")
 
     host: str = "127.0.0.1"
@@ -56,7 +58,7 @@ class SunSpec(Protocol):
     _background = None
 
     def prepare(self, context: ProtocolContext) -> None:
-        self._context, self._count = context, len(context._site.ders)
+        self._context, self._count = context, len(context.ders)
         if not self._count:
             raise InputError(f"{context.place}: there is no DER to serve. Add der_sources.")
         ports = range(math.ceil(self._count / self.units_per_port))
@@ -82,7 +84,7 @@ class SunSpec(Protocol):
     def show(self, observation: Observation) -> None:
         self._gateway.show(observation)
 
-    def collect(self) -> Commands | None:
+    def collect(self) -> Answer:
         return self._gateway.collect()
 
     def close(self) -> None:

@@ -4,56 +4,37 @@ import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from itertools import repeat
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from me.arrays import Floats
-from me.components.market.bids import Bids
-from me.components.market.prices import Market, PriceForecast
 from me.derms.column_json import ColumnJSON
-from me.derms.linear_model import LinearModels
-from me.derms.links.network import Network
-from me.derms.snapshot import Figures, Readings, Snapshot, Telemetry
-from me.derms.traces import Traces
-from me.derms.views import Observation, Record, Site
+from me.derms.records import Record
+from me.derms.snapshot import Fields, Readings, Snapshot, Telemetry
+from me.derms.views import Ages, Nameplate, Observation, Power, Prices, ServiceView, Site, SiteActions, State, seconds
+from me.devices.fields import NameplateFields, StateFields
 from me.edm.interface import Measurement
-from me.inputs.fleets.fleet import Fleet
-from me.inputs.identification import DERIdentificationManager
+from me.fields import Flag, fields_of
+from me.grid_operator.board import Board, PriceForecast
 from me.inputs.input_interface import MCInputInterface
-from me.record import site as stored
-from me.services.service import GOPostedService
+from me.record.site import SiteModel
+
+R = TypeVar("R", bound=Record)
 
 _LIMITS = ("min_p_w", "max_p_w", "own_p_w")
-_NAMEPLATE = (
-    "min_p_w",
-    "max_p_w",
-    "rated_va",
-    "capacity_wh",
-    "efficiency",
-    "reserve",
-    "cold_c",
-    "deadband_wh",
-    "least_w",
-    "price_per_mwh",
-    "rise_per_mwh",
-    "max_uses",
-    "charged_at_per_mwh",
-)
-_TELEMETRY = (*_LIMITS, "soc", "temperature_c", "needed_wh", "available_w", "departs", "fuel_wh")
+_NAMEPLATE, _STATE = fields_of(NameplateFields), fields_of(StateFields)
+# What an array has for a DER that lacks the field, if not NaN. One that takes no commands has no range.
+_LACKING = dict.fromkeys(_LIMITS, 0.0) | {name: False for name, field in _NAMEPLATE.items() if field.type is Flag}
 
 
-class Feedback:
-    def __init__(
-        self,
-        site: stored.SiteModel,
-        identification: DERIdentificationManager,
-        inputs: MCInputInterface,
-        market: Market | None,
-    ) -> None:
-        self._market = market
-        self._site, self._identification, self._inputs = site, identification, inputs
+class Observer:
+    """The maker of what a DERMS sees."""
+
+    def __init__(self, site: SiteModel, inputs: MCInputInterface, board: Board) -> None:
+        self._site, self._inputs, self._board = site, inputs, board
+        self._identification = identification = inputs.identification
         self._ids, self._per_base_v = identification.ids, (1 / site.feeder.base_v).astype(complex)
         self._controllable = identification.controllable
         self._bus_rows = [
@@ -64,15 +45,15 @@ class Feedback:
     def _column_json(self) -> ColumnJSON:
         return ColumnJSON(self._ids)
 
-    def site(self, network: Network, traces: Traces, models: LinearModels, bids: Bids) -> Site:
+    def site(self, actions: SiteActions) -> Site:
         site, clock = self._site, self._site.clock
-        figures = self._figures("nameplate")
+        fields = self._fields("nameplate")
         kinds = np.array(
             [source.part.instance.kind for source, _ in self._identification.spans for _ in source.ders], dtype=str
         )
         buses = np.array([der_em.bus for der_em in site.ders.values()], dtype=str)
 
-        def ders() -> dict[str, Record]:
+        def ders() -> dict[str, Nameplate]:
             groups_at: dict[str, list[str]] = {}
             for group, members in site.groups.items():
                 for bus in members:
@@ -85,28 +66,28 @@ class Feedback:
                 "controllable": self._controllable.tolist(),
             }
             return self._records(
-                shared | {limit: self._array(figures, limit).tolist() for limit in _LIMITS[:2]}, figures
+                Nameplate, shared | {limit: self._array(fields, limit).tolist() for limit in _LIMITS[:2]}, fields
             )
 
-        arrays: dict[str, Any] = {name: partial(self._array, figures, name) for name in _NAMEPLATE}
+        arrays: dict[str, Any] = {name: partial(self._array, fields, name) for name in _NAMEPLATE}
         arrays |= {"kind": kinds.copy, "bus": buses.copy, "controllable": self._controllable.copy}
         makers = {
-            "timestep_s": lambda: self._seconds(clock.timestep_s),
-            "start_time": lambda: self._seconds(clock.start_time),
-            "end_time": lambda: self._seconds(clock.end_time),
+            "timestep_s": lambda: seconds(clock.timestep_s),
+            "start_time": lambda: seconds(clock.start_time),
+            "end_time": lambda: seconds(clock.end_time),
             "ders": ders,
             "groups": lambda: {group: list(members) for group, members in site.groups.items()},
             "buses": lambda: {bus.name: list(bus.phases) for bus in site.feeder.buses.values()},
         }
-        return Site(makers, arrays, network, traces, models, bids)
+        return Site(makers, arrays, actions)
 
     def preview(self) -> Observation:
         """Before the first step."""
         time = self._site.clock.start_time
-        self._inputs.dispatch.begin(time, None)
-        return self.observation(time, self.snapshot([], None), done=False)
+        self._inputs.dispatch.begin(time, None, self._inputs.drawn)
+        return self.observation(time, self.snapshot(None), done=False)
 
-    def snapshot(self, services: Iterable[GOPostedService], measured: Measurement | None) -> Snapshot:
+    def snapshot(self, measured: Measurement | None) -> Snapshot:
         """It holds on to the arrays of this moment, so it stays true however late it is read."""
         feeder, readings = self._site.feeder, None
         if measured:
@@ -114,22 +95,22 @@ class Feedback:
             readings = Readings(
                 measured.time, lambda: feeder.service_pu(volts * self._per_base_v), measured.feeder_head
             )
-        telemetry = Telemetry(self._figures("telemetry"), self._inputs.drawn, self._inputs.online)
-        return Snapshot(list(services), telemetry, readings, prices=self._market.forecast if self._market else None)
+        telemetry = Telemetry(self._fields("state"), self._inputs.drawn, self._inputs.online)
+        return Snapshot(list(self._board.current.values()), telemetry, readings, prices=self._board.prices)
 
     def observation(self, time: float, snapshot: Snapshot, done: bool) -> Observation:
-        (figures, drawn, online, reported), readings, feeder = snapshot.telemetry, snapshot.readings, self._site.feeder
+        (fields, drawn, online, reported), readings, feeder = snapshot.telemetry, snapshot.readings, self._site.feeder
 
         def state(name: str) -> Floats:
-            values = self._array(figures, name)
+            values = self._array(fields, name)
             return values * online + 0 if name in _LIMITS and not online.all() else values
 
         shared = {"p_w": drawn.real, "q_var": drawn.imag, "online": online}
 
-        def own() -> Figures:
+        def own() -> Fields:
             if online.all():
-                return figures
-            return [(span, {name: state(name)[span] for name in each}) for span, each in figures]
+                return fields
+            return [(span, {name: state(name)[span] for name in each}) for span, each in fields]
 
         def ders_json() -> bytes:
             blocks = [
@@ -146,22 +127,22 @@ class Feedback:
             times = readings.time if readings.times is None else readings.times[: len(feeder.nodes)]
             return np.where(np.isnan(voltage_pu()), np.nan, np.round(time - times, 6))
 
-        def feeder_head() -> dict[str, Record]:
+        def feeder_head() -> dict[str, Power]:
             powers = zip(feeder.head_phases, readings.feeder_head.tolist(), strict=True) if readings else ()
             return {
-                phase: Record(p_w=power.real, q_var=power.imag) for phase, power in powers if not math.isnan(power.real)
+                phase: Power(p_w=power.real, q_var=power.imag) for phase, power in powers if not math.isnan(power.real)
             }
 
-        arrays: dict[str, Any] = {name: partial(state, name) for name in _TELEMETRY}
+        arrays: dict[str, Any] = {name: partial(state, name) for name in _STATE}
         arrays |= {"p_w": drawn.real.copy, "q_var": drawn.imag.copy, "online": online.copy, "voltage_pu": voltage_pu}
         arrays["age_s"] = lambda: np.zeros(len(drawn)) if reported is None else np.round(time - reported, 6)
         arrays["voltage_age_s"] = voltage_age_s
         makers = {
-            "time": lambda: self._seconds(time),
+            "time": lambda: seconds(time),
             "done": lambda: done,
-            "measured_at": lambda: self._seconds(readings.time) if readings else None,
-            "services": lambda: [self._service(service) for service in snapshot.services],
-            "ders": lambda: self._records({name: values.tolist() for name, values in shared.items()}, own()),
+            "measured_at": lambda: seconds(readings.time) if readings else None,
+            "services": lambda: [ServiceView(service, self._site.clock.end_time) for service in snapshot.services],
+            "ders": lambda: self._records(State, {name: values.tolist() for name, values in shared.items()}, own()),
             "voltages": lambda: self._by_bus(voltage_pu()) if readings else {},
             "feeder_head": feeder_head,
             "prices": lambda: self._prices(snapshot.prices) if snapshot.prices else None,
@@ -169,14 +150,14 @@ class Feedback:
         }
         return Observation(makers, arrays, ders_json)
 
-    def _ages_s(self, time: float, snapshot: Snapshot) -> Record:
+    def _ages_s(self, time: float, snapshot: Snapshot) -> Ages:
         """Only of the paths that have a link, and of the channels that have been heard."""
 
         def heard(names: Iterable[str], times: Any) -> dict[str, float]:
             ages_s = zip(names, np.round(time - np.asarray(times), 6).tolist(), strict=True)
             return {name: age_s for name, age_s in ages_s if not math.isnan(age_s)}
 
-        ages, feeder = Record(), self._site.feeder
+        ages, feeder = Ages(), self._site.feeder
         if snapshot.service_times is not None:
             ages["services"] = heard(snapshot.service_times, list(snapshot.service_times.values()))
         if snapshot.telemetry.times is not None:
@@ -189,54 +170,30 @@ class Feedback:
             }
         return ages
 
-    def _seconds(self, time: float) -> float:
-        return int(time) if float(time).is_integer() else time
-
-    def _service(self, service: GOPostedService) -> Record:
-        record = Record(
-            tag=service.tag,
-            name=service.service_name,
-            type=service.service_type,
-            group=service.group,
-            power_w=service.power,
-            begins=self._seconds(service.begins),
-            ends=self._seconds(self._site.clock.end_time if service.ends is None else service.ends),
-            ramp_w_per_s=abs(service.ramp),
-            price=service.price,
-        )
-        if service.band:
-            record["band"] = Record(vars(service.band))
-        return record
-
-    def _prices(self, forecast: PriceForecast) -> Record:
-        return Record(
-            begins=self._seconds(forecast.begins),
-            interval_s=self._seconds(forecast.interval_s),
+    def _prices(self, forecast: PriceForecast) -> Prices:
+        return Prices(
+            begins=seconds(forecast.begins),
+            interval_s=seconds(forecast.interval_s),
             price_per_mwh=forecast.price_per_mwh.tolist(),
             load_w=None if forecast.load_w is None else forecast.load_w.tolist(),
         )
 
-    def _figures(self, which: str) -> Figures:
-        return [
-            (span, getattr(source.part.instance, which) if isinstance(source.part.instance, Fleet) else {})
-            for source, span in self._identification.spans
-        ]
+    def _fields(self, which: str) -> Fields:
+        return [(span, getattr(each.fleet, which) if each.fleet else {}) for each, span in self._identification.spans]
 
-    def _array(self, figures: Figures, name: str) -> Floats:
-        """A DER that takes no commands has no range to be commanded in."""
-        values = np.full(len(self._ids), 0.0 if name in _LIMITS else np.nan)
-        for span, own in figures:
+    def _array(self, fields: Fields, name: str) -> NDArray[Any]:
+        values = np.full(len(self._ids), _LACKING.get(name, np.nan))
+        for span, own in fields:
             if name in own:
                 values[span] = own[name]
         return values
 
-    def _records(self, shared: Mapping[str, list[Any]], figures: Figures) -> dict[str, Record]:
-        records: list[Record] = []
-        for span, own in figures:
-            columns = {name: values[span] for name, values in shared.items()} | {
-                name: _listed(values) for name, values in own.items()
-            }
-            records += map(Record, map(zip, repeat(tuple(columns)), zip(*columns.values(), strict=True)))
+    def _records(self, form: type[R], shared: Mapping[str, list[Any]], fields: Fields) -> dict[str, R]:
+        records: list[R] = []
+        for span, own in fields:
+            columns = {name: values[span] for name, values in shared.items()}
+            columns |= {name: _listed(values) for name, values in own.items()}
+            records += map(form, map(zip, repeat(tuple(columns)), zip(*columns.values(), strict=True)))
         return dict(zip(self._ids, records, strict=True))
 
     def _by_bus(self, by_node: Floats) -> dict[str, dict[str, float]]:

@@ -1,0 +1,84 @@
+"""The way between a packetized fleet and the DERMS that coordinates it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from me.arrays import Floats
+from me.derms.links import link
+from me.derms.links.network import Network
+from me.devices.packets import ANSWER, Answers, Messages
+from me.inputs.controls import Controls
+from me.inputs.fleets.packetized import PacketizedFleet
+
+
+class Heard(NamedTuple):
+    """What reaches a coordinator in one step."""
+
+    messages: Messages  # the devices' requests, opt-outs and stops, in order of time
+    p_w: float | None  # the fleet's measured power, if a measurement has just arrived
+
+
+class PacketLine:
+    """A coordinator's end of the line. It carries only messages, so that the coordinator sees no device's state."""
+
+    def __init__(self, fleet: PacketizedFleet, network: Network, time: float) -> None:
+        self._fleet = fleet
+        self.heaters, self.batteries = fleet.mean_heater, fleet.mean_battery  # each None, or with its `count`
+        self.running = fleet.take_over(time)  # the packets at the start: the device, its power and its end
+        self.groups = fleet.groups  # those that hold all of the devices
+        self._up, self._down, self._meter = network.open_for_packets(fleet.positions)
+        self._step, self._time, self._answered, self._hung_up = -1, time, False, False
+        self._heard = Heard(np.empty(0, ANSWER), None)
+
+    def receive(self) -> Heard:
+        """Within a step."""
+        return self._heard
+
+    def answer(self, answers: Answers) -> Floats:
+        """Within a step. It returns, for a record of the waits, the time since each starting packet was asked for."""
+        self._answered = True
+        return self._fleet.hear(self._time, self._across(self._down, np.asarray(answers, ANSWER)))
+
+    def hang_up(self) -> None:
+        """Leave the devices to their own control for the rest of the run."""
+        self._hung_up = True
+
+    def begin_step(self, time: float) -> None:
+        """ME calls this before it shows the DERMS a step."""
+        self._step, self._time, self._answered = self._step + 1, time, False
+        if not self._hung_up:
+            sent, drawn_w = self._fleet.speak(time)
+            self._heard = Heard(self._across(self._up, sent), self._measured_w(drawn_w))
+
+    def end_step(self) -> Controls:
+        """ME calls this once the DERMS has answered: what the devices' own logic now tells them to draw."""
+        if self._hung_up:
+            return Controls(self._fleet.positions, {})
+        if not self._answered:
+            self.answer(np.empty(0, ANSWER))
+        return self._fleet.controls()
+
+    def finish(self) -> None:
+        """ME calls this after the last step."""
+        self._fleet.finish()
+
+    def _across(self, links: Sequence[link.Link], sent: Messages) -> Messages:
+        """The messages or answers that the scenario's links let through in this step, each later by its delay."""
+        if not links:
+            return sent
+        parts, offered = [sent[:0]], link.Messages(sent["device"], np.full(len(sent), self._time), sent)
+        for _, stamps, rows in link.through(links, self._step, [offered]):
+            parts.append(rows.copy())
+            parts[-1]["time"] += self._time - stamps
+        arrived = np.concatenate(parts)
+        return arrived[np.argsort(arrived["time"], kind="stable")]
+
+    def _measured_w(self, drawn_w: float | None) -> float | None:
+        """The newest measurement that arrives in this step."""
+        rows = np.array([] if drawn_w is None or math.isnan(drawn_w) else [drawn_w])
+        offered = link.Messages(np.zeros(len(rows), np.intp), np.full(len(rows), self._time), rows)
+        arrived = [each.values[-1] for each in link.through(self._meter, self._step, [offered]) if len(each.values)]
+        return float(arrived[-1]) if arrived else None

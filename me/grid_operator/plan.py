@@ -1,0 +1,142 @@
+"""The scenario's `grid_operator`: its keys, and all that they give it to do, read and checked."""
+
+import itertools
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import Field
+
+from me.clock import Clock
+from me.files.parts import Part, blame
+from me.files.settings import InputPath, RelativePath, Settings
+from me.files.yaml_file import Document
+from me.findings import Findings
+from me.grid_operator.listed_services import REQUESTS, listed_service
+from me.grid_operator.rules import RULES
+from me.grid_operator.rules.rule import Rule, ServiceArea
+from me.grid_operator.sensor import GOSensor
+from me.grid_operator.signal import SignalSettings, SignalTable, read_signal
+from me.model.locations import Groups, require_group
+from me.phrases import count, iso, quote, short_path, some
+from me.record.journal import Journal
+from me.services.band import Band
+from me.services.request import Request
+from me.services.service import Service
+from me.services.service_xml import read_schedule
+
+_KEY = "grid_operator"
+
+
+class GridOperatorSettings(Settings):
+    """The keys of `grid_operator`, but for those of components."""
+
+    schedule: InputPath | None = None
+    services: list[Any] = Field(default_factory=list)  # each kind checks its own keys
+    signals: list[SignalSettings] = Field(default_factory=list)
+    rules: list[Any] = Field(default_factory=list)  # and so does each rule
+    output: RelativePath | None = None
+
+
+@dataclass(frozen=True)
+class OperatorPlan:
+    """What the scenario gives the grid operator to do."""
+
+    schedule: Sequence[Service]  # from the XML, and then from the list
+    requests: Sequence[Part[Request]]  # of the list
+    signals: Sequence[SignalTable]
+    rules: Sequence[Part[Rule]]
+
+    def sensor(self, area: ServiceArea, journal: Journal) -> GOSensor:
+        sensor = GOSensor(self.schedule, self.rules, area, journal)
+        for signal in self.signals:
+            begins, ends = signal.times[[0, -1]].tolist()
+            sensor.add_signal(signal.settings.name, signal.settings.group, signal.at, begins, round(ends - begins, 6))
+        return sensor
+
+
+def read_plan(
+    settings: GridOperatorSettings,
+    document: Document,
+    clock: Clock | None,
+    groups: Groups | None,
+    area: ServiceArea | None,
+    findings: Findings,
+) -> OperatorPlan:
+    """The clock, the groups and the area are None where errors keep them from being known."""
+    schedule: list[Service] = []
+    if settings.schedule:
+        file = short_path(settings.schedule)
+        with findings.collect():
+            schedule = read_schedule(settings.schedule, findings)
+            _review_schedule(schedule, file, groups, clock, findings)
+            for service in schedule:
+                _check_phase(service, f"{file}: {service.tag}", area, findings)
+    taken = {service.tag for service in schedule}
+    tags = (tag for number in itertools.count(1) if (tag := f"service{number}") not in taken)
+    requests = REQUESTS.build_all(settings.services, document, (_KEY, "services"), findings)
+    for part in requests:
+        with findings.collect():
+            if clock:
+                schedule.append(listed_service(part, tags.__next__, clock, groups))
+                _check_phase(schedule[-1], f"{part.place}: this", area, findings)
+    signals = []
+    for position, signal in enumerate(settings.signals):
+        with findings.collect():
+            if groups is not None:
+                require_group(signal.group, groups, document.place((_KEY, "signals", position, "group")))
+        with findings.collect():
+            signals.append(read_signal(signal, clock, findings))
+    rules = RULES.build_all(settings.rules, document, (_KEY, "rules"), findings)
+    for rule in rules:
+        with findings.collect(), blame(rule.call("on_setup")):
+            if area:
+                rule.instance.on_setup(area, rule.place)
+    return OperatorPlan(schedule, requests, signals, rules)
+
+
+def check_output(settings: GridOperatorSettings, document: Document, findings: Findings) -> None:
+    """Last of all, when every input is known."""
+    output = settings.output
+    if output is None:
+        return
+    folder = next(parent for parent in output.parents if os.path.lexists(parent))
+    causes = {
+        "is one of the run's inputs": output in findings.hashes,
+        "is a folder": os.path.isdir(output),  # noqa: PTH112 - Path.is_dir raises for an overlong name
+        f"is not in a folder that can be written ({short_path(folder)})": not (
+            folder.is_dir() and os.access(folder, os.W_OK)
+        ),
+    }
+    for cause in (cause for cause, holds in causes.items() if holds):
+        findings.error(f"{document.place((_KEY, 'output'))}: {short_path(output)} {cause}. Name another file.")
+
+
+def _check_phase(service: Service, who: str, area: ServiceArea | None, findings: Findings) -> None:
+    if area and isinstance(band := service.request, Band) and band.phase not in (None, *area.site.feeder.head_phases):
+        hint = f"Choose from {', '.join(area.site.feeder.head_phases)}."
+        findings.error(f"{who} is for phase {band.phase}, which the feeder head lacks. {hint}")
+
+
+def _review_schedule(
+    schedule: list[Service], file: str, groups: Groups | None, clock: Clock | None, findings: Findings
+) -> None:
+    """Warn of services that will be posted to no one, late, or never."""
+    for service in schedule:
+        if groups is not None and service.request.about == "group" and service.group not in groups:
+            lacks = "the topology lacks" if groups else "no model.topology defines"
+            findings.warn(
+                f"{file}: {service.tag} is for {quote(service.group)}, which {lacks}. It is posted all the same."
+            )
+    if clock is None:
+        return
+    run = f"the run, {iso(clock.start_time)} to {iso(clock.last_time)}"
+    early = [f"{each.tag} at {iso(each.start_time)}" for each in schedule if each.start_time < clock.start_time]
+    late = [f"{each.tag} at {iso(each.start_time)}" for each in schedule if each.start_time > clock.last_time]
+    if early:
+        findings.warn(
+            f"{file} has {count(len(early), 'service')} due before {run}, and posted at its first step: {some(early)}."
+        )
+    if late:
+        findings.warn(f"{file} has {count(len(late), 'service')} due after {run}, and never posted: {some(late)}.")

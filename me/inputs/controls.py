@@ -1,0 +1,124 @@
+"""Controls: what DERs are told, as columns. Python, HTTP and every protocol make the same, and links carry them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from me.arrays import Flags, Floats, Indices
+from me.devices.fields import ControlFields
+from me.fields import fields_of
+
+COLUMNS = tuple(fields_of(ControlFields))
+TIMERS = ("begins", "duration_s")
+SETTINGS = tuple(name for name in COLUMNS if name not in TIMERS)
+
+_INSTANT_S = 1e-6
+
+
+@dataclass(frozen=True)
+class Controls:
+    """One message to DERs: a row for each control, and the position of its DER.
+
+    NaN, or a column that is left out, leaves that to the DER's own control. Where there are timers, a DER may have
+    several rows one after another, and a row with no `begins` follows the end of the row before it.
+    """
+
+    ders: Indices | slice
+    columns: Mapping[str, Floats]
+
+    @property
+    def has_timers(self) -> bool:
+        return any(name in self.columns for name in TIMERS)
+
+    def matrix(self, rows: int) -> Floats:
+        """With a row of its own for each of COLUMNS."""
+        return np.array([self.columns.get(name, np.full(rows, np.nan)) for name in COLUMNS])
+
+
+def ranks(ders: Indices) -> Indices:
+    """The place of each row among those of its DER, from 0."""
+    rows = np.arange(len(ders))
+    return rows - np.maximum.accumulate(rows * (np.diff(ders, prepend=-1) != 0))
+
+
+class ControlsInForce:
+    """The control that each DER is under, and those that wait in it for their time.
+
+    The timers run on the DERs' side of the links, so a broken link cannot keep a control from ending.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._settings = np.full((len(SETTINGS), count), np.nan)
+        self.p_w, self.q_var, self.min_p_w, self.max_p_w = self._settings
+        self.has_limits = False  # whether there has ever been one, since a run with none need not look
+        self._ends: Floats | None = None
+        self._waiting_ders: Indices = np.empty(0, dtype=np.intp)
+        self._waiting = np.empty((len(COLUMNS), 0))  # the settings, and then the start and the end
+
+    def take(self, controls: Controls, time: float) -> Indices:
+        """A message replaces all that waits in its DERs. Returns those whose last control was over when it came."""
+        ders, count = controls.ders, len(self.p_w)
+        self.has_limits |= "min_p_w" in controls.columns or "max_p_w" in controls.columns
+        if len(self._waiting_ders):
+            named = np.zeros(count, dtype=bool)
+            named[ders] = True
+            self._keep(~named[self._waiting_ders])
+        if not controls.has_timers:
+            for name, values in zip(SETTINGS if self.has_limits else SETTINGS[:2], self._settings, strict=False):
+                values[ders] = controls.columns.get(name, np.nan)
+            if self._ends is not None:
+                self._ends[ders] = np.inf
+            return self._waiting_ders[:0]
+        ders = np.arange(count)[ders]
+        rows = controls.matrix(len(ders))
+        rows[-2:] = _windows(ders, rows[-2], rows[-1], time)
+        self._ends = np.full(count, np.inf) if self._ends is None else self._ends
+        self._waiting_ders, self._waiting = np.append(self._waiting_ders, ders), np.hstack([self._waiting, rows])
+        self.move_to(time)
+        return np.asarray(ders[(np.diff(ders, append=-1) != 0) & (rows[-1] <= time + _INSTANT_S)])
+
+    def move_to(self, time: float) -> None:
+        if self._ends is None:
+            return
+        if (due := self._waiting[-2] <= time + _INSTANT_S).any():
+            ders, from_the_end = np.unique(self._waiting_ders[due][::-1], return_index=True)
+            latest = np.flatnonzero(due)[::-1][from_the_end]
+            self._settings[:, ders], self._ends[ders] = self._waiting[:-2, latest], self._waiting[-1, latest]
+            self._keep(~due)
+        if (over := self._ends <= time + _INSTANT_S).any():
+            self._settings[:, over], self._ends[over] = np.nan, np.inf
+
+    def _keep(self, rows: Flags) -> None:
+        self._waiting_ders, self._waiting = self._waiting_ders[rows], self._waiting[:, rows]
+
+
+def _windows(ders: Indices, begins: Floats, duration_s: Floats, arrival: float) -> tuple[Floats, Floats]:
+    """The start and the end of each row."""
+    rank, duration_s = ranks(ders), np.where(np.isnan(duration_s), np.inf, duration_s)
+    starts = np.where(np.isnan(begins), arrival, begins)
+    later = [np.flatnonzero(rank == each) for each in range(1, rank.max(initial=0) + 1)]
+    for rows in later:
+        starts[rows] = np.where(np.isnan(begins[rows]), starts[rows - 1] + duration_s[rows - 1], begins[rows])
+    ends = starts + duration_s
+    for rows in reversed(later):  # a control whose successor has begun has lost its turn
+        starts[rows - 1] = np.minimum(starts[rows - 1], starts[rows])
+    return starts, ends
+
+
+def within_limits(p_w: Floats, own_w: Floats, least_w: Floats, most_w: Floats, least_on_w: Floats) -> Floats:
+    """The set points within the limits. A limit that does not bind leaves a DER to its own control, as NaN.
+
+    A DER that draws either nothing or at least `least_on_w` is told a power that it can draw. If no such power lies
+    between the limits, the upper limit wins.
+    """
+    least_w = np.where(least_w > 0, np.maximum(least_w, least_on_w), least_w)
+    most_w = np.where(most_w < least_on_w, np.minimum(most_w, 0), most_w)
+    wanted_w = np.where(np.isnan(p_w), own_w, p_w)
+    held_w = np.fmin(np.fmax(wanted_w, least_w), most_w)
+    return np.where(held_w == wanted_w, p_w, held_w)
+
+
+def least_on_w(on_off: Flags | bool, least_w: Floats | float, most_w: Floats | float) -> Floats:
+    """The least that a DER draws while it is on, from its nameplate and the most that it can draw now."""
+    return np.where(on_off, most_w, np.minimum(np.nan_to_num(least_w), most_w))

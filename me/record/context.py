@@ -1,0 +1,34 @@
+"""What every part that a scenario names may know of the run."""
+
+import numpy as np
+
+from me.clock import Clock
+from me.findings import Findings
+from me.randomness import random_stream
+from me.record.journal import Journal
+
+
+class Context:
+    """A part's view of the run: the clock, random numbers of its own, and its way to the record."""
+
+    def __init__(self, clock: Clock | None, journal: Journal, seed: int, stream: str, place: str = "") -> None:
+        self._journal, self._seed, self._stream = journal, seed, stream
+        self.clock: Clock | None = clock  # None if the scenario's clock has errors, and the part is only being checked
+        self.findings: Findings = journal.findings
+        self.place: str = place  # where the scenario names the part, to begin a message with
+        self.start_time: float = clock.start_time if clock else 0.0
+        self.end_time: float = clock.end_time if clock else 1.0
+        self.timestep_s: float = clock.timestep_s if clock else 1.0
+        self.pace: float | None = clock.pace if clock else None  # simulated seconds for each of wall time; None is fast
+        self.rng: np.random.Generator = self.random_stream("")
+
+    def random_stream(self, purpose: str) -> np.random.Generator:
+        """A generator that follows from the scenario's seed, the part and the purpose, and from nothing else."""
+        return random_stream(self._seed, self._stream, purpose)
+
+    def event(self, kind: str, subject: str, message: str) -> None:
+        """Add a row to the events table, at the present simulated time."""
+        self._journal.event(str(kind), str(subject), str(message))
+
+    def warn(self, message: str) -> None:
+        self._journal.warn(str(message))
