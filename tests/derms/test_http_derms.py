@@ -318,7 +318,7 @@ BOTH_FORMS = """
 import json, me
 class Both(me.DERMS):
     def step(self, observation):
-        assert json.loads(observation._json()) == dict(observation)
+        assert json.loads(observation.to_json()) == dict(observation)
 """
 
 
