@@ -188,7 +188,7 @@ def _build_parts(read):
 def commands(path, _):
     """Two messages of a DERMS, which are read, cross a link, and run to their ends."""
     ders = SimpleNamespace(positions={"a": 0, "b": 1, "c": 2}, controllable=np.array([True, True, False]))
-    reader, in_force = CommandReader(ders, Journal(Findings(), CLOCK.start_time)), ControlsInForce(3)
+    reader, in_force = CommandReader(ders, CLOCK, Journal(Findings(), CLOCK.start_time)), ControlsInForce(3)
     for step, line in enumerate(path.read_bytes().split(b"\n")[:2]):
         try:
             controls, _ = reader.read(json.loads(line))

@@ -16,7 +16,7 @@ from me.protocols.sunspec.devices.registers import BASE
 from me.services.power_change import PowerChange
 from me.services.service import Service
 
-SERVICE = ServiceView(Service("s", "s", "t", "g", PowerChange(-5), 9, 0, 90), 999)
+SERVICE = ServiceView.of(Service("s", "s", "t", "g", PowerChange(-5), 9, 0, 90), 999)
 NAMEPLATE = Nameplate(kind="battery", bus="675", phases=["A"], controllable=True, min_p_w=-5000, max_p_w=5000)
 NAMEPLATE |= {"rated_va": 5000, "capacity_wh": 13_500, "reserve": 0.1}
 ASKING = {"ven_id": "v", "request_id": "1"}

@@ -15,7 +15,7 @@ _KINDS = {
     "under_reserve": "a battery under its reserve",
     "withheld": "a DER in need held back",
 }
-_OWNERS_CARE = {"reserve", "cold_c", "least_w"}  # the fields of a battery, a heater and a charger
+_OWNERS_CARE = {"reserve", "cold_c", "departs"}  # the fields of a battery, a heater and a charger
 
 
 class Comfort(Settings, Check):
@@ -26,7 +26,7 @@ class Comfort(Settings, Check):
     allowed: Annotated[int, Field(ge=0)] = 0  # DERs
 
     def judge(self, run: Run) -> list[Verdict]:
-        if not any(_OWNERS_CARE & set(fields) for fields in run.site.nameplate_fields.values()):
+        if not any(_OWNERS_CARE & set(fields) for fields in run.site.der_fields.values()):
             return [Verdict(False, "there is no water heater, charger or battery to look at.", {})]
         anyway = {event["subject"] for event in run.twin.events_of(*_KINDS)} if run.twin else set()
         first: dict[str, dict[str, Any]] = {}

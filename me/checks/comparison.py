@@ -83,7 +83,11 @@ class Comparison:
             self.tables.append(table)
             layout, both = run.layout(table), set(run.stored_columns(table)) & set(reference.stored_columns(table))
             if lacking := [name for name in {*layout.values, *reference.layout(table).values} if name not in both]:
-                self.left_out += [f"{table}.{name}" for name in sorted(lacking)]
+                if table in MEASURED:  # which an older release wrote with fewer columns
+                    self.left_out += [f"{table}.{name}" for name in sorted(lacking)]
+                else:
+                    self.differences += len(lacking)
+                    self.first = run.site.clock.start_time, f"{table}: only one of the runs has {some(sorted(lacking))}"
                 layout = replace(layout, columns=[column for column in layout.columns if column.name in both])
             for ours, theirs in _side_by_side(_frames(run, table), _frames(reference, table)):
                 self._add(layout, ours, theirs, "outer")

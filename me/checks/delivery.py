@@ -9,6 +9,7 @@ from me.arrays import Flags, Floats
 from me.checks.response import NoBaseline, Responses, allowed_lag, scheduled_w
 from me.phrases import iso, number, watts
 from me.services.service import Service
+from me.services.tabulated import Tabulated
 
 Failure = tuple[str, float]  # a phrase, and its moment
 
@@ -62,6 +63,8 @@ class Delivery:
         self._after = times >= ends
         self._released = (earliest >= ends) & (earliest <= ends + max(response_time_s, response.spans_s.max()))
         self._since_release = earliest >= ends
+        self._free = ~self._bounded_by_another_kind(earliest)
+        self._released &= self._free
 
         self._short = self._held & (self._given < self._least - self._margin)
         self._over = (self._window if service.ramp_w_per_s else self._held) & (self._given > self._most + self._margin)
@@ -101,7 +104,7 @@ class Delivery:
         holding = self._released & (kept > self._margin)
         if not holding.any() and not self.response.baseline:
             # Devices that make up for lost time swing both ways, but never add up to more of the service.
-            later = self._since_release & (self._times < self._next_posting()) & ~np.isnan(kept)
+            later = self._since_release & self._free & (self._times < self._next_posting()) & ~np.isnan(kept)
             spans_s = self.response.spans_s * later
             beyond = np.cumsum(np.where(later, kept - self._margin, 0) * spans_s) > 0
             holding = later & beyond & (kept > self._margin)
@@ -112,6 +115,16 @@ class Delivery:
             f"did not let go: {seconds} s after the window it gave {kept[holding][0]:.0%} of the request",
             self._first(holding),
         )
+
+    def _bounded_by_another_kind(self, earliest: Floats) -> Flags:
+        """The times at which a user's kind of service may be the reason why the group has not let go."""
+        run, bounded = self._responses.run, np.zeros(len(earliest), dtype=bool)
+        own = set(run.site.groups[self._service.group])
+        for other in (each for each in run.services if isinstance(each.request, Tabulated)):
+            shares_ders = other.request.about != "group" or not own.isdisjoint(run.site.groups.get(other.group, ()))
+            if other.request.quantity == "p_w" and shares_ders:
+                bounded |= (self._times >= other.opens) & (earliest < (other.ends or math.inf))
+        return bounded
 
     def _next_posting(self) -> float:
         """Of a service that may move the same DERs, and that outlasts this one."""
@@ -196,11 +209,8 @@ class Delivery:
         held = f"{reached}, held it within {self._largest_error():.1%}"
         if self._released.any():
             return f"{held}, and let go"
-        return (
-            f"{held}; the run ended too soon to show that it let go"
-            if self._after.any()
-            else f"{held} until the run ended"
-        )
+        cause = "the run ended too soon" if self._free[self._after].all() else "another service left no time"
+        return f"{held}; {cause} to show that it let go" if self._after.any() else f"{held} until the run ended"
 
     def rebound(self) -> tuple[float, float]:
         """The largest swing the other way, until the group's next service, and its moment. NaN if none was seen."""

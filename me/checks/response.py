@@ -85,7 +85,7 @@ class Responses:
             return values - self._column(True, group, quantity)[1][: len(values)], ""
         quiet = (times < service.opens) & ~np.isnan(values)
         for other in self.run.services:
-            if (group is None or other.group == service.group) and not other.asks_nothing:
+            if (group is None or other.subject == service.subject) and not other.asks_nothing:
                 quiet &= (times < other.opens) | (times >= (other.ends or np.inf) + settling_s)
         if not quiet.any():
             raise NoBaseline(f"there is no baseline run ({why}), and no measurement before the window to stand in.")

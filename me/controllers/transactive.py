@@ -23,7 +23,7 @@ class Transactive(DERMS):
     method: Literal["margin", "chronological"] = "margin"
     export: bool = False
 
-    def on_setup(self, context: DERMSContext) -> None:
+    def review_scenario(self, context: DERMSContext) -> None:
         if not context.has_prices:
             raise InputError(f"{context.place}: this DERMS plans against prices. Add grid_operator.market.")
 

@@ -16,6 +16,7 @@ from me.record.context import Context
 from me.record.journal import Journal
 
 OWN_COMPONENTS: Family[Component] = Family(Component, {})
+_HOOKS = ("prepare", "before_step", "on_measurement", "after_step", "finish", "close", "charts")
 
 
 class Components:
@@ -32,6 +33,9 @@ class Components:
                 self.parts += self._of_section(section)
         own = OWN_COMPONENTS.build_all(scenario.config.components, scenario.document, ("components",), findings)
         self.parts += own
+        for part in own:
+            if all(getattr(type(part.instance), hook) is getattr(Component, hook) for hook in _HOOKS):
+                findings.error(f"{part.place}: {part.name} has none of the hooks {', '.join(_HOOKS)}. Add one.")
         self.resolved["components"] = [part.settings for part in own]
         # Where it is not, what needs a component's tables must not add an error of its own.
         self.whole = len(findings.errors) == errors_before and not any(scenario.has_error(*s.key) for s in SECTIONS)

@@ -168,7 +168,7 @@ def _ders(
         {fleet.name: str(fleet.source.kind) for fleet in fleets},
         _intervals_s(scenario, edm, findings),
         [link.path for link in scenario.config.links if scenario.config.derms is not None],
-        {fleet.name: list(fleet.nameplate) for fleet in fleets},
+        {fleet.name: fleet.fields for fleet in fleets},
     )
 
 

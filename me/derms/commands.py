@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from me.arrays import Flags, Floats
-from me.clock import UNIX_TIME_ABOVE
+from me.clock import DAY_S, UNIX_TIME_ABOVE, Clock
 from me.derms.interface import Setpoints
 from me.inputs.controls import COLUMNS, SETTINGS, Controls
 from me.inputs.identification import DERIdentificationManager
@@ -31,10 +31,11 @@ _MOST_EVENTS = 100  # for one message
 class CommandReader:
     """The reader of a DERMS's answers, by whichever way they came. It makes controls of them."""
 
-    def __init__(self, identification: DERIdentificationManager, journal: Journal) -> None:
+    def __init__(self, identification: DERIdentificationManager, clock: Clock, journal: Journal) -> None:
         self._identification, self._controllable, self._journal = identification, identification.controllable, journal
         self._takes_commands = self._controllable.tolist()
-        self._earliest = min(UNIX_TIME_ABOVE, journal.time)  # below it, `begins` was meant as a duration
+        # A `begins` outside these was meant as a duration, is in milliseconds, or was read from the wall clock.
+        self._earliest, self._latest = min(UNIX_TIME_ABOVE, clock.start_time), clock.end_time + 31 * DAY_S
 
     def read(self, answer: Any) -> tuple[Controls | None, Refusals]:
         refusals: Refusals = {}
@@ -100,7 +101,9 @@ class CommandReader:
         if not isinstance(command, list | tuple):
             control = self._control(command)
             if command is not None and control.keys().isdisjoint(SETTINGS):
-                raise ValueError(f"{quote(dict(command))} has no set point and no limit. {_FORM}")
+                raise ValueError(
+                    f"{quote(dict(command))} has no set point and no limit. Add one of {', '.join(SETTINGS)}."
+                )
             return [control]
         if not 0 < len(command) <= MAX_CONTROLS:
             raise ValueError(f"a list has 1 to {MAX_CONTROLS} controls, and this one has {len(command):,}.")
@@ -127,20 +130,28 @@ class CommandReader:
         return {
             "its min_p_w is above its max_p_w.": columns["min_p_w"] > columns["max_p_w"],
             "its duration_s is not above 0.": columns["duration_s"] <= 0,
-            "its begins is not a Unix time. Count it from the observation's time.": columns["begins"] < self._earliest,
+            "its begins is not a time of this run, in Unix seconds. Count it from the observation's time.": (
+                (columns["begins"] < self._earliest) | (columns["begins"] > self._latest)
+            ),
         }
 
     def _from_arrays(self, setpoints: Setpoints, refusals: Refusals) -> Controls:
         where = self._controllable if setpoints.where is None else self._column(setpoints.where, "where", "b") != 0
         causes: dict[str, Flags] = {"this DER takes no commands.": where & ~self._controllable}
-        columns: dict[str, Floats] = {}
-        for name in COLUMNS:
-            if (given := getattr(setpoints, name)) is not None:
-                values = self._column(given, name, "iuf")
-                # NaN is "none for this DER" in a limit or a timer, and in a set point a sum that went wrong.
-                wrong = ~(np.abs(values) <= MAX_POWER_W) if name in _POWERS else np.abs(values) > MAX_POWER_W
-                causes[f"its {name} is not a finite number."] = where & wrong
-                columns[name] = np.where(where, values, np.nan)
+        columns = {
+            name: np.where(where, self._column(given, name, "iuf"), np.nan)
+            for name in COLUMNS
+            if (given := getattr(setpoints, name)) is not None
+        }
+        # NaN is "none for this DER", but as the set point of a DER that has no limit it is a sum that went wrong.
+        needs_power = where
+        for limit in columns.keys() & {"min_p_w", "max_p_w"}:
+            needs_power = needs_power & np.isnan(columns[limit])
+        for name, values in columns.items():
+            wrong = np.abs(values) > MAX_POWER_W
+            causes[f"its {name} is not a finite number."] = (
+                wrong | (np.isnan(values) & needs_power) if name in _POWERS else wrong
+            )
         if columns.keys() - _POWERS:
             causes |= self._contradictions(dict.fromkeys(COLUMNS, np.full(len(where), np.nan)) | columns)
         refused = np.logical_or.reduce(list(causes.values()))
@@ -164,11 +175,11 @@ def numbers_in(sent: Any, keys: Collection[str], form: str) -> dict[str, float]:
         raise ValueError(f"{quote(sent)} is not a command. {form}")
     for key in (key for key in sent if key not in keys):
         raise ValueError(f"{quote(dict(sent))} has an unknown key, {quote(key)}. {suggest(str(key), keys, form)}")
-    return {key: _number(value) for key, value in sent.items() if value is not None}
+    return {key: _number(key, value) for key, value in sent.items() if value is not None}
 
 
-def _number(value: Any) -> float:
+def _number(key: str, value: Any) -> float:
     is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
     if not (is_number and -MAX_POWER_W <= value <= MAX_POWER_W):
-        raise ValueError(f"{quote(repr(value))} is not a finite number.")
+        raise ValueError(f"its {key}, {quote(repr(value))}, is not a finite number.")
     return float(value)

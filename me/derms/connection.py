@@ -44,7 +44,7 @@ class Connection(ABC):
     def prepare(self, clock: Clock, scenario_folder: Path, place: str) -> None:  # noqa: B027 - optional
         """Before the run: raise InputError for whatever would keep it from starting."""
 
-    def on_setup(self, context: DERMSContext) -> None:  # noqa: B027 - optional
+    def review_scenario(self, context: DERMSContext) -> None:  # noqa: B027 - optional
         """Before the run, once the DERs are known: raise InputError if they do not suit it."""
 
     @abstractmethod

@@ -54,8 +54,13 @@ class DERMSContext(Context):
         """Have the water heaters and batteries of a group, or all, ask this DERMS for packets of energy."""
         low, set_point, high = battery_band
         if not 0 < low < set_point < high < 1:
-            raise InputError(f"{self.place}: battery_band does not rise. Write [bottom, set point, top].")
-        if not all(0 < each < math.inf for each in (packet_s, mean_time_to_request_s, patience_s)):
-            raise InputError(f"{self.place}: the times of a packetized fleet must be above 0.")
+            raise InputError(
+                f"{self.place}: battery_band does not rise between 0 and 1. Write [bottom, set point, top]."
+            )
+        if not all(
+            isinstance(each, int | float) and 0 < each < math.inf
+            for each in (packet_s, mean_time_to_request_s, patience_s)
+        ):
+            raise InputError(f"{self.place}: the times of a packetized fleet must be numbers of seconds above 0.")
         timing = Timing(self.timestep_s, packet_s, mean_time_to_request_s, patience_s)
         return self._packetize(group, battery_band, timing, self.place)

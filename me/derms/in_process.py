@@ -33,9 +33,9 @@ class InProcess(Connection):
         self._log: Path | None = None
         self._needs_closing = False
 
-    def on_setup(self, context: DERMSContext) -> None:
-        with blame(f"{context.place}: {type(self._derms).__name__}.on_setup()"):
-            self._derms.on_setup(context)
+    def review_scenario(self, context: DERMSContext) -> None:
+        with blame(f"{context.place}: {type(self._derms).__name__}.review_scenario()"):
+            self._derms.review_scenario(context)
 
     def open(self, harness: Harness) -> None:
         self._reader, self._log = harness.reader, harness.run_folder / DERMS_LOG

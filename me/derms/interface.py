@@ -16,8 +16,8 @@ class Setpoints:
     """Commands for all DERs at once: each field is one number, or an array in the order of `site.ders`.
 
     The DERs that `where` marks are commanded, and all others are given back to their own control. Without `where`,
-    every controllable DER is commanded. A power that is left out stays with the DERs' own control. In a limit or a
-    timer, NaN is none for that DER.
+    every controllable DER is commanded. A power that is left out stays with the DERs' own control. NaN is none for that
+    DER in a limit or a timer, and in the set point of a DER that has a limit.
     """
 
     p_w: ArrayLike | None = None
@@ -39,7 +39,7 @@ class DERMS(ABC):
 
     links: ClassVar[Sequence[str]] = ()  # the names that it may open with `site.link`, and a scenario may impair
 
-    def on_setup(self, context: DERMSContext) -> None:  # noqa: B027 - optional
+    def review_scenario(self, context: DERMSContext) -> None:  # noqa: B027 - optional
         """Called before the run, also by `me validate`. Raise me.InputError if the scenario does not suit it."""
 
     def start(self, site: Site) -> None:  # noqa: B027 - optional

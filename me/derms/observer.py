@@ -141,7 +141,7 @@ class Observer:
             "time": lambda: seconds(time),
             "done": lambda: done,
             "measured_at": lambda: seconds(readings.time) if readings else None,
-            "services": lambda: [ServiceView(service, self._site.clock.end_time) for service in snapshot.services],
+            "services": lambda: [ServiceView.of(service, self._site.clock.end_time) for service in snapshot.services],
             "ders": lambda: self._records(State, {name: values.tolist() for name, values in shared.items()}, own()),
             "voltages": lambda: self._by_bus(voltage_pu()) if readings else {},
             "feeder_head": feeder_head,

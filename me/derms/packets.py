@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from me.arrays import Floats
+from me.clock import Clock
 from me.derms.links import link
 from me.derms.links.network import Network
 from me.devices.packets import ANSWER, Answers, Messages
 from me.inputs.controls import Controls
 from me.inputs.fleets.packetized import PacketizedFleet
+from me.record.journal import Journal
 
 
 class Heard(NamedTuple):
@@ -24,8 +26,8 @@ class Heard(NamedTuple):
 class PacketLine:
     """A coordinator's end of the line. It carries only messages, so that the coordinator sees no device's state."""
 
-    def __init__(self, fleet: PacketizedFleet, network: Network, time: float) -> None:
-        self._fleet = fleet
+    def __init__(self, fleet: PacketizedFleet, network: Network, clock: Clock, journal: Journal) -> None:
+        self._fleet, self._clock, self._journal, time = fleet, clock, journal, clock.start_time
         self.heaters, self.batteries = fleet.mean_heater, fleet.mean_battery  # each None, or with its `count`
         self.running = fleet.take_over(time)  # the packets at the start: the device, its power and its end
         self.groups = fleet.groups  # those that hold all of the devices
@@ -40,7 +42,7 @@ class PacketLine:
     def answer(self, answers: Answers) -> Floats:
         """Within a step. It returns, for a record of the waits, the time since each starting packet was asked for."""
         self._answered = True
-        return self._fleet.hear(self._time, self._across(self._down, np.asarray(answers, ANSWER)))
+        return self._fleet.hear(self._time, self._across(self._down, self._checked(answers)))
 
     def hang_up(self) -> None:
         """Leave the devices to their own control for the rest of the run."""
@@ -53,10 +55,13 @@ class PacketLine:
             sent, drawn_w = self._fleet.speak(time)
             self._heard = Heard(self._across(self._up, sent), self._measured_w(drawn_w))
 
-    def end_step(self) -> Controls:
+    def end_step(self, sent: Sequence[Controls]) -> Controls:
         """ME calls this once the DERMS has answered: what the devices' own logic now tells them to draw."""
         if self._hung_up:
             return Controls(self._fleet.positions, {})
+        for controls in sent:
+            if controls.names_any(self._fleet.positions):
+                self._journal.warn("The DERMS sent a command to a packetized device, which follows only its packets.")
         if not self._answered:
             self.answer(np.empty(0, ANSWER))
         return self._fleet.controls()
@@ -64,6 +69,21 @@ class PacketLine:
     def finish(self) -> None:
         """ME calls this after the last step."""
         self._fleet.finish()
+
+    def _checked(self, answers: Any) -> Answers:
+        form = "Give a list of (time, device, number, accepted), with True or False as the last"
+        if not (isinstance(answers, np.ndarray) and answers.dtype == ANSWER):
+            rows = [tuple(row) for row in answers]
+            if any(len(row) != 4 or not isinstance(row[3], bool | np.bool_) for row in rows):
+                raise ValueError(f"an answer has the wrong form. {form}")
+            answers = np.array(rows, ANSWER)
+        if ((answers["device"] < 0) | (answers["device"] >= len(self._fleet.positions))).any():
+            raise ValueError("an answer is for a device that the fleet lacks. Give the `device` of its request")
+        if not (
+            (answers["time"] >= self._clock.start_time) & (answers["time"] <= self._time + self._clock.timestep_s)
+        ).all():
+            raise ValueError("an answer's time is before the run or after this step. Give the observation's time")
+        return np.asarray(answers)
 
     def _across(self, links: Sequence[link.Link], sent: Messages) -> Messages:
         """The messages or answers that the scenario's links let through in this step, each later by its delay."""

@@ -47,12 +47,12 @@ class DERMSSession:
         self._context = DERMSContext(
             model.clock, journal, plan.seed, derms.place, self._site, has_prices, scenario_folder, self._packetize
         )
-        self._derms.on_setup(self._context)
+        self._derms.review_scenario(self._context)
 
     def open(self, folder: Path, log: MCOutputLog) -> None:
         """Start the DERMS, and wait until it is there."""
         self._log, self._context.run_folder, identification = log, folder, self._inputs.identification
-        reader, preview = CommandReader(identification, self._journal), self._observer.preview
+        reader, preview = CommandReader(identification, self._model.clock, self._journal), self._observer.preview
         self._derms.open(
             Harness(self._site, reader, identification, self._output, self._network, folder, self._journal, preview)
         )
@@ -64,7 +64,7 @@ class DERMSSession:
         sent = self._derms.exchange(self._observation(time, measured, done=False))
         arrived = self._network.from_derms(time, sent)
         if self._packets:
-            arrived = [*arrived, self._packets.end_step()]
+            arrived = [*arrived, self._packets.end_step(sent)]
         if self._plan.links:
             self._log.append(time, {"links": self._network.take_counts()})
         return arrived
@@ -85,9 +85,11 @@ class DERMSSession:
         self._board.take_bid(begins, demand_w)
 
     def _packetize(self, group: str | None, band: Band, timing: Timing, place: str) -> PacketLine:
-        if self._packets or hasattr(self._context, "run_folder"):
-            raise InputError(f"{place}: a DERMS can have one packetized fleet. Ask for it once, in on_setup().")
+        if hasattr(self._context, "run_folder"):
+            raise InputError(f"{place}: packetize() was called after the run began. Call it in review_scenario().")
+        if self._packets:
+            raise InputError(f"{place}: a DERMS can have one packetized fleet. Call packetize() once.")
         rng = random_stream(self._plan.seed, "packets")
         fleet = PacketizedFleet(self._inputs, self._model, group, band, timing, rng, self._journal, place)
-        self._packets = PacketLine(fleet, self._network, self._model.clock.start_time)
+        self._packets = PacketLine(fleet, self._network, self._model.clock, self._journal)
         return self._packets

@@ -83,13 +83,19 @@ class ServiceView(Record):
     price: Annotated[float, About("", "As the schedule gives it.")]
     band: Annotated[BandView, About("", "Only a service of the kind band has this key.", always=False)]
 
-    def __init__(self, service: Service, end_time: float) -> None:
-        self._service, request = service, service.request
-        self.update(tag=service.tag, name=service.name, type=service.type, kind=request.kind, group=service.group)
-        self.update(request.keys(), power_w=service.power_w, ramp_w_per_s=service.ramp_w_per_s, price=service.price)
-        self.update(begins=seconds(service.begins), ends=seconds(service.ends or end_time))
+    _service: Service
+
+    @classmethod
+    def of(cls, service: Service, end_time: float) -> "ServiceView":
+        """The constructor stays that of a dictionary, which `dataclasses.asdict` and the like rely on."""
+        request = service.request
+        view = cls(tag=service.tag, name=service.name, type=service.type, kind=request.kind, group=service.group)
+        view.update(request.keys(), power_w=service.power_w, ramp_w_per_s=service.ramp_w_per_s, price=service.price)
+        view.update(begins=seconds(service.begins), ends=seconds(service.ends or end_time))
         if isinstance(request, Band):
-            self["band"] = BandView(request.keys())
+            view["band"] = BandView(request.keys())
+        view._service = service
+        return view
 
     @property
     def request(self) -> Request:

@@ -83,6 +83,8 @@ class Family(Generic[P]):
             shared_keys = [key for key in self.shared.model_fields if key not in taken]
             keys = {key: value for key, value in entry.items() if key not in ("type", *shared_keys)}
             given = {key: value for key, value in entry.items() if key in self.shared.model_fields}
+            if cls.__init__ is object.__init__ and keys.keys() & vars(cls).get("__annotations__", {}).keys():
+                raise InputError(f"{document.place(at)}: {cls.__name__} takes no arguments. Put @dataclass above it.")
             checked, _ = check_settings(model, keys, document, at, findings, shared_keys)
             shared, invalid = check_settings(self.shared, given, document, at, findings)
             if checked is None or shared is None or invalid:

@@ -13,7 +13,7 @@ from me.files.parts import Family, Part, blame
 from me.files.settings import Duration, Moment, PositiveDuration, Settings
 from me.model.locations import Groups, require_group
 from me.phrases import quote
-from me.services import NAMED_KINDS
+from me.services import KINDS, NAMED_KINDS
 from me.services.request import Request
 from me.services.service import Service, group_id
 from me.services.service_xml import FIELDS
@@ -65,6 +65,8 @@ def _steps_between(clock: Clock, begins: float, ends: float) -> np.ndarray:
 
 def _tabulated(part: Part[Request], elapsed_s: np.ndarray) -> Tabulated:
     who = f"{part.place}: {part.name}"
+    if part.instance.kind in KINDS:
+        raise InputError(f"{who} has the kind {quote(part.instance.kind)}, which is one of ME's own. Give it another.")
     with blame(who):
         for key in part.instance.keys():  # noqa: SIM118 - a request is no mapping
             if key in _TAKEN | ServiceKeys.model_fields.keys() or not re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII):

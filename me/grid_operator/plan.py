@@ -90,9 +90,9 @@ def read_plan(
             signals.append(read_signal(signal, clock, findings))
     rules = RULES.build_all(settings.rules, document, (_KEY, "rules"), findings)
     for rule in rules:
-        with findings.collect(), blame(rule.call("on_setup")):
+        with findings.collect(), blame(rule.call("review_scenario")):
             if area:
-                rule.instance.on_setup(area, rule.place)
+                rule.instance.review_scenario(area, rule.place)
     return OperatorPlan(schedule, requests, signals, rules)
 
 

@@ -40,7 +40,7 @@ class ComfortMonitor:
             self._note(
                 "not_charged", short & ~self._short, began, lambda n: f"needs {needed_wh[n] / 1e3:.3g} kWh, {cause}"
             )
-            self._short = (self._short | short) & (state["departs"] == before["departs"])  # until that car is gone
+            self._short = (self._short | short) & (before["departs"] > ended)  # until that car is gone
 
     def note_withheld(self, time: float, chosen_w: Floats, on_its_own: Flags) -> None:
         """A DER in need that a command holds below its own control's power, which no baseline run can excuse."""

@@ -22,7 +22,7 @@ _NEEDS = {
     "charged_at_per_mwh": ("soc",),
     "cold_c": ("temperature_c",),
     "deadband_wh": ("needed_wh",),
-    "departs": ("needed_wh", "least_w"),
+    "departs": ("needed_wh",),
 }
 _MAY_BE_EMPTY = ("departs",)
 _ABOVE_ZERO = ("capacity_wh", "efficiency", "rated_va", "deadband_wh")
@@ -48,10 +48,14 @@ def checked_powers(given: Any, ders: Sequence[DER], part: Part[Any], method: str
 class ControlledFleet:
     """The DERs of a controllable source, with their nameplate and their latest state as arrays by field."""
 
-    def __init__(self, part: Part[Any], ders: Sequence[DER]) -> None:
+    def __init__(self, part: Part[Any], ders: Sequence[DER], start_time: float | None) -> None:
+        """`start_time` is None if the scenario's clock has errors."""
         self._part, self._is_users, self.ders, self.count = part, part.is_users, ders, len(ders)
         self.source: ControllableSource = part.instance
         self.name = str(self.source.name or type(self.source).__name__)
+        if type(self.source).power is not ControllableSource.power:
+            hint = "Give the DERs' own power as own_p_w in state()."
+            raise InputError(f"{part.call('power')} would never be called, since the source takes commands. {hint}")
         who = part.call("nameplate")
         with blame(who):
             given = self.source.nameplate()
@@ -59,14 +63,24 @@ class ControlledFleet:
         if lacking := [name for name in ("min_p_w", "max_p_w") if name not in self.nameplate]:
             raise InputError(f"{who} gave no {lacking[0]}. Give the range in which the DERs can be commanded.")
         self._refuse(self.nameplate["min_p_w"] > self.nameplate["max_p_w"], who, "a min_p_w above its max_p_w")
+        if "on_off" in self.nameplate:
+            feeds_in = self.nameplate["on_off"] & (self.nameplate["min_p_w"] < 0)
+            self._refuse(feeds_in, who, "on_off, which is for a load, and a min_p_w below 0")
         if "capacity_wh" in self.nameplate:
             self.nameplate.setdefault("efficiency", np.ones(self.count))
         self.state: dict[str, Floats] = {}
         self.commanded_since = math.inf  # the first step at which a command decided the power of one of its DERs
         self._time = math.nan
+        if start_time is not None and (self._is_users or not self.source.live):
+            self.begin(start_time, None)  # so that `me validate` sees the state too
+            self._time = math.nan if self.source.live else start_time
+
+    @property
+    def fields(self) -> list[str]:
+        return list(self.nameplate | self.state)
 
     def begin(self, time: float, voltage_pu: Floats | None) -> None:
-        if time == self._time:  # a protocol is shown the first step before it begins
+        if time == self._time:  # the first step's state is asked for before the run
             return
         self._time = time
         given = self._call("state", time, voltage_pu)

@@ -31,6 +31,11 @@ class Controls:
     def has_timers(self) -> bool:
         return any(name in self.columns for name in TIMERS)
 
+    def names_any(self, positions: Indices) -> bool:
+        """Whether it tells one of these DERs anything."""
+        rows = positions if isinstance(self.ders, slice) else np.isin(self.ders, positions)
+        return any(not np.isnan(values[rows]).all() for values in self.columns.values())
+
     def matrix(self, rows: int) -> Floats:
         """With a row of its own for each of COLUMNS."""
         return np.array([self.columns.get(name, np.full(rows, np.nan)) for name in COLUMNS])
@@ -57,7 +62,7 @@ class ControlsInForce:
         self._waiting = np.empty((len(COLUMNS), 0))  # the settings, and then the start and the end
 
     def take(self, controls: Controls, time: float) -> Indices:
-        """A message replaces all that waits in its DERs. Returns those whose last control was over when it came."""
+        """A message replaces all that waits in its DERs. It returns as `move_to` does."""
         ders, count = controls.ders, len(self.p_w)
         self.has_limits |= "min_p_w" in controls.columns or "max_p_w" in controls.columns
         if len(self._waiting_ders):
@@ -75,19 +80,22 @@ class ControlsInForce:
         rows[-2:] = _windows(ders, rows[-2], rows[-1], time)
         self._ends = np.full(count, np.inf) if self._ends is None else self._ends
         self._waiting_ders, self._waiting = np.append(self._waiting_ders, ders), np.hstack([self._waiting, rows])
-        self.move_to(time)
-        return np.asarray(ders[(np.diff(ders, append=-1) != 0) & (rows[-1] <= time + _INSTANT_S)])
+        return self.move_to(time)
 
-    def move_to(self, time: float) -> None:
+    def move_to(self, time: float) -> Indices:
+        """Returns the DERs whose newest control is over by the first step at which it could act."""
+        missed = self._waiting_ders[:0]
         if self._ends is None:
-            return
+            return missed
         if (due := self._waiting[-2] <= time + _INSTANT_S).any():
             ders, from_the_end = np.unique(self._waiting_ders[due][::-1], return_index=True)
             latest = np.flatnonzero(due)[::-1][from_the_end]
             self._settings[:, ders], self._ends[ders] = self._waiting[:-2, latest], self._waiting[-1, latest]
+            missed = ders[self._ends[ders] <= time + _INSTANT_S]
             self._keep(~due)
         if (over := self._ends <= time + _INSTANT_S).any():
             self._settings[:, over], self._ends[over] = np.nan, np.inf
+        return missed
 
     def _keep(self, rows: Flags) -> None:
         self._waiting_ders, self._waiting = self._waiting_ders[rows], self._waiting[:, rows]
@@ -117,6 +125,11 @@ def within_limits(p_w: Floats, own_w: Floats, least_w: Floats, most_w: Floats, l
     wanted_w = np.where(np.isnan(p_w), own_w, p_w)
     held_w = np.fmin(np.fmax(wanted_w, least_w), most_w)
     return np.where(held_w == wanted_w, p_w, held_w)
+
+
+def drawable_w(p_w: Floats, least_w: Floats, most_w: Floats) -> Floats:
+    """The nearest power for a DER that draws either nothing or from `least_w` up, and now at most `most_w`."""
+    return np.where(p_w >= most_w, most_w, np.where(p_w < least_w / 2, 0, np.minimum(np.maximum(p_w, least_w), most_w)))
 
 
 def least_on_w(on_off: Flags | bool, least_w: Floats | float, most_w: Floats | float) -> Floats:

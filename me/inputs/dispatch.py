@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from me.arrays import Complexes, Flags, Floats
+from me.arrays import Complexes, Flags, Floats, Indices
 from me.inputs.comfort import ComfortMonitor
 from me.inputs.controlled import ControlledFleet
-from me.inputs.controls import Controls, ControlsInForce, least_on_w, within_limits
+from me.inputs.controls import Controls, ControlsInForce, drawable_w, least_on_w, within_limits
 from me.inputs.identification import DERIdentificationManager
 from me.inputs.source import Target
 from me.model.feeder import Feeder
@@ -24,6 +24,9 @@ class Dispatch:
         self.fleets = identification.fleets
         self.controls = ControlsInForce(len(self._ids))
         self._clipped = np.zeros(len(self._ids), dtype=bool)
+        self._only_feeds_in = np.zeros(len(self._ids), dtype=bool)
+        for fleet, span in self.fleets:
+            self._only_feeds_in[span] = fleet.nameplate["max_p_w"] <= 0
         self._commanded = {fleet: 0 for fleet, _ in self.fleets}
         self._monitors = {fleet: ComfortMonitor(fleet, journal) for fleet, _ in self.fleets}
         self._terminals = {
@@ -34,14 +37,28 @@ class Dispatch:
         self._time = journal.time
 
     def apply(self, controls: Controls) -> None:
-        if len(late := self.controls.take(controls, self._time)):
-            ders = some([self._ids[position] for position in late.tolist()])
-            self._journal.event("expired", ders, f"The command for {ders} was already over when it arrived.")
+        self._note_missed(self.controls.take(controls, self._time))
+        if "max_p_w" in controls.columns:
+            in_force = self.controls
+            alone = np.isnan(in_force.p_w) & np.isnan(in_force.min_p_w)
+            if (idle := alone & (in_force.max_p_w > 0) & self._only_feeds_in).any():
+                self._journal.warn(
+                    f"{self._ids[int(idle.argmax())]} was given a max_p_w above 0, which does nothing to a DER that "
+                    "only feeds in. To limit what it feeds in, send a negative min_p_w."
+                )
+                self._only_feeds_in[:] = False  # once is enough
+
+    def _note_missed(self, positions: Indices) -> None:
+        if len(positions):
+            ders = some([self._ids[position] for position in positions.tolist()])
+            self._journal.event(
+                "expired", ders, f"A command for {ders} was over before any step at which it could act."
+            )
 
     def begin(self, time: float, voltages_v: Complexes | None, drawn: Complexes) -> None:
         """Let the fleets show their state for the step at `time`, after a step in which they drew `drawn`."""
         began, self._time = self._time, time
-        self.controls.move_to(time)
+        self._note_missed(self.controls.move_to(time))
         nodes_pu = None
         if self._terminals and voltages_v is not None:
             nodes_pu = self._feeder.service_pu(voltages_v / self._feeder.base_v)
@@ -66,8 +83,9 @@ class Dispatch:
         self._commanded[fleet] = commanded = fleet.count - int(np.count_nonzero(own_p & own_q))
         wanted_w = state["own_p_w"]
         if commanded:
-            wanted_w = np.where(own_p, wanted_w, np.minimum(np.maximum(p_w, state["min_p_w"]), state["max_p_w"]))
-            fleet.commanded_since = min(fleet.commanded_since, self._time)
+            wanted_w = np.where(own_p, wanted_w, _possible_w(p_w, fleet))
+            if fleet.commanded_since > self._time and not (own_p & ~(np.abs(q_var) > 0)).all():
+                fleet.commanded_since = self._time
         given, goal = fleet.respond(Target(wanted_w, q_var, ~own_p, online))
         self._monitors[fleet].note_withheld(self._time, goal.real, own_p)
         if not commanded:
@@ -116,6 +134,16 @@ class Dispatch:
             )
             rows.append([total.real, total.imag, commanded, soc, *temperatures, *sums])
         return np.array(rows, dtype=float).T
+
+
+def _possible_w(p_w: Floats, fleet: ControlledFleet) -> Floats:
+    """The nearest power that each DER can draw in this step."""
+    nameplate, most_w = fleet.nameplate, fleet.state["max_p_w"]
+    within_w = np.minimum(np.maximum(p_w, fleet.state["min_p_w"]), most_w)
+    if "on_off" not in nameplate and "least_w" not in nameplate:
+        return within_w
+    least_w = np.where(nameplate.get("on_off", False), most_w, nameplate.get("least_w", 0))
+    return np.where(within_w > 0, drawable_w(within_w, least_w, most_w), within_w)
 
 
 def _mean_of_phases(identification: DERIdentificationManager, span: slice, feeder: Feeder) -> csr_array:

@@ -40,8 +40,9 @@ def declare(part: Part[DERSource], context: SourceContext) -> Declared:
             raise InputError(f"{der.origin or name}: a DER's id is empty or not text. Give it a name.")
         if der.rated_va is not None and not (isinstance(der.rated_va, Real) and 0 < der.rated_va <= math.inf):
             raise InputError(f"{name}.ders(): rated_va of {der.id} is {quote(der.rated_va)}. Give VA above 0, or None.")
+    start_time = context.clock.start_time if context.clock else None
     controllable = isinstance(part.instance, ControllableSource) and ders
-    return Declared(part, ders, ControlledFleet(part, ders) if controllable else None)
+    return Declared(part, ders, ControlledFleet(part, ders, start_time) if controllable else None)
 
 
 class MCInputInterface:

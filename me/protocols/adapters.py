@@ -59,8 +59,8 @@ class WithProtocols(Connection):
                     ProtocolContext(self._site, self._journal, self._seed, each, self._sockets, heard)
                 )
 
-    def on_setup(self, context: DERMSContext) -> None:
-        self._connection.on_setup(context)
+    def review_scenario(self, context: DERMSContext) -> None:
+        self._connection.review_scenario(context)
 
     def open(self, harness: Harness) -> None:
         self._reader, addresses, file = harness.reader, {}, harness.run_folder / PROTOCOLS

@@ -5,8 +5,8 @@ from typing import Any
 from me.record.tables import AREAS, RESOURCES
 from me.services.band import Band
 
-# Of each kind of fleet, the nameplate's fields that a check or the report asks about.
-_NAMEPLATE_FIELDS = {"battery": ["reserve"], "water_heater": ["cold_c"], "ev_charger": ["least_w"]}
+# Of each kind of fleet, the fields that a check or the report asks about.
+_DER_FIELDS = {"battery": ["reserve"], "water_heater": ["cold_c"], "ev_charger": ["departs"]}
 
 
 def site(data: dict[str, Any]) -> dict[str, Any]:
@@ -17,8 +17,8 @@ def site(data: dict[str, Any]) -> dict[str, Any]:
         "market": [[data["feeder"]["head_bus"]]],
         "costs": [[fleet] for fleet in data["fleets"]],
     }
-    nameplates = {fleet: _NAMEPLATE_FIELDS.get(kind, []) for fleet, kind in data["fleets"].items()}
-    return {"rows": rows, "own_tables": {}, "nameplate_fields": nameplates} | data
+    fields = {fleet: _DER_FIELDS.get(kind, []) for fleet, kind in data["fleets"].items()}
+    return {"rows": rows, "own_tables": {}, "der_fields": fields} | data
 
 
 def service(data: dict[str, Any]) -> dict[str, Any]:

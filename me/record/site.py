@@ -24,7 +24,7 @@ class SiteModel:
     fleets: dict[str, str] = field(default_factory=dict)  # the kind of each
     intervals_s: dict[str, float] = field(default_factory=dict)  # of the tables that are not logged at each measurement
     links: list[str] = field(default_factory=list)  # the path of each
-    nameplate_fields: dict[str, list[str]] = field(default_factory=dict)  # of each fleet, which say what it can do
+    der_fields: dict[str, list[str]] = field(default_factory=dict)  # of each fleet, which say what it can do
     rows: dict[str, list[tuple[str, ...]]] = field(default_factory=dict)  # of the tables that components log
     own_tables: dict[str, Table] = field(default_factory=dict)  # those of them that are not among ME's own
 
@@ -72,7 +72,7 @@ class SiteModel:
             "fleets": self.fleets,
             "intervals_s": self.intervals_s,
             "links": self.links,
-            "nameplate_fields": self.nameplate_fields,
+            "der_fields": self.der_fields,
             "rows": self.rows,
             "own_tables": {name: table.to_json() for name, table in self.own_tables.items()},
             "der_ems": [vars(der_em) | {"rated_va": _or_null(der_em.rated_va), "der": der} for der, der_em in der_ems],
@@ -95,7 +95,7 @@ class SiteModel:
         idle = [der_em for der, der_em in der_ems if der is None]
         rows = {table: list(map(tuple, labels)) for table, labels in data["rows"].items()}
         tables = {name: Table.from_json(name, table) for name, table in data["own_tables"].items()}
-        extras = data["fleets"], data["intervals_s"], data["links"], data["nameplate_fields"], rows, tables
+        extras = data["fleets"], data["intervals_s"], data["links"], data["der_fields"], rows, tables
         return cls(Clock(**data["clock"]), feeder, data["groups"], ders, idle, *extras)
 
 

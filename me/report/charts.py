@@ -153,9 +153,9 @@ class _Drawing:
                 for run, suffix, dash in self._runs:
                     all_series = self._columns(run, "fleets", column, _MOST_FLEETS)
                     for position, ((name, fields), series) in enumerate(
-                        zip(self._site.nameplate_fields.items(), all_series, strict=False)
+                        zip(self._site.der_fields.items(), all_series, strict=False)
                     ):
-                        if series.has_values and (column != "needed_wh" or "least_w" in fields):
+                        if series.has_values and (column != "needed_wh" or "departs" in fields):
                             style = line(PALETTE[position % len(PALETTE)], dash, width)
                             traces.append(series.trace(f"{name}{label}{suffix}", scale, **style))
             charts += [time_chart(self._run, chart_id, title, unit, traces)] if traces else []

@@ -84,7 +84,7 @@ def _stored_line(name: str, values: Any, run: Run, who: str) -> dict[str, Any]:
         return {"name": name, "level": float(values)}
     clock, about = run.site.clock, f"{who} gave a line {quote(name)}"
     if not isinstance(values, pd.Series) or values.index.dtype.kind not in "iuf" or values.dtype.kind not in "biuf":
-        raise InputError(f"{about} that is neither a number nor a Series of numbers whose index is the time.")
+        raise InputError(f"{about} that is neither a number nor a Series of numbers whose index is Unix seconds.")
     values = values.sort_index(kind="stable")
     times, numbers = values.index.to_numpy(float), values.to_numpy(float, na_value=np.nan)
     if not ((times >= clock.start_time) & (times <= clock.end_time)).all():

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any, ClassVar, Literal
 
+from me.phrases import number
+
 UNITS = {"p_w": "W", "q_var": "var"}  # by quantity
 
 
@@ -45,5 +47,7 @@ class Request(ABC):
 
     def describe(self) -> str:
         """A phrase that can follow "asks group-1 for"."""
-        keys = ", ".join(f"{name} {value}" for name, value in self.keys().items())
+        keys = ", ".join(
+            f"{name} {number(value) if type(value) is float else value}" for name, value in self.keys().items()
+        )
         return f"{self.kind} ({keys})" if keys else self.kind

@@ -40,12 +40,13 @@ class GOPostedService:
 
     @property
     def begins(self) -> float:
-        return self.interval_start if self.interval_start > UNIX_TIME_ABOVE else self.start_time + self.interval_start
+        """Rounded as the clock's times are, so that a window of 0.2 s has two steps of 0.1 s."""
+        return round(self.interval_start + self.start_time * (self.interval_start <= UNIX_TIME_ABOVE), 6)
 
     @property
     def ends(self) -> float | None:
         """None is the end of the run."""
-        return self.begins + self.interval_duration if self.interval_duration else None
+        return round(self.begins + self.interval_duration, 6) if self.interval_duration else None
 
     @property
     def opens(self) -> float:
@@ -73,7 +74,7 @@ class GOPostedService:
     def asks_nothing(self) -> bool:
         """Whether it only passes on its other fields, as most of the original's services do."""
         if isinstance(self.request, Other):
-            return not self.request.power
+            return self.request.power is None
         return isinstance(self.request, PowerChange) and not (self.is_signal or self.power_w)
 
     def requested_w(self, time: float) -> float:
@@ -107,7 +108,7 @@ class GOPostedService:
             request: Request = Tabulated(kind=data["kind"], given=data["request"], **data["bounds"])
         else:
             request = KINDS[data["kind"]](**data["request"])
-        duration_s = 0 if data["ends"] is None else data["ends"] - data["begins"]
+        duration_s = 0 if data["ends"] is None else round(data["ends"] - data["begins"], 6)
         window = {"start_time": data["begins"], "interval_duration": duration_s}
         same = {key: data[key] for key in ("tag", "name", "type", "price", "origin", "posted_at")}
         return cls(group_id=data["group"], request=request, **window, **same)

@@ -153,24 +153,25 @@ def _service(tag: str, element: Element, mark: DecimalMark | None, path: Path, f
     errors += [f"{place} has no <{name}>. Add it." for name in required if name not in given]
     if errors:
         raise InputError(*errors[:MAX_ERRORS])
-    request = _request(kind or _kind_by_words(values, place, findings), values, place)
+    request = _request(kind, values, place) if kind else _request_by_words(values, "power" in given, place, findings)
     service_type = request.service_type if isinstance(request, Band) else values["service_type"]
     rest = {name: values[name] for name in ("start_time", *_SECONDS, "price") if name in values}
     return Service(tag, values["service_name"], service_type, values["group_id"], request, **rest, extras=tuple(extras))
 
 
-def _kind_by_words(values: dict[str, Any], place: str, findings: Findings) -> type[Request]:
-    """The original's files give any service a `power`, and mean a change in W by it."""
-    if not values["power"]:
-        return Other if values["service_type"] else PowerChange
-    meaning, said = meaning_of_power(values["service_type"]), f"has the service_type {quote(values['service_type'])}"
+def _request_by_words(values: dict[str, Any], has_power: bool, place: str, findings: Findings) -> Request:
+    """The original's files give any service a `power`, which is a change in W, or 0 if the service has none."""
+    service_type, power, ramp = values["service_type"], values["power"], values.get("ramp", 0)
+    meaning, said = meaning_of_power(service_type), f"{place} has the service_type {quote(service_type)}"
+    if not (power or (has_power and meaning == "a level")):
+        return Other(None, ramp) if service_type else PowerChange(0, ramp)
     hint = f"If it is a change of active power, write the service_type {PowerChange.service_type}."
-    if meaning == "not a change":
-        findings.warn(f"{place} {said}, so its <power> is not read as a change in W, and cannot be judged. {hint}")
-        return Other
+    if meaning in ("a level", "another quantity"):
+        findings.warn(f"{said}, so its <power> is not read as a change in W, and cannot be judged. {hint}")
+        return Other(power, ramp)
     if meaning == "unclear":
-        findings.warn(f"{place} {said}, which ME does not know. Its <power> is read as a change in W. {hint}")
-    return PowerChange
+        findings.warn(f"{said}, which ME does not know. Its <power> is read as a change in W. {hint}")
+    return PowerChange(power, ramp)
 
 
 def _request(kind: type[Request], values: dict[str, Any], place: str) -> Request:

@@ -1,7 +1,10 @@
 """Right DERMS pass, and each wrong one fails with a reason that names its error."""
 
+from unittest.mock import Mock
+
 import pytest
 
+from me.core.setup import set_up
 from tests.scenarios import START, closed_loop, scripted
 
 RIGHT = "fleet('bess', -20000 if 30 <= t < 150 else None)"
@@ -149,8 +152,9 @@ def test_the_twin_is_kept_and_differs_only_by_the_derms(study):
 def test_a_long_twin_runs_in_a_process_of_its_own_to_the_same_tables(study, monkeypatch):
     after = study.run(**closed_loop(study))
     monkeypatch.setattr("me.core.twin._WORTH_A_PROCESS", 0)
-    monkeypatch.setattr("me.core.edm_core.run_twin", None)
+    monkeypatch.setattr("me.core.edm_core.set_up", set_ups := Mock(wraps=set_up))
     assert study.run(**closed_loop(study)).twin.feeder_head.equals(after.twin.feeder_head)
+    assert set_ups.call_count == 1
 
 
 UNSEEDED = """

@@ -67,8 +67,8 @@ def test_all_four_show_in_the_run_folder_and_in_a_report_that_is_drawn_without_t
 @pytest.mark.parametrize(
     ("share", "passed", "says"),
     [
-        (0.5, True, "stayed within its bounds"),
-        (0.47, True, "the tolerance is 270 var"),
+        (0.5, True, "kept its bounds"),
+        (0.47, True, "with a tolerance of 2"),
         (0.4, False, "was outside its bounds for 6 s"),
         (-0.5, False, "it was -2.7 kvar, where at least 2.7 kvar was asked"),
     ],
@@ -108,6 +108,7 @@ def test_a_limit_at_the_feeder_head_may_be_reached_within_the_response_time_and_
         ("def bounds(self, t): return t, 3", "Kind.bounds(4) gave a low bound, 4, above the high one, 3"),
         ("def bounds(self, t): return None, None", "gives no bound at any step"),
         ("quantity = 'kw'\n def bounds(self, t): return 0, 1", "Kind.quantity is \"kw\". Write 'p_w' or 'q_var'"),
+        ("kind = 'band'\n def bounds(self, t): return 0, 1", "which is one of ME's own"),
         ("def __init__(self): self.power_w = 1\n def bounds(self, t): return 0, 1", 'has the key "power_w"'),
     ],
 )
@@ -123,6 +124,36 @@ def test_a_users_battery_that_is_drained_fails_comfort_and_is_clipped_when_it_is
     assert powers(run, "wheel-1") == pytest.approx([-3600] * 5 + [0] * 3)  # 1 Wh a step
     assert not run.passed and events(run, "under_reserve").time.tolist() == [START + 4] * 2
     assert events(run, "clipped").time.tolist() == [START + 5] * 2
+
+
+def kind(study, bounds, about="group"):
+    study.write(
+        "kind.py", f"import me\nclass Kind(me.Request):\n about = {about!r}\n def bounds(self, t): return {bounds}"
+    )
+    return {"type": "kind.py:Kind"} | ({"group": 1} if about == "group" else {})
+
+
+@pytest.mark.parametrize("bounds", ["-1e6, -2000", "None, 2e5 if t < 5 else -2000"])
+def test_a_loose_bound_does_not_widen_the_one_that_binds(study, bounds):
+    checks = [{"type": "service", "response_time": 2}]
+    (verdict,) = study.run(**two_buses(study, grid_operator={"services": [kind(study, bounds)]}, checks=checks)).checks
+    assert not verdict.passed and (verdict.figures["depth_w"], verdict.figures["margin_w"]) == (2000, 200)
+
+
+def test_a_window_that_was_measured_only_as_it_opened_is_not_held_against_the_derms(study):
+    services = {"services": [kind(study, "None, 1", "feeder_head") | {"duration": 10}]}
+    keys = two_buses(study, grid_operator=services, checks=[{"type": "service", "response_time": 2}])
+    (verdict,) = study.run(**keys, log={"intervals": {"feeder_head": 15}}).checks
+    assert not verdict.passed and "it was not measured after the response time" in verdict.reason
+
+
+@pytest.mark.parametrize("of_active_power", [True, False])
+def test_a_change_need_not_be_let_go_while_another_kind_bounds_the_same_power(study, parts, of_active_power):
+    other = (kind(study, "None, -3000") if of_active_power else VARS) | {"begins": 9, "duration": 7}
+    derms = scripted(study, "fleet('wheel', -3600 if 2 <= t < 16 else None)")
+    keys = two_buses(study, der_sources=[WHEELS], grid_operator={"services": [SHED | {"duration": 6}, other]})
+    run = study.run(**keys, derms=derms, checks=[{"type": "service", "response_time": 2}])
+    assert run.passed == of_active_power and ("did not let go" in run.checks[0].reason) != of_active_power
 
 
 SOURCE = """
@@ -161,6 +192,21 @@ def test_a_controllable_source_that_is_wrong_is_named(study, wrong, message):
     with pytest.raises(me.InputError) as caught:
         study.run(**two_buses(study, 3, der_sources=own_source(study, **wrong)))
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("field", "drawn"), [("'on_off': True", [0, 0, 0, 900, 900]), ("'least_w': 500", [0, 0, 500, 500, 600])]
+)
+def test_a_users_der_that_switches_draws_only_what_it_can(study, field, drawn):
+    sources = own_source(study, nameplate=f"{{'min_p_w': 0, 'max_p_w': 900, {field}}}")
+    derms = scripted(study, "{'own': {'p_w': 150 * t}}")
+    run = study.run(**two_buses(study, 5, der_sources=sources, derms=derms, checks=[{"type": "comfort"}]))
+    assert powers(run, "own") == drawn and len(events(run, "clipped"))
+    assert not run.passed and "there is no water heater, charger or battery" in run.checks[0].reason
+
+
+def test_a_state_that_is_wrong_is_found_before_the_run(study):
+    assert "unknown field" in study.input_error(**two_buses(study, der_sources=own_source(study, state="{'socc': 1}")))
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from me.clock import Clock
 from me.derms.commands import CommandReader
 from me.inputs.controls import ControlsInForce
 
@@ -15,7 +16,7 @@ COMMANDS = st.dictionaries(st.sampled_from(["p_w", "q_var", "p_w", "kw"]), VALUE
 @settings(max_examples=600)
 @given(st.dictionaries(st.sampled_from(["a", "b", "A", "replayed", "nobody"]), COMMANDS, max_size=2))
 def test_the_quick_way_takes_only_what_the_plain_way_takes_and_reads_it_alike(answer):
-    reader, refusals = CommandReader(DERS, SimpleNamespace(time=0)), {}
+    reader, refusals = CommandReader(DERS, Clock(0, 1, 1, 1), None), {}
     plain, quick = reader.from_mapping(answer, refusals), reader.from_plain_mapping(answer)
     if quick:
         assert not refusals
@@ -27,6 +28,6 @@ def test_the_quick_way_takes_only_what_the_plain_way_takes_and_reads_it_alike(an
 
 
 def test_an_ordinary_message_goes_the_quick_way():
-    assert CommandReader(DERS, SimpleNamespace(time=0)).from_plain_mapping(
+    assert CommandReader(DERS, Clock(0, 1, 1, 1), None).from_plain_mapping(
         {"a": {"p_w": 1}, "b": None, "replayed": None}
     )

@@ -95,7 +95,9 @@ def test_setpoints_take_limits_and_timers_as_columns(study):
     [
         ("{'bess-1': {'min_p_w': 2, 'max_p_w': 1}}", "its min_p_w is above its max_p_w"),
         ("{'bess-1': {'p_w': 9, 'duration_s': 0}}", "its duration_s is not above 0"),
-        ("{'bess-1': {'p_w': 9, 'begins': 5}}", "its begins is not a Unix time"),
+        ("{'bess-1': {'p_w': 9, 'begins': 5}}", "its begins is not a time of this run"),
+        ("{'bess-1': {'p_w': 9, 'begins': o.time * 1000}}", "its begins is not a time of this run"),
+        ("me.Setpoints(np.nan, where=site.arrays.reserve > 0, min_p_w=np.nan)", "its p_w is not a finite number"),
         ("{'bess-1': {'p_w': 9, 'duration': 5}}", 'Did you mean "duration_s"?'),
         ("{'bess-1': {'duration_s': 5}}", "has no set point and no limit"),
         ("{'bess-1': [{'p_w': 9}, {'p_w': 8}]}", "each control needs a duration_s"),
@@ -110,9 +112,23 @@ def test_a_control_that_makes_no_sense_is_refused(study, answer, reason):
     assert reason in events(run, "refused").message.item() and set(powers(run, "bess-1")) == {0}
 
 
-def test_a_control_that_is_over_when_it_arrives_is_a_warning(study):
-    run = told(study, f"{{'bess-1': {{'p_w': 9, 'begins': {START}, 'duration_s': 2}}}} if t == 5 else None")
-    assert set(powers(run, "bess-1")) == {0} and "was already over when it arrived" in run.warnings[0]
+@pytest.mark.parametrize(
+    ("command", "warning"),
+    [
+        ({"bess-1": {"p_w": 9, "begins": START, "duration_s": 2}}, "was over before any step"),
+        ({"bess-1": {"p_w": 9, "begins": START + 6.25, "duration_s": 0.5}}, "was over before any step"),
+        ({"pv-1": {"max_p_w": 1500}}, "To limit what it feeds in, send a negative min_p_w"),
+    ],
+)
+def test_a_control_that_can_have_no_effect_is_a_warning(study, command, warning):
+    run = told(study, f"{command} if t == 5 else None")
+    assert set(powers(run, "bess-1")) == {0} and set(powers(run, "pv-1")) == {-4000} and warning in run.warnings[0]
+
+
+def test_setpoints_may_give_one_der_a_set_point_and_another_a_limit(study):
+    rest, where = "np.nan, np.nan, np.nan", "site.arrays.rated_va > 0"
+    run = told(study, f"me.Setpoints([700, np.nan, {rest}], where={where}, min_p_w=[np.nan, -100, {rest}])")
+    assert (powers(run, "bess-1")[0], powers(run, "pv-1")[0], run.warnings) == (700, -100, [])
 
 
 def test_over_http_they_are_the_same(study):

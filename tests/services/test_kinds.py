@@ -1,15 +1,18 @@
 """Services from the scenario's list and from XML, and what a service_type says about a power."""
 
 import json
+from dataclasses import asdict, make_dataclass
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
+from me.derms.views import ServiceView
 from me.findings import Findings
+from me.services.power_change import PowerChange
 from me.services.service import Service
 from me.services.service_xml import read_schedule
-from tests.scenarios import START, powers, scripted, two_buses
+from tests.scenarios import START, bands_xml, powers, scripted, two_buses
 
 BATTERY = [{"type": "batteries", "name": "bess", "at": "end"}]
 SHED = {"type": "power_change", "group": "group-1", "power_w": -3000, "begins": 6, "duration": 8, "notice": 2}
@@ -89,7 +92,9 @@ def test_a_type_that_says_otherwise_is_never_judged_as_watts(study):
 
 NOT_WATTS = ["Reactive Power", "reactive_change", "VAr support", "kVAr", "VarSupport", "voltvar", "Volt-VAr", "Q"]
 NOT_WATTS += ["Power Factor", "PF", "export_limit", "ExportLimit", "Demand Cap", "Load set point", "Energy (kWh)"]
-NOT_WATTS += ["disconnect", "Max Generation", "Volt-Watt", "Curtail to %"]
+NOT_WATTS += ["disconnect", "Volt-Watt", "Demand Ceiling", "Capped Load", "kvarh demand"]
+IN_DOUBT = ["Voltage Support", "Blindleistung", "Spinning Reserve 10 min", "Critical Peak Price event", "Load Level"]
+IN_DOUBT += ["Voltage Regulation", "Active Power Target", "Max Generation Emergency", "Peak Demand Reduction 20%"]
 WATTS = ["", "Energy Schedule", "demand", "reserve", "blackstart", "Regulation", "Frequency Response", "Peak Shaving"]
 WATTS += ["Load Shed", "Capacity", "Active Power", "Variable load", "power_change"]
 
@@ -100,7 +105,7 @@ WATTS += ["Load Shed", "Capacity", "Active Power", "Variable load", "power_chang
         (NOT_WATTS, "other", "cannot be judged"),
         (WATTS, "power_change", None),
         (
-            ["Voltage Support", "Blindleistung"],
+            IN_DOUBT,
             "power_change",
             "ME does not know. Its <power> is read as a change in W",
         ),
@@ -120,3 +125,30 @@ def test_a_ramp_is_the_same_at_one_time_at_many_and_after_the_run_folder(study, 
     for each in (service, Service.from_json(json.loads(json.dumps(service.to_json())))):
         assert list(map(each.requested_w, times)) == expected
         assert each.bounds_at(times)[:, 1:-2].tolist() == [expected[1:-2]] * 2
+
+
+@pytest.mark.parametrize(("service_type", "judged"), [("Export Limit", True), ("voltvar", False)])
+def test_a_power_of_0_is_a_request_only_as_a_limit(study, service_type, judged):
+    run = served(study, schedule=schedule(study, service_type, 0), services=[SHED])
+    assert (run.passed, len(run.checks), len(run.warnings)) == (not judged, 1 + judged, judged)
+
+
+def test_a_window_has_as_many_tenths_of_a_second_as_it_lasts(study):
+    services = [SHED | {"begins": begins, "duration": 0.2, "notice": 0.1} for begins in (0.1, 0.4, 0.7)]
+    keys = two_buses(study, 1, grid_operator={"services": services}, simulation__timestep=0.1)
+    groups = study.run(**keys).groups
+    assert (groups[groups.group == "group-1"].requested_change_w < 0).tolist() == [False] + [True, True, False] * 3
+
+
+def test_a_band_that_names_a_group_leaves_its_baseline_from_before_the_window(study):
+    study.write("band.xml", bands_xml({"group_id": 1, "max_power": 1e6}))
+    sources = [*BATTERY, {"type": "remote", "locations": {"far": "end"}}]
+    operator, checks = {"schedule": "band.xml", "services": [SHED]}, [{"type": "service", "response_time": 1}]
+    keys = two_buses(study, der_sources=sources, grid_operator=operator, derms={"type": "proportional"}, checks=checks)
+    run = study.run(**keys)
+    assert run.passed and "the 6 s before the window" in run.checks[0].reason
+
+
+def test_a_service_in_an_observation_is_rebuilt_as_any_dictionary_is():
+    view = ServiceView.of(Service("s", "s", "", "1", PowerChange(-5), START), START + 9)
+    assert asdict(make_dataclass("Memory", ["service"])(view)) == {"service": view}

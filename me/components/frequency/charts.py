@@ -20,9 +20,9 @@ def frequency_charts(run: Run) -> list[Chart]:
         ]
         return {"upper limit": max(given) * scale, "lower limit": -max(given) * scale} if given else {}
 
-    deviations = {"internal": internal.deviation_hz, "external": external.deviation_hz}
-    deviations["internal, peaks"] = internal.peak_deviation_hz
-    flows = {"import": internal.import_w, "area control error": internal.ace_w, "import, peaks": internal.peak_import_w}
+    deviations = {"internal, peaks": internal.peak_deviation_hz}  # first, so that it hides no other
+    deviations |= {"internal": internal.deviation_hz, "external": external.deviation_hz}
+    flows = {"import, peaks": internal.peak_import_w, "import": internal.import_w, "area control error": internal.ace_w}
     if run.twin:
         unasked = _by(run.twin.frequency, "area")["internal"]
         deviations[f"internal{NO_DERMS}"], flows[f"import{NO_DERMS}"] = unasked.deviation_hz, unasked.import_w

@@ -42,7 +42,7 @@ class PEM(DERMS):
         self._ignored: set[str] = set()
         self._steps, self._view = 0, View()
 
-    def on_setup(self, context: DERMSContext) -> None:
+    def review_scenario(self, context: DERMSContext) -> None:
         self._context, step_s = context, context.timestep_s
         over_http, least_s = self.transport == "http", step_s * (1 if self.estimate_from is None else TICKS)
         errors = {

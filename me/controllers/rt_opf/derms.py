@@ -64,7 +64,7 @@ class RTOPF(Settings, DERMS):
             raise ValueError(f"min_pu, {self.min_pu:g}, is not below max_pu, {self.max_pu:g}. Swap them.")
         return self
 
-    def on_setup(self, context: DERMSContext) -> None:
+    def review_scenario(self, context: DERMSContext) -> None:
         """Here and not in `start`, so that `me validate` finds a linear model that is too large."""
         self._site = site = context.site
         self._ders = np.flatnonzero(np.any(roles_of(site.arrays), axis=0) & site.arrays.controllable)
@@ -158,7 +158,7 @@ def _band_w(observation: Observation, phases: list[str]) -> tuple[Floats, Floats
     """The bounds on each phase now, from all the bands whose window is open."""
     low, high = [-math.inf] * len(phases), [math.inf] * len(phases)
     for service in observation.services:
-        if service.kind == "band" and observation.time >= service.begins:
+        if "band" in service and observation.time >= service.begins:
             least_w, most_w = service.request.bounds(observation.time - service.begins)
             for row in (row for row, phase in enumerate(phases) if service.band.phase in (None, phase)):
                 low[row], high[row] = max(low[row], least_w), min(high[row], most_w)

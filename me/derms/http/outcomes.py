@@ -25,7 +25,11 @@ def outcomes(
             continue
         der = identification.ids[identification.positions[name.lower()]]
         first, reason = harness.reader.controls_in(command)[0], None
-        if first.keys() & SETTINGS and first.get("begins", now.time) <= now.time:
+        if first.get("begins", now.time) + first.get("duration_s", math.inf) <= now.time and not isinstance(
+            command, list
+        ):
+            reason = "it is already over."
+        elif first.keys() & SETTINGS and first.get("begins", now.time) <= now.time:
             reason = _why_clipped(first, harness.site.ders[der], now.ders[der])
         answers[name] = {"status": "clipped", "reason": reason} if reason else {"status": "applied"}
     return answers

@@ -16,7 +16,7 @@ class _HeadRule(Rule):
     group: str | None = None  # left out, the one with the most DERs
     hysteresis: Annotated[float, Field(ge=0)] = 10_000.0
 
-    def on_setup(self, area: ServiceArea, place: str) -> None:
+    def review_scenario(self, area: ServiceArea, place: str) -> None:
         groups = [area.groups[row] for row in area.rows_for(self.group, place)]
         self._group = max(groups, key=lambda name: area.members[name].sum())
 

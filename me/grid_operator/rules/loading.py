@@ -23,7 +23,7 @@ class Loading(Rule):
     group: str | None = None
     hysteresis: Annotated[float, Field(ge=0)] = 0.05
 
-    def on_setup(self, area: ServiceArea, place: str) -> None:
+    def review_scenario(self, area: ServiceArea, place: str) -> None:
         rows = area.rows_for(self.group, place)
         shares = area.sensitivity.branch_p_w[rows]
         _, elements = np.unique([branch.element for branch in area.site.feeder.branches], return_inverse=True)

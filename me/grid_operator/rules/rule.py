@@ -128,7 +128,7 @@ class Rule(ABC):
     hysteresis: Annotated[float, Field(ge=0)] = 0.0
     max_request_w: Annotated[float, Field(gt=0)] | None = None
 
-    def on_setup(self, area: ServiceArea, place: str) -> None:  # noqa: B027 - optional
+    def review_scenario(self, area: ServiceArea, place: str) -> None:  # noqa: B027 - optional
         """Called once before the run. Raise InputError for what would keep the rule from working."""
 
     @abstractmethod

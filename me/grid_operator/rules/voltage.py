@@ -25,7 +25,7 @@ class Voltage(Rule):
     group: str | None = None
     hysteresis: Annotated[float, Field(ge=0)] = 0.005
 
-    def on_setup(self, area: ServiceArea, place: str) -> None:
+    def review_scenario(self, area: ServiceArea, place: str) -> None:
         if self.min_pu + 2 * self.hysteresis >= self.max_pu:
             raise InputError(f"{place}: min_pu and max_pu leave no room for the hysteresis. Move them apart.")
         rows = area.rows_for(self.group, place)

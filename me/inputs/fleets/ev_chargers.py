@@ -6,13 +6,12 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import BeforeValidator
 
-from me.arrays import Complexes, Flags, Floats
+from me.arrays import Flags, Floats
 from me.clock import DAY_S
 from me.devices import ev_charger
 from me.files.times import parse_time, parse_time_of_day
 from me.inputs.fleets.fleet import RANGE, NotNegative, Positive, Range
 from me.inputs.fleets.priced import PricedFleet
-from me.inputs.source import Target
 from me.phrases import quote
 
 _INSTANT_S = 1e-4
@@ -72,7 +71,7 @@ class EVChargers(PricedFleet):
         self._connected = time < self._departs
         present = np.maximum(np.minimum(self._departs, end) - np.maximum(self._arrived, time), 0) / self._step_s
         needed_wh = self._needed_wh * self._connected
-        self._most_w = most_w = np.minimum(self.va * present, needed_wh * (3600 / self._step_s))
+        most_w = np.minimum(self.va * present, needed_wh * (3600 / self._step_s))
         return {
             "min_p_w": self.zeros,
             "max_p_w": most_w,
@@ -80,12 +79,6 @@ class EVChargers(PricedFleet):
             "needed_wh": needed_wh,
             "departs": np.where(self._connected, self._departs, np.nan),
         }
-
-    def respond(self, target: Target) -> Complexes:
-        """In a step in which the car comes, goes or fills, the mean power may be under the least."""
-        p_w, most_w = target.p_w, self._most_w
-        allowed_w = np.where(p_w >= most_w, most_w, ev_charger.allowed_power_w(p_w, self._least_w, self.va))
-        return np.asarray(np.minimum(allowed_w, most_w), dtype=complex)
 
     def advance(self, p_w: Floats) -> None:
         needed_wh = self._needed_wh - p_w * (self._step_s / 3600)

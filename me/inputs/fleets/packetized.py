@@ -80,7 +80,9 @@ class PacketizedFleet:
     def take_over(self, time: float) -> list[tuple[int, float, float]]:
         """The heaters whose thermostats call for heat begin with a packet."""
         calling = [
-            fleet.source.calling[own] for fleet, own, _ in self._members if isinstance(fleet.source, WaterHeaters)
+            fleet.source.heating_at_start[own]
+            for fleet, own, _ in self._members
+            if isinstance(fleet.source, WaterHeaters)
         ]
         return self._devices.take_over(time, np.concatenate([*calling, np.zeros(self._is_battery.sum(), dtype=bool)]))
 

@@ -5,12 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from me.arrays import Complexes, Floats
+from me.arrays import Floats
 from me.devices import water_heater
 from me.devices.water_heater import DRAW_BLOCK_S, WATER_WH_PER_L_K
 from me.inputs.fleets.fleet import Celsius, NotNegative, Positive
 from me.inputs.fleets.priced import PricedFleet
-from me.inputs.source import Target
 
 _CUT_OUT_BAND_C = 2.0  # by which the tank must cool before the high limit lets the element on again
 
@@ -48,13 +47,14 @@ class WaterHeaters(PricedFleet):
 
         if self.temperature_c:
             self._temperature_c = self._each("temperature_c")
-            self.calling = np.zeros(self.count, dtype=bool)
+            self._calling = np.zeros(self.count, dtype=bool)
         else:  # as many are heating as this hour's use needs, so that the fleet does not start with a surge or a lull
             self._temperature_c = self._low_c + band_c * self._each("place in band", (0, 1))
             use_l_per_h = self._litres_per_day / 24 * water_heater.use_at(self._time)
             needed_w = use_l_per_h * WATER_WH_PER_L_K * (setpoint_c - self._inlet_c)
             needed_w += self._wh_per_k * (setpoint_c - self._room_c) * 3600 / self._loss_time_s
-            self.calling = self._each("heating", (0, 1)) < needed_w / self.va
+            self._calling = self._each("heating", (0, 1)) < needed_w / self.va
+        self.heating_at_start = self._calling
         self._cut_out = np.zeros(self.count, dtype=bool)
         self._draws: tuple[Any, ...] = np.empty(0, dtype=np.intp), np.empty(0), np.empty(0)
         self._next_block = int(self._time // DRAW_BLOCK_S) - 1
@@ -68,7 +68,7 @@ class WaterHeaters(PricedFleet):
 
     def state(self, time: float, voltage_pu: Floats | None) -> dict[str, Floats]:
         self._time, temperature_c = time, self._temperature_c
-        self.calling = water_heater.thermostat(self.calling, temperature_c, self._low_c, self._high_c)
+        self._calling = water_heater.thermostat(self._calling, temperature_c, self._low_c, self._high_c)
         to_limit_c = self._max_c - temperature_c
         most_w = np.clip(to_limit_c * self._wh_per_k * (3600 / self._step_s), 0, self.va)
         self._cut_out &= to_limit_c < _CUT_OUT_BAND_C
@@ -77,14 +77,10 @@ class WaterHeaters(PricedFleet):
         return {
             "min_p_w": self.zeros,
             "max_p_w": most_w,
-            "own_p_w": most_w * self.calling,
+            "own_p_w": most_w * self._calling,
             "temperature_c": temperature_c,
             "needed_wh": (self._high_c - temperature_c) * self._wh_per_k,
         }
-
-    def respond(self, target: Target) -> Complexes:
-        """The element is on or off, whichever is nearer. Only the high limit cuts a step short."""
-        return (self._most_w * (target.p_w >= self._most_w / 2)).astype(complex)
 
     def advance(self, p_w: Floats) -> None:
         self._cut_out |= (p_w > 0) & (self._most_w < self.va)

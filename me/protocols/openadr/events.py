@@ -86,7 +86,9 @@ class _Signals:
 
     def all(self) -> list[dict[str, Any]]:
         service, request = self._service, self._service.request
-        if isinstance(request, PowerChange | Other):
+        if isinstance(request, Other) and (value := request.power) is not None:
+            signals = [self._signal("other", "x-OTHER", "level", lambda _: value) | {"measurement": None}]
+        elif isinstance(request, PowerChange | Other):
             signals = [self._signal("power", "LOAD_DISPATCH", "delta", self._change_w)]
         else:
             signals = [signal for side in range(2) for signal in self._bound(side)]

@@ -106,12 +106,27 @@ def test_what_cannot_work_is_refused_before_the_run(study, small, derms, says):
 GRANTING = """
 import numpy as np, me
 class Granting(me.DERMS):
-    def on_setup(self, context):
+    def review_scenario(self, context):
         self.fleet = context.packetize(packet_s=20, mean_time_to_request_s=1)
     def step(self, observation):
         messages, _ = self.fleet.receive()
         self.fleet.answer([(each["time"], each["device"], each["number"], each["device"] == 1) for each in messages])
 """
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "says"),
+    [
+        ('each["device"] == 1', '"deny"', "an answer has the wrong form"),
+        ('each["time"]', "3", "an answer's time is before the run"),
+        ('each["device"], ', "7, ", "a device that the fleet lacks"),
+    ],
+)
+def test_an_answer_of_the_wrong_form_fails_the_coordinator(study, right, wrong, says):
+    study.write("granting.py", GRANTING.replace(right, wrong))
+    heaters = [{"type": "water_heaters", "count": 3, "at": "671", "temperature_c": 50}]
+    run = study.run(der_sources=heaters, derms={"type": "granting.py:Granting"})
+    assert not run.passed and says in run.checks[0].reason
 
 
 def test_a_users_derms_can_coordinate_the_same_devices(study):
