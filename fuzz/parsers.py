@@ -12,7 +12,6 @@ import sys
 import warnings
 from contextlib import suppress
 from datetime import datetime
-from functools import lru_cache
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -38,7 +37,6 @@ with atheris.instrument_imports(include=["me"]):
     from me.derms.commands import CommandReader
     from me.derms.links.paths import CommandsPath
     from me.errors import InputError
-    from me.files import parts
     from me.files.clean_csv import NotClean
     from me.files.dialect import SeriesDialect
     from me.files.text import decode
@@ -321,7 +319,6 @@ count: timestep: true None var @a new edit more like= file= sngfile= action= cd 
 
 def main():
     warnings.simplefilter("error")  # a warning would reach the user's terminal
-    parts.arguments_of = lru_cache(parts.arguments_of)  # it would take most of the time
     path, corpus = FOLDER / "input", FOLDER / "corpus"
     corpus.mkdir(parents=True, exist_ok=True)
     (FOLDER / "scenario.yaml").write_text("model: {feeder: input}\nsimulation: {start_time: 0, duration: 3}")

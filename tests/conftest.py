@@ -26,3 +26,10 @@ def reference():
 def study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Study(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _reports_without_plotly(request, monkeypatch):
+    """Its 5 MB take a third of a small run's time, and only a browser reads them."""
+    if request.path.parent.name not in ("report", "studies"):
+        monkeypatch.setattr("me.report.page.plotly_js", str)

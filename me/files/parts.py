@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType, UnionType
 from typing import Any, Generic, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -219,6 +220,7 @@ def _load_file(path: Path, place: str, findings: Findings) -> ModuleType:
     return module
 
 
+@lru_cache(maxsize=64)  # it takes as long as a short run
 def arguments_of(cls: type[Any], place: str) -> type[BaseModel]:
     """A model of the class's arguments, by which the scenario's keys are checked."""
     with blame(f"{place}: reading the annotations of {cls.__name__}"):

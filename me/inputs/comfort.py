@@ -17,6 +17,7 @@ class ComfortMonitor:
 
     def __init__(self, fleet: ControlledFleet, journal: Journal) -> None:
         self._fleet, self._journal = fleet, journal
+        self._can_be_in_need = not {"cold_c", "departs"}.isdisjoint(fleet.fields)
         self._under_reserve, self._cold, self._short, self._withheld = np.zeros((4, fleet.count), dtype=bool)
 
     def after_step(self, began: float, ended: float, before: dict[str, Floats], p_w: Floats) -> None:
@@ -44,6 +45,8 @@ class ComfortMonitor:
 
     def note_withheld(self, time: float, chosen_w: Floats, on_its_own: Flags) -> None:
         """A DER in need that a command holds below its own control's power, which no baseline run can excuse."""
+        if not self._can_be_in_need:
+            return
         in_need = self._cold | self._short
         if in_need.any() or self._withheld.any():
             now = in_need & ~on_its_own & (chosen_w < self._fleet.state["own_p_w"] - 1)

@@ -1,6 +1,7 @@
 """A service, from its posting to its record in the run folder."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,17 +34,17 @@ class GOPostedService:
     origin: str = "schedule"  # or rule, or signal
     posted_at: float = 0  # the step at which it was posted
 
-    @property
+    @cached_property
     def group(self) -> str:
         """The group's name in the topology."""
         return group_name(self.group_id)
 
-    @property
+    @cached_property
     def begins(self) -> float:
         """Rounded as the clock's times are, so that a window of 0.2 s has two steps of 0.1 s."""
         return round(self.interval_start + self.start_time * (self.interval_start <= UNIX_TIME_ABOVE), 6)
 
-    @property
+    @cached_property
     def ends(self) -> float | None:
         """None is the end of the run."""
         return round(self.begins + self.interval_duration, 6) if self.interval_duration else None
@@ -61,7 +62,7 @@ class GOPostedService:
     def is_signal(self) -> bool:
         return isinstance(self.request, Signal)
 
-    @property
+    @cached_property
     def power_w(self) -> float:
         """The change of power that it asks for in the end; 0 for a kind that asks for none."""
         return self.request.power_w if isinstance(self.request, PowerChange) else 0

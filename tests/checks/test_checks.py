@@ -80,6 +80,7 @@ def test_a_replay_matches_its_stored_run(stored):
         ({"model__loads": {"scale": 1.02}}, "18:00:00Z in voltages"),
     ],
 )
+@pytest.mark.long
 def test_a_replay_that_differs_says_where_first(stored, change, reason):
     check = stored(**change)
     assert not check.passed

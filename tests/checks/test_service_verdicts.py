@@ -38,6 +38,7 @@ def test_a_wrong_derms_fails_with_the_name_of_its_fault(study, reason):
 
 
 @pytest.mark.parametrize("timestep", [0.5, 2, 10])
+@pytest.mark.long
 def test_no_verdict_changes_with_the_step_size(study, timestep):
     clock = {"start_time": START, "duration": 240, "timestep": timestep, "measurement_interval": 20}
     right = verdict(study, RIGHT, simulation=clock)

@@ -33,6 +33,7 @@ def supplied_kw(run):
     return (run.costs.supplied_wh * 0.012).round(3).tolist()
 
 
+@pytest.mark.long
 def test_the_price_spike_scenario_passes_and_fails_with_no_derms(study):
     scenario = ROOT / "config/transactive/price_spike.yaml"
     run, alone = me.run(scenario), me.run(scenario, overrides={"derms": None})

@@ -28,6 +28,7 @@ def test_the_http_example_passes_the_service_scenarios(tmp_path, scenario):
 
 
 @pytest.mark.parametrize("scenario", ["out_of_energy", "dropouts"])
+@pytest.mark.long
 def test_a_derms_that_never_looks_at_its_ders_fails_the_scenarios_that_are_about_that(study, scenario):
     source = """
 import me

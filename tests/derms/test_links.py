@@ -49,6 +49,7 @@ def test_the_share_that_is_lost_is_the_drop_within_sampling_error(drop):
         ({"distribution": "lognormal", "mean": 2, "sd": 1}, 2, 1),
     ],
 )
+@pytest.mark.long
 def test_delays_have_the_mean_and_spread_that_were_set(delay, mean, sd):
     _, _, stamps, delays = traffic(0.1, delay=delay, overtaken="accept")
     delays = delays[stamps < 25]  # of later ones, only the quick have arrived

@@ -92,6 +92,7 @@ def past_the_limits(study):
     }
 
 
+@pytest.mark.long
 def test_input_past_a_limit_is_refused_clearly_in_little_memory_and_time(tmp_path):
     cases = past_the_limits(Study(tmp_path))
     done = subprocess.run([sys.executable, "-c", CAPPED, *cases], cwd=tmp_path, capture_output=True, text=True)

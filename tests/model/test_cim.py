@@ -19,6 +19,7 @@ def vocabulary(resources):
     return {(predicate, term.value if term.value.startswith(CIM) else "") for predicate, term in pairs}
 
 
+@pytest.mark.long
 def test_two_processes_write_the_same_bytes_and_an_rdf_parser_reads_them(study):
     assert "mRID is " in study.me("model", "cim", IEEE13 / "ieee13.dss", "--out", "first.xml").stdout
     assert study.me("model", "cim", IEEE13 / "ieee13.dss").stdout == (study.folder / "first.xml").read_text()

@@ -8,6 +8,7 @@ def homes_model(folder):
     return {"feeder": folder / "feeder.dss", "der_ems": folder / "der_ems.txt", "topology": folder / "topology.xml"}
 
 
+@pytest.mark.long
 def test_the_shipped_homes_are_what_the_command_writes(study):
     for path in IEEE13.iterdir():
         study.write(f"ieee13/{path.name}", path.read_bytes())
@@ -42,6 +43,7 @@ def test_960_homes_draw_their_loads_and_each_takes_a_der(study):
 
 
 @pytest.mark.parametrize("master", ["feeders/ieee123/IEEE123Master.dss", "feeders/ieee13/IEEE13_CDPSM.dss"])
+@pytest.mark.long
 def test_by_default_the_homes_draw_what_the_loads_drew_on_each_phase(study, reference, master):
     assert study.me("model", "homes", reference / master, "--out", "my homes").returncode == 0
     before = study.run(model__feeder=reference / master, simulation__duration=1)

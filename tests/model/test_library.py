@@ -20,6 +20,7 @@ thread.join()
 
 
 @pytest.mark.parametrize("module", ["me.core.edm_core", "me.platform.service.model"])
+@pytest.mark.long
 def test_a_new_thread_can_use_opendss_after_the_environment_has_grown(module):
     assert subprocess.run([sys.executable, "-c", SCRIPT.format(module=module)]).returncode == 0
 

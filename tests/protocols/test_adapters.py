@@ -38,6 +38,7 @@ def test_with_no_derms_a_scenario_fails_and_no_server_starts(study, name, monkey
     assert run.status == "failed" and [check.name for check in run.checks] in (["service1"], ["feeder_head"])
 
 
+@pytest.mark.long
 def test_nrels_home_holds_its_bands_with_whole_percents_at_each_devices_own_period(study):
     run = me.run(SHIPPED / "home.yaml")
     assert run.passed, run.checks

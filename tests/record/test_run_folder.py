@@ -23,6 +23,7 @@ COLUMNS = {
 
 
 @pytest.mark.parametrize("table", COLUMNS)
+@pytest.mark.long
 def test_a_table_is_the_same_in_python_in_parquet_and_in_its_export(study, monkeypatch, table):
     monkeypatch.setattr(output_log, "_BLOCK_MEASUREMENTS", 2)
     run = study.run(der_sources=study.replay(a=("634", {0: 5, 3: 1e9, 4: -7})))

@@ -59,6 +59,7 @@ def test_names_stay_text(study, browser):
     assert page.locator("#soc .legendtext").first.text_content() == HOSTILE
 
 
+@pytest.mark.long
 def test_a_run_with_gaps_no_coordinates_and_no_tables_still_has_a_report(study, browser):
     feeder = study.write("small.dss", TWO_BUSES)
     unsolved = study.run(model__feeder=feeder, der_sources=study.replay(big=("end", {0: 0, 2: 1e12, 3: 0})))

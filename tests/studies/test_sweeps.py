@@ -9,6 +9,7 @@ from tests.scenarios import START, TWO_BUSES
 from tests.studies.aids import bare, small
 
 
+@pytest.mark.long
 def test_the_limit_of_a_delay_is_the_response_time(study, sweep):
     """The reference DERMS answers in the step in which the window opens, so the power comes just the delay later."""
     small(study)
@@ -32,6 +33,7 @@ def test_each_varied_value_gets_a_limit_of_a_count_that_passes_at_the_high_end(s
     assert "pass down to 4, and fail at 3" in found.said and "both ends fail" in found.said
 
 
+@pytest.mark.long
 def test_runs_share_a_twin_only_if_it_is_the_one_that_each_would_have_run(study, sweep, tmp_path):
     scenario = small(study, der_sources=[{"type": "batteries", "count": 5, "at": "group-1", "soc": [0.4, 0.9]}])
     swept = sweep("--vary", "links.0.delay=5,1min", "--vary", "model.loads.scale=1,2", "--seeds", "2")
@@ -135,6 +137,7 @@ def test_an_input_that_changes_on_the_way_stops_the_sweep(study, sweep):
     assert "feeder.dss changed while the sweep was running" in swept.said
 
 
+@pytest.mark.long
 def test_the_page_keeps_text_as_text_and_leads_from_each_point_to_a_run_that_draws(study, sweep, browser):  # noqa: F811
     small(study)
     name = "=<img src=x onerror=alert(1)>"

@@ -160,6 +160,7 @@ def test_all_that_a_run_needs_travels_with_it(tmp_path, runners):
     assert not any(b"far/mirror" in content for content in files.values())
 
 
+@pytest.mark.long
 def test_ctrl_c_keeps_the_finished_runs_and_leaves_no_process(study, sweep):
     bare(
         study,
@@ -191,6 +192,7 @@ def test_ctrl_c_keeps_the_finished_runs_and_leaves_no_process(study, sweep):
         ({"type": "proportional", "protocols": [{"type": "code/quiet.py:Quiet", "port": 5020}]}, "port is fixed"),
     ],
 )
+@pytest.mark.long
 def test_a_protocol_ties_its_runs_and_brings_its_folder(study, runners, derms, cause):
     quiet = "import me\nclass Quiet(me.Protocol):\n  def __init__(self, port): pass\n  def start(self, *_): return {}"
     study.write("code/quiet.py", quiet + "\n  def show(self, observation): pass")

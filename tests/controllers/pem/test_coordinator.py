@@ -84,6 +84,7 @@ def test_a_steady_battery_fleet_draws_just_its_losses():
     assert q @ np.maximum(-model.p_w, 0) / (q @ np.maximum(model.p_w, 0)) == pytest.approx(0.95**2, rel=1e-3)
 
 
+@pytest.mark.long
 def test_the_macromodel_is_near_250_devices_and_nearer_to_more():
     compare = runpy.run_path(ROOT / "config" / "pem" / "macromodel.py")["compare"]
     few, many = (compare(count, from_hour=12, hours=3) for count in (250, 4000))

@@ -43,6 +43,7 @@ def test_if_the_coordinator_dies_the_devices_fall_back_and_the_run_fails_with_th
     assert set(commanded[commanded.index < fell_back]) == {400} and set(commanded[commanded.index >= fell_back]) == {0}
 
 
+@pytest.mark.long
 def test_a_coordinator_that_hangs_shortly_before_the_end_fails_the_run(study, small):
     hang = f'if body["time"] > {START + 20}: __import__("time").sleep(600)\n        '
     study.write("sleepy.py", EXAMPLE.replace("if self.path ==", hang + "if self.path ==", 1))

@@ -64,6 +64,7 @@ def is_finite(run):
     return np.isfinite(run.ders[["p_w", "q_var"]]).all(axis=None) and np.isfinite(run.traces.value).all()
 
 
+@pytest.mark.long
 def test_tuned_and_constant_step_sizes_end_within_one_percent_of_an_independent_optimiser(study):
     runs = [study.run(**street(study, derms={"tuning": {"enabled": on}}, duration=900)) for on in (True, False)]
     problem = runpy.run_path(CAMPAIGN / "optimum.py")["Problem"](runs[0])
