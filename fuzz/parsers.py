@@ -63,7 +63,7 @@ with atheris.instrument_imports(include=["me"]):
 
 ROOT = Path(__file__).parent.parent
 FOLDER = ROOT / "runs" / "fuzz"  # keeps the corpus and the findings
-STORED = ROOT / "tests/record/format_1/run"
+STORED = ROOT / "tests" / "releases" / "r44898d4" / "service"
 CLOCK = Clock(1570039200, 1, 60, 1)
 CIRCUIT = Circuit(ROOT / "models/ieee13/ieee13.dss", Findings())
 DIALECTS = [

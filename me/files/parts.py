@@ -83,7 +83,9 @@ class Family(Generic[P]):
             ]
             shared_keys = [key for key in self.shared.model_fields if key not in taken]
             keys = {key: value for key, value in entry.items() if key not in ("type", *shared_keys)}
-            given = {key: value for key, value in entry.items() if key in self.shared.model_fields}
+            given = {
+                key: value for key, value in entry.items() if key in self.shared.model_fields and value is not None
+            }
             if cls.__init__ is object.__init__ and keys.keys() & vars(cls).get("__annotations__", {}).keys():
                 raise InputError(f"{document.place(at)}: {cls.__name__} takes no arguments. Put @dataclass above it.")
             checked, _ = check_settings(model, keys, document, at, findings, shared_keys)

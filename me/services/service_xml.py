@@ -1,6 +1,7 @@
 """Services in XML: the schedule that is read, and the list that is posted."""
 
 import copy
+import inspect
 import json
 import re
 from collections.abc import Callable, Sequence
@@ -179,6 +180,9 @@ def _request(kind: type[Request], values: dict[str, Any], place: str) -> Request
     if stray := [f"<{name}>" for name in ("power", "ramp") if values.get(name) and name not in keys]:
         own = ", ".join(f"<{name}>" for name in keys)
         raise InputError(f"{place} is a {kind.kind}, which has no {' or '.join(stray)}. Remove it, and use {own}.")
+    required = [key for key, each in inspect.signature(kind).parameters.items() if each.default is each.empty]
+    if lacking := [name for name, key in keys.items() if key in required and name not in values]:
+        raise InputError(f"{place} has no <{lacking[0]}>. Add it.")
     try:
         return kind(**{key: values[name] for name, key in keys.items() if name in values})
     except ValueError as error:

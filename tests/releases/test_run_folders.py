@@ -85,6 +85,8 @@ def test_every_table_is_drawn_exported_and_equal_to_that_of_today(study, name, c
         export_csv(Run(kept), table, text)
         assert text.getvalue().count("\n") == len(getattr(me.load_run(kept), table)) + 1
     make(study.folder / name)
+    today = me.load_run(name).site
+    assert {table: me.load_run(kept).site.labels(table) for table in today.rows} == today.rows
     result = study.me("compare", kept, name)
     assert result.returncode == 0 and not result.stderr, result.stdout + result.stderr
 

@@ -31,7 +31,7 @@ def served(study, **grid_operator):
 
 
 def test_a_listed_service_is_the_same_as_one_in_xml(study):
-    listed = served(study, services=[SHED | {"ramp_w_per_s": 1000}])
+    listed = served(study, services=[SHED | {"ramp_w_per_s": 1000, "price": None}])
     typed = served(study, schedule=schedule(study, "Energy Schedule", ramp=1000))
     assert powers(listed, "bess-1") == [0] * 7 + [-1000, -2000] + [-3000] * 5 + [0] * 6
     assert listed.passed and listed.checks == typed.checks and listed.events.equals(typed.events)
