@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType, UnionType
-from typing import Any, Generic, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, Generic, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, Field, PydanticUserError, create_model
 
@@ -74,7 +74,7 @@ class Family(Generic[P]):
                 raise InputError(f"{document.place(at)}: this needs a `type`: {self._choices()}.")
             place = document.place((*at, "type"))
             resolved_type, cls = self._find(entry["type"], document.path.absolute().parent, place, findings)
-            model = cls if issubclass(cls, BaseModel) else arguments_of(cls, place)
+            model = cls if issubclass(cls, BaseModel) else arguments_of(cast(type, cls), place)
             # A shared key also goes to a class of ME's own that has it, and to a user's that cannot do without it.
             taken = [
                 field.alias or name
