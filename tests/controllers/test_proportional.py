@@ -70,6 +70,7 @@ def test_the_examples_import_nothing_from_me():
         ({"type": "pv", "count": 100, "longitude_deg": -90, "clouds": 0.5}, 60e3),
     ],
 )
+@pytest.mark.long
 def test_the_reference_delivers_from_each_kind_of_fleet_twice_over_and_keeps_comfort(study, fleet, power_w):
     keys = closed_loop(
         study, (1, 60, 900, power_w), (1, 1200, 600, power_w), checks=[{"type": "service"}, {"type": "comfort"}]

@@ -49,6 +49,7 @@ def test_the_first_measurement_is_opendss_own_solution(study, reference, feeder)
         ("8500", {"a": ("m1047515", {0: 200e3 - 50e3j}), "b": ("sx2673305b", {0: -4e3})}),
     ],
 )
+@pytest.mark.long
 def test_the_feeder_head_equals_loads_plus_ders_plus_losses(study, reference, monkeypatch, feeder, ders):
     scenario = study.scenario(model__feeder=reference / FEEDERS[feeder], der_sources=study.replay(**ders))
     left_open = []

@@ -49,6 +49,7 @@ def small_blocks():
 
 @settings(max_examples=120)
 @given(st.data())
+@pytest.mark.long
 def test_the_fast_path_gives_what_the_plain_one_gives(tmp_path_factory, data):
     def one_of(choices):
         return data.draw(st.sampled_from(choices))

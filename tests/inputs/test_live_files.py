@@ -135,6 +135,7 @@ print(reads, seen)
 """
 
 
+@pytest.mark.long
 def test_a_second_process_that_never_pauses_sees_whole_xml_and_its_values_reach_the_grid(study):
     for name in ("DER1_Bus675.csv", "DER2_Bus632.csv"):
         study.write(f"live/{name}", "P,1111\n")

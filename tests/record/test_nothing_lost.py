@@ -78,6 +78,7 @@ def test_a_run_killed_at_a_random_moment_opens_and_has_not_passed(study, seed):
     assert "was killed" in write_report(Run(run.folder)).read_text()
 
 
+@pytest.mark.long
 def test_what_ran_reaches_the_disk_even_if_the_run_then_hangs_until_it_is_killed(study):
     study.write(
         "hang.py",
@@ -96,6 +97,7 @@ class Hang(me.DERSource):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, long_case(signal.SIGKILL)])
+@pytest.mark.long
 def test_the_twin_ends_with_the_run(study, ending):
     study.write("topology.xml", '<t><group name="g">675</group></t>')
     with running(study.scenario(**WITH_A_TWIN)) as process:
@@ -160,6 +162,7 @@ def test_an_interrupt_while_opendss_compiles_exits_130(study, scratch):
 
 
 @pytest.mark.parametrize(("room", "status"), [long_case(1000, None), (100_000, "error")])
+@pytest.mark.long
 def test_a_disk_that_takes_no_more_is_exit_3_with_the_cause(study, room, status):
     import resource
 

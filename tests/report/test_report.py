@@ -50,6 +50,7 @@ def test_it_opens_offline_with_the_verdicts_first_and_a_failure_links_to_its_mom
     assert 0 <= round(page.locator("#service-service1").bounding_box()["y"]) < 100
 
 
+@pytest.mark.long
 def test_names_stay_text(study, browser):
     keys = closed_loop(study, name=HOSTILE, checks=[{"type": "service", "name": HOSTILE}], log={})
     keys["der_sources"][0]["name"] = HOSTILE
@@ -98,6 +99,7 @@ def test_thinning_keeps_every_stretchs_extremes_however_the_values_arrive():
     assert len(kept) < 1300
 
 
+@pytest.mark.long
 def test_a_day_with_10000_ders_stays_under_10_mb_and_keeps_its_extremes(study):
     kinds = ("batteries", "water_heaters", "pv", "ev_chargers")
     small = {"rated_w": 200}

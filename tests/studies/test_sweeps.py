@@ -98,6 +98,7 @@ if mode == "killed" or (mode == "once" and os.path.getsize("once.tries") == 1): 
     assert me.load_run(crashed).status == "error" and "own.py" in (crashed / "output.log").read_text()
 
 
+@pytest.mark.long
 def test_started_again_it_does_only_what_is_missing_or_has_changed(study, sweep):
     def again(modes="a"):
         swept = sweep("--vary", f"der_sources.0.mode={modes}")

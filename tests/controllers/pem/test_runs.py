@@ -27,6 +27,7 @@ def test_the_tracking_scenario_passes_and_fails_with_no_derms(study):
     assert [check.passed for check in alone.checks] == [False, True, True, True]
 
 
+@pytest.mark.long
 def test_the_filter_finds_the_state_of_charge_and_the_temperatures_from_a_wrong_start(study):
     short = {"simulation.duration": "24min", "simulation.timestep": 10}
     checks = [{"type": "estimate", "after": "20min"}, {"type": "estimate"}]

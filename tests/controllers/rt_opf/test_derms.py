@@ -155,6 +155,7 @@ def test_settings_out_of_range_are_refused(study, settings, told):
     assert told in study.input_error(derms={"type": "rt_opf"} | settings)
 
 
+@pytest.mark.long
 def test_the_test_bed_is_held_in_its_band_and_bounds_and_is_not_without_a_derms(study):
     short = {"simulation.duration": "6min", "checks.0.allowed_outside": 0, "checks.1.allowed_outside": 0}
     run = me.run(CAMPAIGN / "step_changes.yaml", overrides=short)

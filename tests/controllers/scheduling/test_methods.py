@@ -99,6 +99,7 @@ def most_saved_by_brute_force(problem):
 
 
 @pytest.mark.parametrize("shape", [(1, 6), (2, 3), (3, 2), (2, 4)], ids=str)
+@pytest.mark.long
 def test_the_optimum_is_what_brute_force_finds(shape):
     for seed in range(12):
         problem = generated(1000 + seed, *shape)
