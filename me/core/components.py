@@ -19,6 +19,10 @@ OWN_COMPONENTS: Family[Component] = Family(Component, {})
 _HOOKS = ("prepare", "before_step", "on_measurement", "after_step", "finish", "close", "charts")
 
 
+def _has_hook(part: Part[Component], name: str) -> bool:
+    return getattr(type(part.instance), name) is not getattr(Component, name)
+
+
 class Components:
     """The components that a scenario turns on: ME's own in their order, and then the user's."""
 
@@ -34,7 +38,7 @@ class Components:
         own = OWN_COMPONENTS.build_all(scenario.config.components, scenario.document, ("components",), findings)
         self.parts += own
         for part in own:
-            if all(getattr(type(part.instance), hook) is getattr(Component, hook) for hook in _HOOKS):
+            if not any(_has_hook(part, hook) for hook in _HOOKS):
                 findings.error(f"{part.place}: {part.name} has none of the hooks {', '.join(_HOOKS)}. Add one.")
         self.resolved["components"] = [part.settings for part in own]
         # Where it is not, what needs a component's tables must not add an error of its own.
@@ -64,7 +68,7 @@ class Components:
 
     def hook(self, name: str) -> list[Callable[[Any], None]]:
         """The methods of this name that do something, to be called in turn."""
-        parts = (part for part in self.parts if getattr(type(part.instance), name) is not getattr(Component, name))
+        parts = (part for part in self.parts if _has_hook(part, name))
         return [partial(self._call, part, name) if part.is_users else getattr(part.instance, name) for part in parts]
 
     def _call(self, part: Part[Component], hook: str, argument: Any) -> None:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from me.arrays import Floats
@@ -21,12 +21,17 @@ class PriceForecast(NamedTuple):
     load_w: Floats | None
 
 
+def free_tags(taken_tags: Iterable[str]) -> Iterator[str]:
+    """service1, service2 and so on, without those that are taken."""
+    taken = set(taken_tags)
+    return (tag for number in itertools.count(1) if (tag := f"service{number}") not in taken)
+
+
 class Board:
     """The grid operator's notice board: the services and the prices that a DERMS may see."""
 
     def __init__(self, reserved_tags: Iterable[str], journal: Journal) -> None:
-        reserved = set(reserved_tags)
-        self._free_tags = (tag for number in itertools.count(1) if (tag := f"service{number}") not in reserved)
+        self._free_tags = free_tags(reserved_tags)
         self._journal = journal
         self.posted: dict[str, Service] = {}
         self.current: dict[str, Service] = {}  # of those, the ones that have not ended

@@ -1,6 +1,5 @@
 """The scenario's `grid_operator`: its keys, and all that they give it to do, read and checked."""
 
-import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from me.files.parts import Part, blame
 from me.files.settings import InputPath, RelativePath, Settings
 from me.files.yaml_file import Document
 from me.findings import Findings
+from me.grid_operator.board import free_tags
 from me.grid_operator.listed_services import REQUESTS, listed_service
 from me.grid_operator.rules import RULES
 from me.grid_operator.rules.rule import Rule, ServiceArea
@@ -73,8 +73,7 @@ def read_plan(
             _review_schedule(schedule, file, groups, clock, findings)
             for service in schedule:
                 _check_phase(service, f"{file}: {service.tag}", area, findings)
-    taken = {service.tag for service in schedule}
-    tags = (tag for number in itertools.count(1) if (tag := f"service{number}") not in taken)
+    tags = free_tags(service.tag for service in schedule)
     requests = REQUESTS.build_all(settings.services, document, (_KEY, "services"), findings)
     for part in requests:
         with findings.collect():

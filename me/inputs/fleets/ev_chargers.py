@@ -51,14 +51,14 @@ class EVChargers(PricedFleet):
 
     def _build(self) -> None:
         self._require(self.least_w[1] <= self.rated_w[0], "least_w is above rated_w. Lower it.")
-        self.va, self._least_w, self._energy_wh = map(self._each, ("rated_w", "least_w", "energy_wh"))
+        self.va, least_w, self._energy_wh = map(self._each, ("rated_w", "least_w", "energy_wh"))
         self._arrival_s = self._each("arrival", _over_midnight(self.arrival)) % DAY_S
         self._stay_s = (self._each("departure", _over_midnight(self.departure)) - self._arrival_s) % DAY_S
         # A car that came before the run has been charging since.
         self._arrived = ev_charger.last_arrival(self._time + self._step_s - _INSTANT_S, self._arrival_s)
         self._needed_wh = np.maximum(self._energy_wh - self.va * np.maximum(self._time - self._arrived, 0) / 3600, 0)
         self._left_without_wh = 0.0  # by the cars that have come back since
-        self._nameplate = {"min_p_w": self.zeros, "max_p_w": self.va, "least_w": self._least_w}
+        self._nameplate = {"min_p_w": self.zeros, "max_p_w": self.va, "least_w": least_w}
 
     def state(self, time: float, voltage_pu: Floats | None) -> dict[str, Floats]:
         self._time = time
