@@ -14,6 +14,7 @@ CHECKS: Family[Check] = Family(
         "loading": "me.checks.loading:Loading",
         "matches": "me.checks.matches:Matches",
         "service": "me.checks.service:ServiceCheck",
+        "side_effects": "me.checks.side_effects.check:SideEffects",
         "tracking": "me.checks.tracking:Tracking",
         "voltage": "me.checks.voltage:Voltage",
     },

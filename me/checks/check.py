@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import ClassVar, get_args
 
 from me.clock import Clock
+from me.components.evidence import Evidence
 from me.errors import InputError
 from me.files.settings import Settings
 from me.model.locations import Locator
@@ -28,12 +29,14 @@ class CheckContext(Context):
         tables_known: bool,
         locator: Locator | None,
         services: Sequence[Service],
+        evidence: Evidence,
     ) -> None:
         """`tables_known` is False if input errors have kept a component from opening its tables."""
         super().__init__(clock, journal, 0, "check", place)
         self._tables, self._tables_known = tables, tables_known
         self.locator = locator  # None if the feeder or the topology has errors
         self.services = services  # those that are scheduled
+        self.evidence = evidence  # where a check asks for more to be recorded than the log keeps
 
     def lacks(self, table: str) -> bool:
         """Whether it is certain that the run will not have a table."""

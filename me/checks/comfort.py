@@ -1,51 +1,116 @@
 """No owner is let down: no cold water, no car left short, no battery under its reserve."""
 
-from typing import Annotated, Any, ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
 from me.checks.check import Check
-from me.files.settings import Settings
-from me.phrases import count, iso
+from me.files.settings import Duration, Settings
+from me.phrases import count, iso, number, watts
 from me.record.run import Run, Verdict
 
-_KINDS = {
-    "cold_water": "cold water",
-    "not_charged": "a car not charged",
-    "under_reserve": "a battery under its reserve",
-    "withheld": "a DER in need held back",
-}
 _OWNERS_CARE = {"reserve", "cold_c", "departs"}  # the fields of a battery, a heater and a charger
 
 
+class _Kind(NamedTuple):
+    """How one kind of trouble is put into words."""
+
+    noun: str
+    how_far: Callable[[float], str]
+
+
+_KINDS = {
+    "cold_water": _Kind("cold water", lambda c: f"was up to {c:.2g} °C too cold"),
+    "not_charged": _Kind("a car not charged", lambda wh: f"was up to {watts(wh, 'Wh')} short of a full charge"),
+    "under_reserve": _Kind(
+        "a battery under its reserve", lambda share: f"was up to {100 * share:.2g}% of its capacity under its reserve"
+    ),
+    "withheld": _Kind("a DER in need held back", lambda w: f"was held back by up to {watts(w)} while in need"),
+}
+
+
+@dataclass
+class _Case:
+    """All the times at which one DER had one kind of trouble."""
+
+    der: str
+    kind: str
+    began: float
+    duration_s: float = 0
+    depth: float = 0
+
+    def __str__(self) -> str:
+        how_far = _KINDS[self.kind].how_far(self.depth)
+        return f"{self.der} {how_far}, for {number(round(self.duration_s, 3))} s from {iso(self.began)}"
+
+
+def _cases(run: Run | None) -> dict[tuple[str, str], _Case]:
+    cases: dict[tuple[str, str], _Case] = {}
+    for block in run.blocks("discomfort") if run and "discomfort" in run.tables else ():
+        for row in block.to_pylist():
+            case = cases.setdefault((row["der"], row["kind"]), _Case(row["der"], row["kind"], row["began"]))
+            case.duration_s, case.depth = case.duration_s + row["duration_s"], max(case.depth, row["depth"])
+    return cases
+
+
 class Comfort(Settings, Check):
-    """The check `comfort`. What befalls a DER in the baseline run too counts only if a command makes it worse."""
+    """The check `comfort`. What befalls a DER with no DERMS too counts only if a command makes it worse."""
 
     uses_baseline: ClassVar[bool] = True
 
     allowed: Annotated[int, Field(ge=0)] = 0  # DERs
+    margin_soc: Annotated[float, Field(ge=0, le=1)] = 0.01
+    margin_c: Annotated[float, Field(ge=0)] = 1.0
+    margin_wh: Annotated[float, Field(ge=0)] = 100.0
+    response_time: Duration = 30.0  # for which a command may hold back a DER in need
 
     def judge(self, run: Run) -> list[Verdict]:
         if not any(_OWNERS_CARE & set(fields) for fields in run.site.der_fields.values()):
             return [Verdict(False, "there is no water heater, charger or battery to look at.", {})]
-        anyway = {event["subject"] for event in run.twin.events_of(*_KINDS)} if run.twin else set()
-        first: dict[str, dict[str, Any]] = {}
-        for event in run.events_of(*_KINDS):
-            if event["kind"] == "withheld" or event["subject"] not in anyway:
-                first.setdefault(event["subject"], event)
-        cases = list(first.values())
-        counts = {kind: sum(case["kind"] == kind for case in cases) for kind in _KINDS}
-        passed = len(cases) <= self.allowed
-        figures = counts | {
-            "also_with_no_derms": len(anyway),
-            "failed_at": None if passed else cases[self.allowed]["time"],
-        }
-        aside = f", beyond {count(len(anyway), 'DER')} that had it with no DERMS too" if anyway else ""
-        if cases and run.summary["baseline"]["kind"] == "before":
+        without = run.without_derms or run.partial_twin
+        anyway, cases = _cases(without), list(_cases(run).values())
+        beyond = sorted((each for each in cases if self._excess(each, anyway) > 0), key=lambda each: each.began)
+        first: dict[str, _Case] = {}
+        for case in beyond:
+            first.setdefault(case.der, case)
+        failing = list(first.values())
+        counts = {kind: sum(case.kind == kind for case in failing) for kind in _KINDS}
+        passed, also = len(failing) <= self.allowed, len({der for der, _ in anyway})
+        figures: dict[str, Any] = counts | {"also_with_no_derms": also}
+        figures["failed_at"] = None if passed else failing[self.allowed].began
+        aside = f", beyond {count(also, 'DER')} that had it with no DERMS too" if also else ""
+        if failing and without is None and run.summary["baseline"]["kind"] == "before":
             aside = f", with no baseline run to show what would have happened anyway ({run.summary['baseline']['why']})"
-        if not cases:
-            return [
-                Verdict(True, f"no cold water, no car left short and no battery under its reserve{aside}.", figures)
-            ]
-        listed = ", ".join(f"{count(number, 'case')} of {_KINDS[kind]}" for kind, number in counts.items() if number)
-        return [Verdict(passed, f"{listed}{aside}; first, at {iso(cases[0]['time'])}, {cases[0]['message']}", figures)]
+        if failing:
+            kind = failing[0].kind
+            worst = max((each for each in beyond if each.kind == kind), key=lambda each: self._excess(each, anyway))
+            figures |= {"worst_der": worst.der, "worst_depth": worst.depth, "worst_duration_s": worst.duration_s}
+            listed = ", ".join(f"{count(n, 'case')} of {_KINDS[each].noun}" for each, n in counts.items() if n)
+            reason = f"{listed}{aside}; at the worst, {worst}; the margin is {self._shown_margin(kind)}."
+            return [Verdict(passed, reason, figures)]
+        reason = f"no cold water, no car left short and no battery under its reserve{aside}"
+        if slight := [each for each in cases if (each.der, each.kind) not in anyway]:
+            worst = max(slight, key=lambda each: self._excess(each, anyway))
+            reason += f", but for {count(len(slight), 'case')} within the margin; at the worst, {worst}"
+        return [Verdict(True, f"{reason}.", figures)]
+
+    def _excess(self, case: _Case, anyway: dict[tuple[str, str], _Case]) -> float:
+        """How far it is past the margin, as a share of that. What happened with no DERMS too does not count."""
+        margins = {"cold_water": self.margin_c, "not_charged": self.margin_wh, "under_reserve": self.margin_soc}
+        size, margin = case.duration_s, self.response_time
+        if case.kind in margins:
+            same = anyway.get((case.der, case.kind))
+            size, margin = case.depth - (same.depth if same else 0), margins[case.kind]
+            if same and case.kind == "cold_water":  # no DERMS can know of the draw that is coming
+                size = 0
+        return (size - margin - 1e-9) / (margin or 1)
+
+    def _shown_margin(self, kind: str) -> str:
+        return {
+            "cold_water": f"{self.margin_c:g} °C",
+            "not_charged": watts(self.margin_wh, "Wh"),
+            "under_reserve": f"{100 * self.margin_soc:g}%",
+            "withheld": f"{number(self.response_time)} s",
+        }[kind]

@@ -13,7 +13,7 @@ from me.errors import InputError
 from me.fields import Column
 from me.phrases import count, iso, quote, some, suggest
 from me.record.run import Run
-from me.record.tables import JOURNALED, MEASURED, Table
+from me.record.tables import MEASURED, NOT_COMPARED, Table
 
 Tolerance = float | Mapping[str, float]  # one figure in per unit, or a figure for a column in that column's unit
 
@@ -43,7 +43,7 @@ def check_tolerance(tolerance: Tolerance, place: str, runs: Sequence[Run] = ()) 
 
 def shared_tables(first: Run, second: Run, asked: Sequence[str] | None) -> tuple[list[str], list[str]]:
     """The tables to compare, and those left out because only one run has them."""
-    known = [table for table in dict.fromkeys([*MEASURED, *first.tables, *second.tables]) if table not in JOURNALED]
+    known = [table for table in dict.fromkeys([*MEASURED, *first.tables, *second.tables]) if table not in NOT_COMPARED]
     if asked:
         for table in (table for table in asked if table not in known):
             raise InputError(f"The table {quote(table)} cannot be compared. Choose from {', '.join(known)}.")

@@ -27,6 +27,7 @@ class _Books(NamedTuple):
     excess_uses: Floats
     needed_wh: Floats
     forgone_wh: Floats
+    gained_wh: Floats
 
     @classmethod
     def of(cls, run: Run) -> "_Books":
@@ -34,9 +35,9 @@ class _Books(NamedTuple):
             return list(map(np.concatenate, zip(*run.matrices(table, columns), strict=True)))
 
         times, prices, bought_wh = whole("market", "price_per_mwh", "bought_wh")
-        by_fleet = [np.empty((len(times), 0))] * 5
+        by_fleet = [np.empty((len(times), 0))] * 6
         if "costs" in run.tables:
-            by_fleet = whole("costs", "supplied_wh", "cost", "excess_uses", "needed_wh", "forgone_wh")[1:]
+            by_fleet = whole("costs", "supplied_wh", "cost", "excess_uses", "needed_wh", "forgone_wh", "gained_wh")[1:]
         return cls(times, prices[:, 0], bought_wh[:, 0], *by_fleet)
 
 
@@ -55,7 +56,7 @@ class Cost(Settings, Check):
         baseline = run.summary["baseline"]
         if baseline["kind"] == "before":
             return [Verdict(False, f"there is no baseline run to hold the bill against: {baseline['why']}.", {})]
-        own, twin, fleets = _Books.of(run), _Books.of(run.twin or run), list(run.site.fleets)
+        own, twin, fleets = _Books.of(run), _Books.of(run.without_derms or run), list(run.site.fleets)
         for fleet in np.flatnonzero(np.isnan(own.costs).any(axis=0)).tolist():
             supplied = watts(own.supplied_wh[:, fleet].sum(), "Wh")
             hint = "Give the fleet a price_per_mwh, which may be 0."
@@ -66,7 +67,8 @@ class Cost(Settings, Check):
             return [Verdict(False, "the feeder head was not measured in every interval.", {})]
         put_off_wh = float(np.nansum(own.needed_wh[-1] - twin.needed_wh[-1]))
         resources, put_off = float(own.costs.sum()), put_off_wh * float(np.median(prices))
-        bill = bought + resources + put_off
+        stored = float(twin.gained_wh[-1].sum() - own.gained_wh[-1].sum()) * float(np.median(prices))
+        bill = bought + resources + put_off + stored
         saving, excess = unasked - bill, int(own.excess_uses.sum())
         net_rise = max(float(own.bought_wh @ (own.price_per_mwh / _WH_PER_MWH - prices)), 0)
         enough = saving - net_rise > self.min_saving + _ROUNDING * abs(unasked)
@@ -74,12 +76,15 @@ class Cost(Settings, Check):
         figures |= {
             "resource_cost": resources,
             "put_off_cost": put_off,
+            "stored_energy_cost": stored,
             "net_rise_cost": net_rise,
             "excess_uses": excess,
         }
 
         parts = f"{money(bought)} at the feeder head, {money(resources)} for resources"
         parts += f", {money(put_off)} for energy put off" if put_off else ""
+        if stored:
+            parts += f", {money(stored)} for the energy that batteries {'lost' if stored > 0 else 'gained'}"
         reason = f"the bill is {money(bill)} ({parts}), against {money(unasked)} with no DERMS at the same prices: "
         reason += f"{money(abs(saving))} {'less' if saving >= 0 else 'more'}"
         if run.twin is None:

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from me.arrays import Floats
 from me.checks.check import CheckContext
-from me.checks.limits import LimitCheck
+from me.checks.limits import Excursions, LimitCheck
+from me.checks.samples import Watched
 from me.errors import InputError
 from me.files.settings import Duration, Moment, Settings
 from me.model.feeder import Phases
@@ -75,12 +76,18 @@ class _Bands:
 class FeederHead(LimitCheck):
     """The check `feeder_head`."""
 
+    uses_baseline: ClassVar[bool] = True
+
     min_p_w: Bound = None
     max_p_w: Bound = None
     changes: list[Change] = Field(default_factory=list)
     posted: bool = False  # hold it to the bands that the grid operator posts
     margin_w: Annotated[float, Field(ge=0)] = 0
     response_time: Duration = 0.0
+
+    @property
+    def recovery_s(self) -> float:
+        return self.response_time if self.recovery_time is None else self.recovery_time
 
     def prepare(self, context: CheckContext) -> None:
         with context.findings.collect():
@@ -112,12 +119,19 @@ class FeederHead(LimitCheck):
             turned_low, high = bands.widest(times, self.response_time) + self.margin_w
             return np.asarray(np.maximum(-turned_low - p_w, p_w - high))
 
-        found = self.excursions(run, "feeder_head", "p_w", range(len(phases)), depth_of)
+        def worst_of(each: Excursions) -> str:
+            return f"at the worst, {phases[each.worst.column]} at {watts(each.worst.value)}"
+
+        watched = Watched("feeder_head", "p_w", range(len(phases)))
+        found = self.excursions(run, watched, depth_of)
         if found is None or math.isinf(found.depth):
             return [Verdict(False, "the feeder head was not measured while a band was in force.", {})]
         drawn = _drawn(bands, run.site.clock.start_time, run.site.clock.end_time)
         phase, drew = phases[found.worst.column], watts(found.worst.value)
         figures = {"depth_w": max(found.depth, 0), "worst_phase": phase, "worst_time": found.worst.time, "band": drawn}
+        if self.posted:
+            bands_posted = (each for each in run.services if isinstance(each.request, Band))
+            figures["services"] = [each.tag for each in bands_posted if each.opens <= run.site.clock.last_time and each.tag not in too_short]
         margin = f" and margin of {watts(self.margin_w)}" if self.margin_w else ""
         nearest = f"the nearest was {phase} at {drew}, {watts(-found.depth)} inside"
         aside = f" Too short for the response time, and so not held to: {some(too_short)}." if too_short else ""
@@ -128,6 +142,7 @@ class FeederHead(LimitCheck):
             f"{phase} drew {drew}, {watts(found.depth)} outside",
             f"every phase stayed in its band{margin}; {nearest}.{aside}",
             figures,
+            self.with_no_derms(run, watched, depth_of, figures, worst_of),
         )
 
     def _own_bands(self, phases: Phases, moment: Callable[[float], float], place: str) -> _Bands:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from me.checks.check import CheckContext
 from me.checks.limits import LimitCheck
+from me.checks.samples import Watched
 from me.errors import InputError
 from me.phrases import number, watts
 from me.record.run import Run, Verdict
@@ -28,7 +29,7 @@ class Frequency(LimitCheck):
 
     def judge(self, run: Run) -> list[Verdict]:
         most_hz, most_w = self.max_deviation_hz, self.max_tie_w
-        found = self.excursions(run, "frequency", "peak_deviation_hz", (0, 1), lambda _, hz: np.abs(hz) - most_hz)
+        found = self.excursions(run, Watched("frequency", "peak_deviation_hz", (0, 1)), lambda _, hz: np.abs(hz) - most_hz)
         if found is None:
             return [Verdict(False, "no frequency was measured.", {})]
         limits = f"±{most_hz * 1e3:g} mHz of the nominal frequency"
@@ -36,7 +37,7 @@ class Frequency(LimitCheck):
         figures: dict[str, Any] = {"max_deviation_hz": most_hz, "largest_deviation_hz": found.worst.value}
         verdicts = self.verdict(found, "area", limits, worst, f"both areas stayed within {limits}; {worst}.", figures)
         if most_w and (
-            tie := self.excursions(run, "frequency", "peak_import_w", (0,), lambda _, w: np.abs(w) - most_w)
+            tie := self.excursions(run, Watched("frequency", "peak_import_w", (0,)), lambda _, w: np.abs(w) - most_w)
         ):
             limits = f"±{watts(most_w)} of its schedule"
             worst = f"the furthest was {watts(abs(tie.worst.value))} {'more' if tie.worst.value > 0 else 'less'} import"

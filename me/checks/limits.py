@@ -1,6 +1,6 @@
 """What the checks on a limit have in common: how far, how long and where a quantity was outside it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from me.arrays import Floats
 from me.checks.check import Check
+from me.checks.recovery import within
+from me.checks.samples import Watched, samples_of
 from me.files.settings import Duration, Moment, Settings
 from me.phrases import count, iso, number
 from me.record.run import Run, Verdict
@@ -39,6 +41,7 @@ class Excursions:
     unmeasured: int
     unmeasured_at: float | None
     judged_until: float
+    only_extremes: bool  # so that more columns may have been outside than are known
 
 
 class LimitCheck(Settings, Check):
@@ -48,19 +51,27 @@ class LimitCheck(Settings, Check):
 
     after: Moment = 0.0  # nothing earlier is judged
     allowed_outside: Duration = 0.0  # in all
+    recovery_time: Duration | None = None  # after each disturbance, in which nothing is judged
 
-    def excursions(self, run: Run, table: str, column: str, rows: Sequence[int], depth_of: Depth) -> Excursions | None:
+    @property
+    def recovery_s(self) -> float:
+        return self.recovery_time or 0.0
+
+    def excursions(self, run: Run, watched: Watched, depth_of: Depth) -> Excursions | None:
         """None if nothing was measured."""
-        clock, interval_s = run.site.clock, run.site.interval_s(table)
+        clock, samples, rows = run.site.clock, samples_of(run, watched), watched.rows
+        interval_s = samples.interval_s
+        disturbed = np.array([event["time"] for event in run.events_of("disturbance")] if self.recovery_s else [])
         extremes: list[Extreme | None] = [None] * 3  # the greatest depth, value, and value with its sign turned
         worst_value, outside_s, longest_s, running_s, unmeasured = 0.0, 0.0, 0.0, 0.0, 0
         failed_at = unmeasured_at = None
         judged_until = clock.start_time
         ever_outside, ever_measured = np.zeros((2, len(rows)), dtype=bool)
-        for times, matrix in run.service_voltages() if table == "voltages" else run.matrices(table, [column]):
+        for times, matrix in samples.blocks:
             times = times - interval_s * self.looks_back
             judged = times + interval_s > clock.moment(self.after)
-            times, values = times[judged], (matrix if len(rows) == matrix.shape[1] else matrix[:, rows])[judged]
+            judged &= ~within(times, disturbed, self.recovery_s)
+            times, values = times[judged], matrix[judged]
             measured = ~np.isnan(values)
             ever_measured |= measured.any(axis=0)
             empty = ~measured.any(axis=1)
@@ -94,7 +105,7 @@ class LimitCheck(Settings, Check):
             deepest.value,
             lowest,
             highest,
-            int(ever_measured.sum()),
+            samples.measured or int(ever_measured.sum()),
             int(ever_outside.sum()),
             outside_s,
             round(longest_s, 6),
@@ -102,17 +113,34 @@ class LimitCheck(Settings, Check):
             unmeasured,
             unmeasured_at,
             judged_until,
+            samples.only_extremes,
         )
 
+    def with_no_derms(
+        self, run: Run, watched: Watched, depth_of: Depth, figures: dict[str, Any], worst: Callable[[Excursions], str]
+    ) -> str:
+        """A sentence on what the same check finds with no DERMS, so that the right party gets the blame."""
+        if run.without_derms is None:
+            baseline = run.summary["baseline"]
+            unknown = baseline["kind"] == "before" and baseline.get("elsewhere") != "self"
+            return f" What it would have been with no DERMS is not known, since {baseline['why']}." * unknown
+        if (found := self.excursions(run.without_derms, watched, depth_of)) is None:
+            return " With no DERMS, nothing was measured."
+        figures |= {"outside_with_no_derms_s": found.outside_s, "worst_with_no_derms": found.worst.value}
+        thinned_s = run.site.intervals_s.get(run.unthinned(watched.table))
+        seen = f", as logged every {number(thinned_s)} s" if thinned_s else ""
+        was = f"been outside for {number(found.outside_s)} s" if found.outside_s else "stayed inside"
+        return f" With no DERMS it would have {was} ({worst(found)}{seen})."
+
     def verdict(
-        self, found: Excursions, noun: str, limits: str, worst: str, within: str, figures: dict[str, Any]
+        self, found: Excursions, noun: str, limits: str, worst: str, inside: str, figures: dict[str, Any], aside: str = ""
     ) -> list[Verdict]:
-        """`worst` describes the worst value, and `within` is the whole reason if nothing was outside."""
+        """`worst` describes the worst value, `inside` is the reason if nothing was outside, and `aside` follows."""
         figures |= {"outside_s": found.outside_s, "longest_outside_s": found.longest_s, "unmeasured": found.unmeasured}
         figures["failed_at"] = found.unmeasured_at if found.failed_at is None else found.failed_at
         allowed = f" ({number(self.allowed_outside)} s are allowed)" if self.allowed_outside else ""
-        outside = f"{count(found.columns_outside, noun)} left {limits} for {number(found.outside_s)} s{allowed}"
+        outside = f"{'at least ' * found.only_extremes}{count(found.columns_outside, noun)} left {limits} for {number(found.outside_s)} s{allowed}"
         outside += f"; {worst}, {iso(found.worst.time)}."
         if found.failed_at is None and found.unmeasured:
             return [Verdict(False, f"the values of {count(found.unmeasured, 'measurement')} are not known.", figures)]
-        return [Verdict(found.failed_at is None, outside if found.outside_s else within, figures)]
+        return [Verdict(found.failed_at is None, (outside if found.outside_s else inside) + aside, figures)]

@@ -1,19 +1,24 @@
 """No line or transformer carries more than its share of its rating."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
+from me.arrays import Floats
 from me.checks.check import CheckContext
 from me.checks.limits import LimitCheck
+from me.checks.samples import Watched
 from me.errors import InputError
 from me.files.settings import Locations
+from me.model.feeder import Feeder
 from me.record.run import Run, Verdict
 
 
 class Loading(LimitCheck):
     """The check `loading`."""
+
+    uses_baseline: ClassVar[bool] = True
 
     max_loading: Annotated[float, Field(gt=0)] = 1.0
     elements: Locations | None = None
@@ -21,13 +26,24 @@ class Loading(LimitCheck):
     def prepare(self, context: CheckContext) -> None:
         with context.findings.collect():
             context.needs("branches")
-        if context.locator and not context.locator.feeder.rated_branches(self.elements, context.place).any():
-            raise InputError(f"{context.place}: none of the elements has a rating. Give them NormAmps in the feeder.")
+        if context.locator:
+            watched = self._watched(context.locator.feeder, context.place)
+            if not watched.rows:
+                hint = "Give them NormAmps in the feeder."
+                raise InputError(f"{context.place}: none of the elements has a rating. {hint}")
+            context.evidence.watch(watched.table, watched.selection, watched.rows)
+
+    def _watched(self, feeder: Feeder, place: str) -> Watched:
+        rows = np.flatnonzero(feeder.rated_branches(self.elements, place)).tolist()
+        return Watched("branches", "loading", rows, ", ".join(self.elements or ["all"]))
+
+    def _depth(self, _: Floats, loading: Floats) -> Floats:
+        return loading - self.max_loading
 
     def judge(self, run: Run) -> list[Verdict]:
         feeder = run.site.feeder
-        rows = np.flatnonzero(feeder.rated_branches(self.elements, "")).tolist()
-        found = self.excursions(run, "branches", "loading", rows, lambda _, loading: loading - self.max_loading)
+        watched = self._watched(feeder, "")
+        rows, found = watched.rows, self.excursions(run, watched, self._depth)
         if found is None:
             return [Verdict(False, "no loading was measured.", {})]
         branch = feeder.branches[rows[found.worst.column]]
@@ -40,6 +56,6 @@ class Loading(LimitCheck):
         }
         figures |= {"elements": list(self.elements)} if self.elements else {}
         limits = f"0 to {self.max_loading:.0%} of the rating"
-        return self.verdict(
-            found, "conductor", limits, worst, f"every loading stayed within {limits}; {worst}.", figures
-        )
+        aside = self.with_no_derms(run, watched, self._depth, figures, lambda each: f"at most {each.worst.value:.1%}")
+        inside = f"every loading stayed within {limits}; {worst}."
+        return self.verdict(found, "conductor", limits, worst, inside, figures, aside)

@@ -17,7 +17,7 @@ from me.model.feeder import PRIMARY_PHASES, SPLIT_PHASES
 from me.model.locations import Locator
 from me.phrases import quote, short_path, suggest
 from me.record.run import Run, Verdict
-from me.record.tables import JOURNALED, MEASURED, TableName
+from me.record.tables import MEASURED, NOT_COMPARED, TableName
 
 _OTHER_NAMES = {"magnitude_pu": "voltage_pu", "p_kw": "p_w", "q_kvar": "q_var"}
 
@@ -61,7 +61,7 @@ class Matches(Settings, Check, Dialect):
         return [Verdict(comparison.agrees, comparison.sentence(), figures)]
 
     def _tables_of(self, stored: Run) -> list[str]:
-        return [self.table] if self.table else [table for table in stored.tables if table not in JOURNALED]
+        return [self.table] if self.table else [table for table in stored.tables if table not in NOT_COMPARED]
 
     def expected(
         self, clock: Clock | None, findings: Findings, locator: Locator | None = None

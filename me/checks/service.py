@@ -1,15 +1,18 @@
 """A change of power was reached in time, held and let go; and any other kind of service kept its bounds."""
 
 from collections.abc import Callable
+from itertools import groupby
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from me.checks.about_services import AboutServices, Finding
+from me.checks.baselines import PROGRAMME_HINT, Change, NoBaseline
 from me.checks.bounds import BoundsKept
 from me.checks.check import Check, CheckContext
 from me.checks.delivery import Delivery, Failure
-from me.checks.response import NoBaseline, Responses
+from me.checks.response import Responses
 from me.errors import InputError
 from me.files.settings import Duration, Locations, Settings
 from me.phrases import iso, quote, some, watts
@@ -19,41 +22,10 @@ from me.services.power_change import PowerChange
 from me.services.service import Service
 
 
-class _Finding(NamedTuple):
-    """What was found of one service."""
-
-    failure: Failure | None
-    praise: Callable[[], str]  # the phrase if there is no failure
-    baseline: str
-    figures: dict[str, Any]
-
-
-class AboutServices(Settings, Check):
-    """A check on some or all of the posted services."""
-
-    uses_baseline: ClassVar[bool] = True
-
-    services: Locations | None = None  # tags or names; left out, all
-
-    def prepare(self, context: CheckContext) -> None:
-        if context.locator and not context.locator.groups:
-            raise InputError(f"{context.place}: a service is for a group, and there is no model.topology. Add one.")
-
-    def chosen(self, run: Run) -> tuple[list[Service], list[Verdict]]:
-        """The services to judge, and a failure for those that were named and never posted."""
-        if self.services is None:
-            return run.services, []
-        names = {name.lower() for name in self.services}
-        posted = {name.lower() for service in run.services for name in (service.tag, service.name)}
-        missing = [Verdict(False, f"{some(sorted(names - posted))} was never posted.", {})] if names - posted else []
-        return [service for service in run.services if {service.tag, service.name.lower()} & names], missing
-
-
 class ServiceCheck(AboutServices):
     """The check `service`."""
 
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.1  # a share of the request
-    response_time: Duration = 30.0
     allowed_outside: Duration = 0.0  # the tolerance, in all
     max_rebound: Annotated[float, Field(ge=0)] | None = None  # a share of the request
 
@@ -77,7 +49,7 @@ class ServiceCheck(AboutServices):
             # A rule may post and end at any moment. A service of its own that left no time to respond says nothing.
             brief = service.origin == "rule" and service.opens + self.response_time >= (service.ends or last_time)
             verdicts += [] if brief else [self._judge(service, responses)]
-        cause = "no service asked for a change of power"
+        cause = "no service asked for a change of power during the run"
         if services:
             cause = "the rules ended every service within the response time"
         return verdicts or [Verdict(False, f"{cause}, so there is nothing to look at.", {})]
@@ -93,18 +65,20 @@ class ServiceCheck(AboutServices):
                 False, f"{service.group}, from {iso(service.begins)}: {reason}. {hint}.", figures, service.tag
             )
         figures |= {"tolerance": self.tolerance, "response_time_s": self.response_time}
-        asked = watts(service.power_w) if is_power else request.describe()
-        title = f"{service.subject}, {asked} from {iso(service.begins)}"
+        figures |= {"recovery_time_s": self.recovery_s}
+        forms = (watts(each.power_w) if is_power else each.request.describe() for each, _, _ in service.versions)
+        title = f"{service.subject}, {' and then '.join(form for form, _ in groupby(forms))} from {iso(service.begins)}"
         try:
-            failure, praise, baseline, own = (self._change if is_power else self._bounds)(service, responses)
+            finding, remark = self.by_either_baseline(service, responses, self._change if is_power else self._bounds)
         except NoBaseline as cause:
             return Verdict(False, f"{title}: {cause}", figures | {"failed_at": service.begins}, service.tag)
-        sentence, failed_at = failure or (praise(), None)
-        figures |= own | {"baseline": responses.run.summary["baseline"]["kind"], "failed_at": failed_at}
-        return Verdict(not failure, f"{title}: {sentence}{f' ({baseline})' if baseline else ''}.", figures, service.tag)
+        sentence, failed_at = finding.failure or (finding.praise(), None)
+        kind = finding.baseline.kind or responses.run.summary["baseline"]["kind"]
+        figures |= finding.figures | {"baseline": kind, "failed_at": failed_at}
+        return Verdict(not finding.failure, f"{title}: {sentence}{remark}", figures, service.tag)
 
-    def _change(self, service: Service, responses: Responses) -> _Finding:
-        delivery = Delivery(service, responses, self.tolerance, self.response_time, self.allowed_outside)
+    def _change(self, service: Service, responses: Responses) -> Finding:
+        delivery = Delivery(service, responses, self.tolerance, self.response_time, self.recovery_s, self.allowed_outside)
         failure = delivery.failure()
         if failure is None and self.max_rebound is not None:
             rebound, moment = delivery.rebound()
@@ -112,9 +86,10 @@ class ServiceCheck(AboutServices):
                 failure = "the run ended too soon to show its rebound", responses.run.site.clock.last_time
             elif rebound > self.max_rebound:
                 failure = f"rebounded by {rebound:.0%} of the request; the limit is {self.max_rebound * 100:g}%", moment
-        return _Finding(failure, delivery.praise, delivery.response.baseline, delivery.figures())
+        return Finding(failure, delivery.praise, delivery.response.baseline, delivery.figures())
 
-    def _bounds(self, service: Service, responses: Responses) -> _Finding:
+    def _bounds(self, service: Service, responses: Responses) -> Finding:
         measured = responses.measured(service, self.response_time)
-        kept = BoundsKept(service, measured, responses.run, self.tolerance, self.response_time)
-        return _Finding(kept.failure(self.allowed_outside), kept.praise, measured.baseline, kept.figures())
+        recovering = responses.recovering(service, measured.times, self.recovery_s)
+        kept = BoundsKept(service, measured, responses.run, self.tolerance, self.response_time, recovering)
+        return Finding(kept.failure(self.allowed_outside), kept.praise, measured.baseline, kept.figures())

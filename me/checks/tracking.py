@@ -1,60 +1,24 @@
-"""The group follows a signal: by its RMS error, and by the three-part score of PJM's regulation market."""
+"""The group follows a signal, by its RMS error and by the three-part score, and lets go when the signal ends."""
 
 import math
-from typing import Annotated, Any, NamedTuple
+from functools import partial
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from me.arrays import Floats
-from me.checks.response import NoBaseline, Responses
-from me.checks.service import AboutServices
-from me.phrases import iso, some, watts
+from me.arrays import Flags
+from me.checks.about_services import AboutServices, Finding
+from me.checks.baselines import NoBaseline
+from me.checks.delivery import Failure
+from me.checks.lag import allowed_lag, asks_change, busy
+from me.checks.response import Response, Responses
+from me.checks.score import means_over, three_part_score
+from me.phrases import iso, number, some, watts
 from me.record.run import Run, Verdict
 from me.services.service import Service
 
-_SAMPLE_S = 10
-_LONGEST_SHIFT_S = 300
-_LEAST_SAMPLES = 3
-
-
-class Score(NamedTuple):
-    """The three parts of the score, at the shift that is best for the response."""
-
-    accuracy: float
-    delay: float
-    precision: float
-    shift_s: float
-
-    @property
-    def total(self) -> float:
-        return (self.accuracy + self.delay + self.precision) / 3
-
-
-def three_part_score(signal: Floats, response: Floats) -> Score | None:
-    """Both are changes from the baseline, one each 10 s. The response may go on past the signal.
-
-    None for a constant signal, which has no correlation.
-    """
-    if len(signal) < _LEAST_SAMPLES or np.ptp(signal) <= 1e-9 * np.abs(signal).max():
-        return None
-    precision = max(1 - np.abs(response[: len(signal)] - signal).mean() / np.abs(signal).mean(), 0)
-    scores = []
-    for shift in range(_LONGEST_SHIFT_S // _SAMPLE_S + 1):
-        later = response[shift : shift + len(signal)]
-        if len(later) >= max(len(signal) / 2, _LEAST_SAMPLES):
-            earlier = signal[: len(later)]
-            accuracy = np.corrcoef(earlier, later)[0, 1] if np.ptp(earlier) and np.ptp(later) else 0.0
-            shift_s = shift * _SAMPLE_S
-            scores.append(Score(float(accuracy), 1 - shift_s / _LONGEST_SHIFT_S, float(precision), shift_s))
-    return max(scores, key=lambda score: score.accuracy + score.delay)
-
-
-def means_over(times: Floats, spans_s: Floats, values: Floats, start: float, end: float) -> Floats:
-    """The mean of a held value over each whole 10 s, which does not depend on the step."""
-    edges = start + _SAMPLE_S * np.arange(int((end - start) / _SAMPLE_S + 1e-9) + 1)
-    integral = np.concatenate([[0], np.cumsum(values * spans_s)])
-    return np.asarray(np.diff(np.interp(edges, np.append(times, times[-1] + spans_s[-1]), integral)) / _SAMPLE_S)
+_LET_GO = 0.1  # of the signal's RMS
 
 
 class Tracking(AboutServices):
@@ -62,10 +26,9 @@ class Tracking(AboutServices):
 
     max_rms: Annotated[float, Field(gt=0)] = 0.25  # a share of the signal's own RMS
     max_rms_w: Annotated[float, Field(gt=0)] | None = None  # in place of that
-    baseline_w: Annotated[float, Field(ge=-1e15, le=1e15)] | None = (
-        None  # declared, in place of the baseline run's power
-    )
+    baseline_w: Annotated[float, Field(ge=-1e15, le=1e15)] | None = None  # declared, in place of the baseline run's
     min_score: Annotated[float, Field(ge=0, le=1)] = 0.75
+    tolerance: Annotated[float, Field(gt=0)] | None = None  # at every step, as a share of the signal's peak
 
     @property
     def uses_baseline(self) -> bool:  # type: ignore[override]
@@ -74,7 +37,7 @@ class Tracking(AboutServices):
     def judge(self, run: Run) -> list[Verdict]:
         services, verdicts = self.chosen(run)
         signals = [[service] for service in services if service.is_signal]
-        asking = [service for service in services if service.power_w]
+        asking = list(filter(asks_change, services))
         by_group = [
             [each for each in asking if each.group == group] for group in dict.fromkeys(s.group for s in asking)
         ]
@@ -82,21 +45,20 @@ class Tracking(AboutServices):
         aside = f" This check does not judge {some([each.tag for each in asking])}." if signals and asking else ""
         for together in signals or by_group:
             first = min(together, key=lambda service: service.begins)
+            ends = max(each.ends or math.inf for each in together)
+            figures: dict[str, Any] = {"service": first.tag}
+            figures |= {"services": [each.tag for each in together]} if len(together) > 1 else {}
             try:
-                passed, reason, figures = self._judge(first, max(each.ends or math.inf for each in together), responses)
+                finding, remark = self.by_either_baseline(first, responses, partial(self._find, ends=ends))
+                passed, (reason, failed_at) = not finding.failure, finding.failure or (finding.praise(), None)
+                figures |= finding.figures | {"baseline": finding.baseline.kind, "failed_at": failed_at}
             except NoBaseline as cause:
-                passed, reason, figures = False, str(cause), {}
-            verdicts.append(
-                Verdict(
-                    passed,
-                    f"{first.group}, from {iso(first.begins)}: {reason}{aside}",
-                    figures,
-                    f"tracking of {first.tag}",
-                )
-            )
+                passed, reason, remark = False, str(cause), ""
+            sentence = f"{first.group}, from {iso(first.begins)}: {reason}{remark}{aside}"
+            verdicts.append(Verdict(passed, sentence, figures, f"tracking of {first.tag}"))
         return verdicts or [Verdict(False, "no signal or service was posted, so there is nothing to look at.", {})]
 
-    def _judge(self, first: Service, ends: float, responses: Responses) -> tuple[bool, str, dict[str, Any]]:
+    def _find(self, first: Service, responses: Responses, ends: float) -> Finding:
         response = responses.of(first, 0)
         times, spans_s = response.times, response.spans_s
         window = (times >= first.opens) & (times < ends)
@@ -104,26 +66,20 @@ class Tracking(AboutServices):
             raise NoBaseline("it asks for no change during the run, so there is nothing to look at.")
         if np.isnan(response.delivered_w[window]).any():
             raise NoBaseline("the group's power is not known for part of the window.")
-        error_w = (response.delivered_w - response.requested_w)[window]
+        recovering = responses.recovering(first, times, self.recovery_s)
+        judged = window & ~recovering if response.requested_w[window & ~recovering].any() else window
+        error_w = (response.delivered_w - response.requested_w)[judged]
         rms_w, signal_rms_w = (
-            math.sqrt(np.average(each**2, weights=spans_s[window])) for each in (error_w, response.requested_w[window])
+            math.sqrt(np.average(each**2, weights=spans_s[judged])) for each in (error_w, response.requested_w[judged])
         )
         start, last = times[window][0], times[-1] + spans_s[-1]
+        scored_w = np.nan_to_num(np.where(window & ~judged, response.requested_w, response.delivered_w))
         signal = means_over(times, spans_s, response.requested_w, start, min(ends, last))
-        score = three_part_score(signal, means_over(times, spans_s, np.nan_to_num(response.delivered_w), start, last))
+        score = three_part_score(signal, means_over(times, spans_s, scored_w, start, last))
 
         limit_w = self.max_rms_w or self.max_rms * signal_rms_w
-        passed = rms_w <= limit_w and (score is None or score.total >= self.min_score)
-        figures = {
-            "service": first.tag,
-            "rms_error_w": rms_w,
-            "rms_error": rms_w / signal_rms_w,
-            "score": score.total if score else None,
-        }
-        figures |= {} if self.baseline_w is None else {"baseline_w": self.baseline_w}
-        figures |= (score._asdict() if score else {}) | {
-            "failed_at": None if passed else float(times[window][np.abs(error_w).argmax()])
-        }
+        figures = {"rms_error_w": rms_w, "rms_error": rms_w / signal_rms_w, "score": score.total if score else None}
+        figures |= ({} if self.baseline_w is None else {"baseline_w": self.baseline_w}) | (score._asdict() if score else {})
         reason = f"the RMS error was {watts(rms_w)} ({rms_w / signal_rms_w:.1%} of the signal's"
         reason += f", {rms_w / abs(self.baseline_w):.1%} of the baseline" if self.baseline_w else ""
         reason += f"; the limit is {watts(limit_w)})"
@@ -132,4 +88,45 @@ class Tracking(AboutServices):
             reason += f" and the score {score.total:.3f} ({parts}; {self.min_score:g} is needed)"
         else:
             reason += ", and so short or constant a signal has no score"
-        return passed, reason + (f" ({response.baseline})." if response.baseline else "."), figures
+
+        failure: Failure | None
+        if rms_w > limit_w or (score and score.total < self.min_score):
+            failure = f"did not follow the signal: {reason}", float(times[judged][np.abs(error_w).argmax()])
+        else:
+            slight_w = _LET_GO * signal_rms_w if response.baseline.is_exact else max(_LET_GO * signal_rms_w, limit_w)
+            failure = self._leaving(first, responses.run, response, judged)
+            failure = failure or self._holding_on(first, responses.run, response, window, slight_w)
+            failure = failure and (f"{failure[0]}; otherwise {reason}", failure[1])
+        return Finding(failure, lambda: reason, response.baseline, figures)
+
+    def _leaving(self, first: Service, run: Run, response: Response, judged: Flags) -> Failure | None:
+        """A step that is further than the tolerance from all that was asked during the response time."""
+        if self.tolerance is None:
+            return None
+        times, requested_w, delivered_w = response.times, response.requested_w, response.delivered_w
+        _, least_w, most_w = allowed_lag(run, first.group, times, requested_w, self.response_time)
+        beyond_w = np.where(judged, np.maximum(least_w - delivered_w, delivered_w - most_w), 0)
+        margin_w, row = self.tolerance * np.abs(requested_w[judged]).max(), beyond_w.argmax()
+        if beyond_w[row] <= margin_w:
+            return None
+        seconds = number(round(response.spans_s[beyond_w > margin_w].sum(), 3))
+        gave = f"at {iso(times[row])} it gave {watts(delivered_w[row])} where {watts(requested_w[row])} was asked"
+        return f"left the signal by more than {watts(margin_w)} for {seconds} s: {gave}", float(times[row])
+
+    def _holding_on(
+        self, first: Service, run: Run, response: Response, window: Flags, slight_w: float
+    ) -> Failure | None:
+        """After the response time the group still leans the way of the signal's last value, and is not recharging."""
+        times, requested_w, spans_s = response.times, response.requested_w, response.spans_s
+        ends, longer_s = times[window][-1] + spans_s[window][-1], max(self.response_time, spans_s.max())
+        after = (times >= ends + self.response_time) & (times < ends + self.response_time + longer_s)
+        after &= ~busy(run, first.group, times, self.response_time, bands=False) & ~np.isnan(response.delivered_w)
+        if not after.any():
+            return None
+        kept_w, last_w = float(response.delivered_w[after].mean()), requested_w[window & (times >= ends - longer_s)]
+        is_last = last_w.min() - slight_w <= kept_w <= last_w.max() + slight_w
+        is_recharge = kept_w * (requested_w[window] @ spans_s[window]) < 0
+        if abs(kept_w) <= slight_w or not (is_last or (kept_w * last_w[-1] > 0 and not is_recharge)):
+            return None
+        seconds = number(round(times[after][0] - ends, 3))
+        return f"did not let go: {seconds} s after the signal ended it still gave {watts(kept_w)}", float(times[after][0])

@@ -1,20 +1,25 @@
 """Every voltage stays within its limits."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
+from me.arrays import Floats
 from me.checks.check import CheckContext
 from me.checks.limits import LimitCheck
+from me.checks.samples import Watched
 from me.errors import InputError
 from me.files.settings import Locations
+from me.model.locations import Locator
 from me.phrases import count
 from me.record.run import Run, Verdict
 
 
 class Voltage(LimitCheck):
     """The check `voltage`."""
+
+    uses_baseline: ClassVar[bool] = True
 
     # ANSI C84.1, range A
     min_pu: Annotated[float, Field(ge=0, le=2)] = 0.95
@@ -29,14 +34,24 @@ class Voltage(LimitCheck):
             context.findings.error(
                 f"{context.place}: min_pu, {self.min_pu:g}, is not below max_pu, {self.max_pu:g}. Swap them."
             )
-        if context.locator and not context.locator.live_nodes(self.at, self.ignore, context.place).any():
-            raise InputError(f"{context.place}: `at` and `ignore` leave no node with voltage to look at. Widen them.")
+        if context.locator:
+            watched = self._watched(context.locator, context.place)
+            if not watched.rows:
+                hint = "Widen them."
+                raise InputError(f"{context.place}: `at` and `ignore` leave no node with voltage to look at. {hint}")
+            context.evidence.watch(watched.table, watched.selection, watched.rows)
+
+    def _watched(self, locator: Locator, place: str) -> Watched:
+        rows = np.flatnonzero(locator.live_nodes(self.at, self.ignore, place)).tolist()
+        selection = ", ".join(self.at or ["all"]) + (f" less {', '.join(self.ignore)}" if self.ignore else "")
+        return Watched("voltages", "voltage_pu", rows, selection)
+
+    def _depth_pu(self, _: Floats, pu: Floats) -> Floats:
+        return np.asarray(np.maximum(self.min_pu - pu, pu - self.max_pu))
 
     def judge(self, run: Run) -> list[Verdict]:
-        rows = np.flatnonzero(run.site.locator.live_nodes(self.at, self.ignore, "")).tolist()
-        found = self.excursions(
-            run, "voltages", "voltage_pu", rows, lambda _, pu: np.maximum(self.min_pu - pu, pu - self.max_pu)
-        )
+        watched = self._watched(run.site.locator, "")
+        rows, found = watched.rows, self.excursions(run, watched, self._depth_pu)
         if found is None:
             return [Verdict(False, "no voltage was measured.", {})]
         figures: dict[str, Any] = {"min_pu": self.min_pu, "max_pu": self.max_pu, "depth_pu": max(found.depth, 0)}
@@ -54,4 +69,7 @@ class Voltage(LimitCheck):
         measured = f"{found.columns_measured:,} measured of " if found.columns_measured < len(rows) else ""
         within = f"{measured}{count(len(rows), 'node')} stayed within {limits}, from {reached}."
         worst = f"the {side} was {found.worst.value:.4f} pu at {figures[f'{side}_at']}"
-        return self.verdict(found, "node", limits, worst, within, figures)
+        aside = self.with_no_derms(
+            run, watched, self._depth_pu, figures, lambda each: f"{each.lowest.value:.4f} to {each.highest.value:.4f} pu"
+        )
+        return self.verdict(found, "node", limits, worst, within, figures, aside)

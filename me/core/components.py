@@ -1,7 +1,7 @@
 """A run's ordered list of components, and the calls of their hooks."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial, reduce
 from typing import Any
@@ -29,6 +29,7 @@ class Components:
     def __init__(self, scenario: Scenario, journal: Journal) -> None:
         self._scenario, self._journal = scenario, journal
         self.parts: list[Part[Component]] = []
+        self._alike: Counter[str] = Counter()
         self.resolved: dict[str, Any] = {}  # the keys that are lists of parts
         self.opened: list[tuple[Part[Component], list[str]]] = []  # with the tables of each
         findings, errors_before = journal.findings, len(journal.findings.errors)
@@ -54,17 +55,27 @@ class Components:
 
     def prepare(self, simulation: Simulation | None, cleanup: ExitStack) -> None:
         """`simulation` is None if input errors have kept the feeder or the DERs from being known."""
-        findings, seed, alike = self._journal.findings, self._scenario.config.simulation.seed, Counter[str]()
-        errors_before = len(findings.errors)
+        errors_before = len(self._journal.findings.errors)
         for part in self.parts if simulation else ():
             assert simulation
-            alike[part.name] += 1
-            context = ComponentContext(simulation, self._journal, seed, f"{part.name} {alike[part.name]}", part.place)
-            cleanup.callback(close_part, part, self._journal.warn)
-            with findings.collect(), blame(part.call("prepare")):
-                part.instance.prepare(context)
-            self.opened.append((part, context.tables))
-        self.whole &= len(findings.errors) == errors_before and len(self.opened) == len(self.parts)
+            self._prepare(part, simulation, cleanup)
+        self.whole &= len(self._journal.findings.errors) == errors_before and len(self.opened) == len(self.parts)
+
+    def add(self, components: Sequence[Component], simulation: Simulation | None, cleanup: ExitStack) -> None:
+        """Those that no key of the scenario names, once the others are prepared."""
+        for part in (Part(each, "", {"type": type(each).__name__}) for each in components):
+            if simulation:
+                self.parts.append(part)
+                self._prepare(part, simulation, cleanup)
+
+    def _prepare(self, part: Part[Component], simulation: Simulation, cleanup: ExitStack) -> None:
+        self._alike[part.name] += 1
+        seed, stream = self._scenario.config.simulation.seed, f"{part.name} {self._alike[part.name]}"
+        context = ComponentContext(simulation, self._journal, seed, stream, part.place)
+        cleanup.callback(close_part, part, self._journal.warn)
+        with self._journal.findings.collect(), blame(part.call("prepare")):
+            part.instance.prepare(context)
+        self.opened.append((part, context.tables))
 
     def hook(self, name: str) -> list[Callable[[Any], None]]:
         """The methods of this name that do something, to be called in turn."""

@@ -77,6 +77,7 @@ class MCConfiguration(Settings):
     der_sources: list[Any] = Field(default_factory=list)  # each part checks its own keys
     grid_operator: GridOperatorSettings = Field(default_factory=GridOperatorSettings)
     derms: Any = None
+    baseline: Literal["no_derms", "no_services", "before"] = "no_derms"
     links: list[LinkSettings] = Field(default_factory=list)
     components: list[Any] = Field(default_factory=list)
     checks: list[Any] = Field(default_factory=list)

@@ -9,18 +9,18 @@ from typing import Any, Self
 
 import yaml
 
+from me.core.baseline import planned_baseline, review_baseline
 from me.core.interrupts import interrupts_held
-from me.core.judging import judge
+from me.core.judging import judge, unjudged_services
 from me.core.measurement_processor import EDMMeasurementProcessor
-from me.core.repeats import controllable_sources_repeat
 from me.core.setup import set_up
 from me.core.timekeeper import EDMTimekeeper, Progress
-from me.core.twin import DOES_NOT_REPEAT, Twin, planned_baseline
+from me.core.twin import Twin
 from me.edm.pacing import Pacer, TimeSource
 from me.errors import DERMSFailure, MEError
 from me.files.text import write_atomically
 from me.phrases import iso, short_path
-from me.record.folder import SCENARIO, SITE, SUMMARY, TWIN, claim_folder, json_bytes
+from me.record.folder import SCENARIO, SITE, SUMMARY, claim_folder, json_bytes
 from me.record.output_log import MCOutputLog
 from me.record.run import Run, Verdict
 from me.record.summary import Baseline, Summary
@@ -44,6 +44,7 @@ class EDMCore:
     ) -> None:
         with ExitStack() as cleanup:
             self.setup = set_up(config, overrides, cleanup)
+            review_baseline(self.setup)
             self._cleanup = cleanup.pop_all()
         self._overrides, self._shared_twin = overrides, shared_twin
         self._time_source = time_source or Pacer(self.setup.edm.clock)
@@ -62,7 +63,7 @@ class EDMCore:
             scenario.name, scenario.config.edm.backend, setup.site.clock, setup.simulation.tables, setup.journal
         )
         planned = planned_baseline(setup)
-        summary.baseline = Baseline("before", "the run did not finish") if planned.kind == "twin" else planned
+        summary.baseline = Baseline("before", "the run did not finish") if planned.is_run else planned
         files = {
             SITE: json_bytes(setup.site.to_json()),
             SCENARIO: yaml.safe_dump(setup.resolved(), sort_keys=False).encode(),
@@ -96,23 +97,23 @@ class EDMCore:
         setup, journal = self.setup, self.setup.journal
         with ExitStack() as twins:
             twin = None
-            if planned.kind == "twin":
-                twin = Twin(setup, self._overrides, folder / TWIN, run_twin, self._shared_twin)
+            if planned.is_run:
+                twin = Twin(setup, planned, self._overrides, folder, run_twin, self._shared_twin)
                 twins.callback(twin.stop)
             try:
                 with self._cleanup:
                     self._simulate(folder, summary, progress)
+                if twin:
+                    summary.baseline = twin.result(summary.source_checksum)
             except DERMSFailure as failure:
                 reason = f"at {iso(journal.time)}, the DERMS {failure}"
                 return [Verdict(False, reason, {"failed_at": journal.time}, "derms")]
-            if twin:
-                summary.baseline = twin.result(summary.source_checksum)
-                if summary.baseline.kind == "twin" and not controllable_sources_repeat(setup.identification, folder):
-                    summary.baseline = Baseline("before", DOES_NOT_REPEAT)
-                if summary.baseline.kind != "twin":
-                    journal.warn(f"The run with no DERMS is no baseline: {summary.baseline.why}.")
+            if twin and summary.baseline != planned:
+                journal.warn(f"The baseline run is not used, since {summary.baseline.why}.")
         write_atomically(folder / SUMMARY, summary.json("running"))
-        return judge(setup, folder)
+        verdicts = judge(setup, folder)
+        summary.unjudged = unjudged_services(Run(folder), verdicts, journal)
+        return verdicts
 
     def _simulate(self, folder: Path, summary: Summary, progress: Progress | None) -> None:
         setup, simulation, journal = self.setup, self.setup.simulation, self.setup.journal
@@ -133,6 +134,7 @@ class EDMCore:
         finally:
             with interrupts_held():
                 summary.steps, summary.source_checksum = timekeeper.steps, simulation.inputs.checksum
+                summary.outcome = processor.outcome.figures()
                 log.close()
 
 

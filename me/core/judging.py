@@ -5,9 +5,12 @@ from pathlib import Path
 from me.checks.verdicts import Judge, power_flow
 from me.core.setup import Setup
 from me.files.parts import blame_all
+from me.phrases import iso, some
 from me.record.folder import CHARTS, write_json
+from me.record.journal import Journal
 from me.record.run import Run, Verdict
 from me.report.own_charts import charts_of_tables, to_store
+from me.services.service import Service
 
 
 def judge(setup: Setup, folder: Path) -> list[Verdict]:
@@ -28,3 +31,30 @@ def judge(setup: Setup, folder: Path) -> list[Verdict]:
     if sections := [section for section in sections if section["charts"]]:
         write_json(folder / CHARTS, {"sections": sections})
     return verdicts + power_flow(shared)
+
+
+def unjudged_services(run: Run, verdicts: list[Verdict], journal: Journal) -> list[str]:
+    """The tags of the posted services that no verdict names in its figures. Each is a warning."""
+    judged = set()
+    for named in (verdict.figures.get(key) for verdict in verdicts for key in ("service", "services")):
+        judged.update(map(str, named) if isinstance(named, list) else [str(named)])
+    by_hint: dict[str, list[Service]] = {}
+    for service in (each for each in run.services if each.tag not in judged):
+        by_hint.setdefault(_why_unjudged(service, run, verdicts), []).append(service)
+    for hint, services in by_hint.items():
+        names = some([f"{each.tag} ({each.type or each.request.kind})" for each in services])
+        journal.warn(f"No check judged {names}, which the grid operator posted. {hint}")
+    return [service.tag for service in run.services if service.tag not in judged]
+
+
+def _why_unjudged(service: Service, run: Run, verdicts: list[Verdict]) -> str:
+    check = service.request.judged_by
+    if service.withdrawn:
+        return "It was cancelled before its window. A check of the type side_effects sees whether the DERMS still acts."
+    if service.opens > run.site.clock.last_time:
+        return f"The window opens after the run's last step, {iso(run.site.clock.last_time)}."
+    if service.asks_nothing:
+        return "It asks for nothing that ME can judge."
+    if service.origin == "rule" and any(verdict.figures.get("type") == check for verdict in verdicts):
+        return "A service that a rule ends within the response time is not judged."
+    return f"A check of the type {check}{' with posted: true' * (check == 'feeder_head')} judges such a service."

@@ -5,12 +5,14 @@ from typing import get_args
 import numpy as np
 
 from me.arrays import EMPTY, Complexes, Floats
+from me.core.outcome import OutcomeMeter
 from me.core.setup import Setup
+from me.core.zone_meter import ZoneMeter
 from me.edm.interface import Measurement
 from me.grid_operator.rules.rule import GridState
 from me.record.tables import TableName
 
-_AT_EACH_MEASUREMENT = (*get_args(TableName), "der_buses", "fleets")
+_AT_EACH_MEASUREMENT = (*get_args(TableName), "der_buses", "fleets", "head_samples")
 
 
 class EDMMeasurementProcessor:
@@ -23,6 +25,8 @@ class EDMMeasurementProcessor:
         self._sensor, self._inputs, self._log = simulation.sensor, simulation.inputs, simulation.log
         self._hooks = setup.components.hook("on_measurement")
         self._logs_groups = "groups" in simulation.tables
+        self._zones = ZoneMeter(site, simulation.inputs) if "zones" in simulation.tables else None
+        self.outcome = OutcomeMeter(site)
         self._due = {table: site.clock.start_time for table in simulation.tables if table in _AT_EACH_MEASUREMENT}
         self._no_state = np.full(len(site.ders), np.nan)
         self._voltages: tuple[Complexes | None, tuple[Floats, ...], bool] = None, (), False
@@ -37,40 +41,45 @@ class EDMMeasurementProcessor:
         for table in due:
             self._due[table] = round(time + self._site.intervals_s.get(table, 0), 6)
         self._log.append(time, {table: self._columns(table, measurement) for table in due})
+        self.outcome.add_measurement(measurement)
+        grid = None
+        if self._hooks or self._sensor.has_rules:
+            grid = GridState(self._area, measurement, self._meter.of_buses(self._bus_powers(measurement)))
         for hook in self._hooks:
-            hook(GridState(self._area, measurement, self._group_powers(measurement)))
+            hook(grid)
 
         if self._voltages[2]:
             self.latest = measurement
-            if self._sensor.has_rules:
+            if grid and self._sensor.has_rules:
                 commanded = self._meter.of_ders(self._inputs.commanded_change_w().astype(complex)).real
-                self._sensor.sense(GridState(self._area, measurement, self._group_powers(measurement)), commanded)
-        if self._logs_groups and "groups" not in self._site.intervals_s:
-            self._log_groups(time, self._group_powers(measurement))
+                self._sensor.sense(grid, commanded)
+        if "groups" not in self._site.intervals_s:
+            self._log_sums(time, self._bus_powers(measurement), self._inputs.drawn)
 
     def on_solution(self, time: float, ders: Complexes | None) -> None:
         """Where every step's result is known, groups are logged at every step, so that nothing hides between two."""
+        ders = np.full(len(self._site.ders), EMPTY) if ders is None else ders
+        self._log_sums(time, self._meter.by_bus(ders), ders)
+
+    def _bus_powers(self, measured: Measurement) -> Complexes:
+        return self._meter.by_bus(measured.ders) if measured.der_buses is None else measured.der_buses
+
+    def _log_sums(self, time: float, bus_powers: Complexes, ders: Complexes) -> None:
+        sums: dict[str, tuple[Floats, ...]] = {}
         if self._logs_groups:
-            self._log_groups(
-                time, np.full(len(self._meter.names), EMPTY) if ders is None else self._meter.of_ders(ders)
-            )
-
-    def _group_powers(self, measured: Measurement) -> Complexes:
-        return (
-            self._meter.of_ders(measured.ders)
-            if measured.der_buses is None
-            else self._meter.of_buses(measured.der_buses)
-        )
-
-    def _log_groups(self, time: float, powers: Complexes) -> None:
-        self._log.append(time, {"groups": (powers.real, powers.imag, self._sensor.requested_w(time))})
+            powers = self._meter.of_buses(bus_powers)
+            sums["groups"] = powers.real, powers.imag, self._sensor.requested_w(time)
+        if self._zones:
+            sums["zones"] = self._zones.columns(bus_powers, ders)
+        if sums:
+            self._log.append(time, sums)
 
     def _columns(self, table: str, measured: Measurement) -> tuple[Floats, ...]:
         inputs = self._inputs
         match table:
             case "voltages":
                 return self._voltages[1]
-            case "feeder_head":
+            case "feeder_head" | "head_samples":
                 return measured.feeder_head.real, measured.feeder_head.imag
             case "ders":
                 states = (

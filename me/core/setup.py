@@ -10,6 +10,7 @@ from typing import Any
 from me.checks import CHECKS
 from me.checks.check import Check, CheckContext
 from me.components.component import Simulation
+from me.components.evidence import Evidence
 from me.core.components import Components
 from me.core.configuration import Scenario, read_scenario, refuse_too_many_ders
 from me.core.derms_setup import connection_of, session_of
@@ -29,7 +30,7 @@ from me.inputs.assignment import DERAssignmentHandler, refuse_shared_ids
 from me.inputs.identification import Declared, DERIdentificationManager
 from me.inputs.input_interface import MCInputInterface, declare
 from me.inputs.source import DERSource, SourceContext
-from me.model.der_ems import DERFile
+from me.model.der_ems import DERFile, buses_of
 from me.model.der_file import read_der_file
 from me.model.loads import Loads, read_profile
 from me.model.locations import Groups, Locator
@@ -110,7 +111,9 @@ def set_up(path: Path, overrides: Mapping[str, Any], cleanup: ExitStack) -> Setu
     area = ServiceArea(site, GroupMeter(site)) if site else None
     operator = read_plan(config.grid_operator, document, clock, groups, area, findings)
     tables = [*scenario.tables, *(edm.extra_tables if edm else ())]
-    tables += ["groups"] * bool(groups) + ["fleets"] * bool(identification.fleets)
+    tables += ["groups"] * bool(groups) + ["zones"] * bool(identification.ids and (groups or identification.fleets))
+    tables += ["fleets", "discomfort"] * bool(identification.fleets)
+    tables += ["head_samples"] * ("feeder_head" in tables and "feeder_head" in config.log.intervals)
     tables += [*["links"] * bool(config.links), "traces"] if config.derms is not None else []
     simulation = None
     if area and edm:
@@ -128,11 +131,15 @@ def set_up(path: Path, overrides: Mapping[str, Any], cleanup: ExitStack) -> Setu
         with findings.collect():
             session = session_of(scenario, derms, simulation, output, components.whole)
     checks = CHECKS.build_all(config.checks, document, ("checks",), findings)
+    evidence = Evidence(set(config.log.intervals))
     for check in checks:
         with findings.collect(), blame(check.call("prepare")):
             check.instance.prepare(
-                CheckContext(clock, journal, check.place, tables, components.whole, locator, operator.schedule)
+                CheckContext(clock, journal, check.place, tables, components.whole, locator, operator.schedule, evidence)
             )
+    components.add(evidence.recorders(), simulation, cleanup)
+    if derms and not config.checks and config.grid_operator.posts:
+        findings.warn("The scenario has a DERMS and no check, so nothing that the DERMS does is judged. Add `checks`.")
     check_output(config.grid_operator, document, findings)
 
     findings.raise_errors()
@@ -159,6 +166,7 @@ def _ders(
     with findings.collect():
         edm.check(identification.der_ems)
     fleets = [fleet for fleet, _ in identification.fleets]
+    live = [em for each, span in identification.spans if each.part.instance.live for em in identification.der_ems[span]]
     return identification, SiteModel(
         edm.clock,
         locator.feeder,
@@ -169,6 +177,7 @@ def _ders(
         _intervals_s(scenario, edm, findings),
         [link.path for link in scenario.config.links if scenario.config.derms is not None],
         {fleet.name: fleet.fields for fleet in fleets},
+        live_buses=buses_of(live),
     )
 
 
@@ -198,7 +207,7 @@ def _edm(
 
 
 def _intervals_s(scenario: Scenario, edm: EDM, findings: Findings) -> dict[str, float]:
-    intervals_s: dict[str, float] = {"groups": edm.clock.timestep_s} if edm.knows_every_step else {}
+    intervals_s: dict[str, float] = dict.fromkeys(["groups", "zones"], edm.clock.timestep_s) if edm.knows_every_step else {}
     measured_s = edm.clock.measurement_interval_s
     every_measurement = replace(edm.clock, timestep_s=measured_s)
     for table, interval_s in scenario.config.log.intervals.items():

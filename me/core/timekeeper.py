@@ -45,6 +45,7 @@ class EDMTimekeeper:
         """After the last step."""
         time = self._edm.clock.end_time
         self._move_to(time)
+        self._inputs.dispatch.finish()
         for hook in self._finish:
             hook(time)
         if self._derms:
@@ -58,6 +59,7 @@ class EDMTimekeeper:
             self._processor.on_solution(self._journal.time, solution.ders)
         if self.steps:
             self._inputs.advance(solution.ders if solution else None)
+            self._processor.outcome.add_step(self._inputs.curtailed_w())
             for hook in self._after_step:
                 hook(self._journal.time)
         self._journal.time = time

@@ -1,10 +1,8 @@
-"""The baseline run, or twin: the same scenario and seed with no DERMS, which shows what would have happened unasked.
+"""The baseline run, or twin: the same scenario and seed, which shows what would have happened unasked.
 
 Run as a module, it reads a pickled function and its job from its standard input. SIGTERM interrupts it as Ctrl-C does.
 """
 
-import copy
-import hashlib
 import pickle
 import signal
 import sys
@@ -12,70 +10,72 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from me.core.baseline import baseline_overrides, without_derms
+from me.core.repeats import controllable_sources_repeat
 from me.core.setup import Setup
-from me.errors import MEError
+from me.errors import DERMSFailure, InputError, MEError
 from me.files.copies import link_tree, mirrored
 from me.hosting.child import Child
 from me.hosting.signals import repeat_lost_interrupts
+from me.record.folder import NO_DERMS_RUN, TWIN
 from me.record.run import Run
 from me.record.summary import Baseline
 
 _WORTH_A_PROCESS = 3e6  # steps × (nodes + DERs + a fixed cost): about the second that a new Python takes to start
 _FIXED_COST = 300
 _GRACE_S = 10  # for its process to end by itself, once it has been told to
-_WITH_NO_DERMS = dict.fromkeys(["derms", "links", "checks", "grid_operator.output"]) | {"simulation.pace": "fast"}
-DOES_NOT_REPEAT = "a source of your own does not repeat; let it draw from context.rng"
+_DOES_NOT_REPEAT = "a source of your own does not repeat; let it draw from context.rng"
 
 RunTwin = Callable[[Path, Mapping[str, Any], Path], None]
 
 
-def planned_baseline(setup: Setup) -> Baseline:
-    live = [source.part.settings["type"] for source, _ in setup.identification.spans if source.part.instance.live]
-    if live:
-        return Baseline("before", f"the source {Path(live[0]).name} is live")
-    if not setup.edm.repeatable:
-        return (
-            Baseline("before", f"the back end is {setup.scenario.config.edm.backend}")
-            if setup.derms
-            else Baseline("self")
-        )
-    if not setup.derms:
-        return Baseline("self")
-    needed = setup.operator.rules or any(check.instance.uses_baseline for check in setup.checks)
-    return Baseline("twin") if needed else Baseline("before", "no check needed one")
-
-
-def without_derms(overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """The overrides that make a run's twin."""
-    dropped = tuple(f"{key}." for key in _WITH_NO_DERMS)
-    return {key: value for key, value in overrides.items() if not f"{key}.".startswith(dropped)} | _WITH_NO_DERMS
-
-
-def baseline_key(setup: Setup) -> str:
-    """A digest of the very scenario that the twin reads. On the same files, runs with one key have one twin."""
-    document = copy.deepcopy(setup.scenario.document)
-    for key, value in _WITH_NO_DERMS.items():
-        document.set(key, value)
-    sections = sorted(document.data.items())
-    return hashlib.sha256(ascii((str(document.path.absolute()), sections)).encode()).hexdigest()
-
-
 class Twin:
-    """A run's baseline run. A long one runs beside it, a short one after it, and a `shared` one has already run."""
+    """A run's baseline run. A long one runs beside it, a short one after it, and a `shared` one has already run.
+
+    One that has the DERMS always runs after it, since two of a DERMS may fight over a port or a file.
+    """
 
     def __init__(
-        self, setup: Setup, overrides: Mapping[str, Any], folder: Path, run_twin: RunTwin, shared: Path | None
+        self,
+        setup: Setup,
+        planned: Baseline,
+        overrides: Mapping[str, Any],
+        run_folder: Path,
+        run_twin: RunTwin,
+        shared: Path | None,
     ) -> None:
-        site = setup.site
-        self._job = setup.scenario.document.path.absolute(), without_derms(overrides), folder
-        self._folder, self._run_twin, self._setup, self._shared = folder, run_twin, setup, shared
+        self._setup, self._planned, self._overrides = setup, planned, overrides
+        self._run_folder, self._folder, self._run_twin, self._shared = run_folder, run_folder / TWIN, run_twin, shared
+        self._config, site = setup.scenario.document.path.absolute(), setup.site
+        self._job = self._config, baseline_overrides(setup, planned, overrides), self._folder
         self._process: Child | None = None
-        if not shared and site.clock.steps * (len(site.feeder.nodes) + len(site.ders) + _FIXED_COST) > _WORTH_A_PROCESS:
+        cost = site.clock.steps * (len(site.feeder.nodes) + len(site.ders) + _FIXED_COST)
+        if cost > _WORTH_A_PROCESS and not (shared or planned.no_services):
             self._process = Child.of_module(__name__, pipes="input", grace_s=_GRACE_S)
             self._process.send((run_twin, self._job))
 
     def result(self, checksum: int) -> Baseline:
         """Wait for it, and say whether it is a true baseline for a run whose own sources gave `checksum`."""
+        try:
+            self._finish()
+        except InputError as error:
+            if not self._planned.elsewhere:
+                raise
+            return Baseline("before", f"{self._planned.why}, and the scenario cannot run without it ({error})")
+        twin = Run(self._folder)
+        for verdict in (each for each in twin.checks if each.name == "derms"):
+            raise DERMSFailure(f"failed in the baseline run, in which nothing is posted: {verdict.reason}")
+        if cause := self._difference(twin, checksum):
+            return Baseline("before", cause)
+        if self._planned.no_services and _derms_acted(twin):
+            self._run_twin(self._config, without_derms(self._overrides), self._run_folder / NO_DERMS_RUN)
+        return self._planned
+
+    def stop(self) -> None:
+        if self._process:
+            self._process.stop()
+
+    def _finish(self) -> None:
         if self._shared:
             link_tree(self._shared, self._folder)
         elif self._process is None or self._process.wait() != 0:
@@ -83,17 +83,23 @@ class Twin:
                 cause = Run(self._folder).summary["error"] or "its process was killed"
                 raise MEError(f"The baseline run did not finish: {cause}")
             self._run_twin(*self._job)
-        summary = Run(self._folder).summary
-        ours = {path: f"sha256:{digest}" for path, digest in self._setup.journal.findings.hashes.items()}
-        if any(ours.get(mirrored(Path(path))) != digest for path, digest in summary["inputs"].items()):
-            return Baseline("before", "an input file changed during the run")
-        if summary["source_checksum"] != checksum:
-            return Baseline("before", DOES_NOT_REPEAT)
-        return Baseline("twin")
 
-    def stop(self) -> None:
-        if self._process:
-            self._process.stop()
+    def _difference(self, twin: Run, checksum: int) -> str:
+        """What sets it apart from the run, other than what was left out of it."""
+        setup, summary = self._setup, twin.summary
+        ours = {path: f"sha256:{digest}" for path, digest in setup.journal.findings.hashes.items()}
+        if any(ours.get(mirrored(Path(path))) != digest for path, digest in summary["inputs"].items()):
+            return "an input file changed during the run"
+        if summary["source_checksum"] != checksum:
+            return _DOES_NOT_REPEAT
+        if self._planned.elsewhere and twin.site.zones != setup.site.zones:
+            return f"{self._planned.why}, and without it the other DERs are placed elsewhere"
+        return "" if controllable_sources_repeat(setup.identification, Run(self._run_folder), twin) else _DOES_NOT_REPEAT
+
+
+def _derms_acted(run: Run) -> bool:
+    blocks = run.matrices("zones", ["moved_w", "commanded_change_var"]) if "zones" in run.tables else ()
+    return any(moved_w.any() or change_var.any() for _, moved_w, change_var in blocks)
 
 
 def _main() -> None:

@@ -68,6 +68,7 @@ class StateFields(Generic[Number]):
     min_p_w: Annotated[Number, _Some("W", "The least that it can draw in this step.")]
     max_p_w: Annotated[Number, _Some("W", "The most that it can draw in this step.")]
     own_p_w: Annotated[Number, _Some("W", "What it draws in this step with no command.")]
+    own_q_var: Annotated[Number, _Some("var", "The reactive power that it draws with no command, if that is not 0.")]
     soc: Annotated[Number, _Some("share", "A battery's state of charge.")]
     temperature_c: Annotated[Number, _Some("°C", "The temperature of a heater's water.")]
     needed_wh: Annotated[Number, _Some("Wh", "Until a car is charged, or a heater's thermostat is satisfied.")]

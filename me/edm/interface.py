@@ -1,5 +1,6 @@
 """What the model controller asks of an EDM, and what an EDM calls back."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ class Measurement:
     positions: Floats
     # Where DER-EMs share a meter: the total on each bus of `buses_of(der_ems)`. None if it is the sum of `ders`.
     der_buses: Complexes | None = None
+    losses_w: float = math.nan  # in the feeder's lines and transformers
 
 
 class Solution(NamedTuple):

@@ -18,14 +18,14 @@ class GroupMeter:
         starts = np.cumsum([0, *map(len, members)])
         self._by_bus = csr_array((np.ones(len(columns)), columns, starts), shape=(len(members), len(buses)))
         self._bus_of = np.array([buses[der_em.bus] for der_em in site.ders.values()], dtype=np.intp)
-        self._sum_by_bus = Summer(self._bus_of, len(buses))
+        self.by_bus = Summer(self._bus_of, len(buses))
         self.names = [name for (name,) in site.labels("groups")]
 
     def of_buses(self, bus_powers: Complexes) -> Complexes:
         return np.asarray(self._by_bus @ bus_powers)
 
     def of_ders(self, der_powers: Complexes) -> Complexes:
-        return self.of_buses(self._sum_by_bus(der_powers))
+        return self.of_buses(self.by_bus(der_powers))
 
     def members(self, row: int) -> Floats:
         """1 for each DER that is in the group, and 0 for the others."""

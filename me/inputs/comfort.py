@@ -1,4 +1,4 @@
-"""Notes in the events when a DER lets its owner down. What can befall a DER follows from the fields that it has."""
+"""Notes when a DER lets its owner down, and how far and for how long. What can befall a DER follows from its fields."""
 
 from collections.abc import Callable
 
@@ -12,51 +12,78 @@ from me.record.journal import Journal
 _ROUNDING = 1e-9
 
 
+class _Spells:
+    """The times for which a fleet's DERs have one kind of trouble. Each is an event at its start and a row at its end."""
+
+    def __init__(self, kind: str, fleet: ControlledFleet, journal: Journal) -> None:
+        self._kind, self._ders, self._journal = kind, fleet.ders, journal
+        self.going = np.zeros(fleet.count, dtype=bool)
+        self._since, self._deepest = np.zeros((2, fleet.count))
+
+    def note(self, now: Flags, depths: Floats, time: float, describe: Callable[[int], str]) -> None:
+        """`now` marks the DERs that have the trouble in the step at `time`."""
+        if not (now.any() or self.going.any()):
+            return
+        self._end(self.going & ~now, time)
+        for position in np.flatnonzero(now & ~self.going).tolist():
+            der, self._since[position] = self._ders[position].id, time
+            self._journal.event(self._kind, der, f"{der} {describe(position)}.", time)
+        self.going, self._deepest = now, np.where(now, np.maximum(self._deepest, depths), 0)
+
+    def finish(self) -> None:
+        self._end(self.going, self._journal.time)
+
+    def _end(self, which: Flags, time: float) -> None:
+        for position in np.flatnonzero(which).tolist():
+            since, depth = float(self._since[position]), float(self._deepest[position])
+            self._journal.discomfort(self._ders[position].id, self._kind, since, round(time - since, 6), depth)
+
+
 class ComfortMonitor:
     """The watch on one fleet's owners: for cold water, a car left short, and a battery under its reserve."""
 
     def __init__(self, fleet: ControlledFleet, journal: Journal) -> None:
-        self._fleet, self._journal = fleet, journal
-        self._can_be_in_need = not {"cold_c", "departs"}.isdisjoint(fleet.fields)
-        self._under_reserve, self._cold, self._short, self._withheld = np.zeros((4, fleet.count), dtype=bool)
+        self._fleet, self._can_be_in_need = fleet, not {"cold_c", "departs"}.isdisjoint(fleet.fields)
+        self._all = [_Spells(kind, fleet, journal) for kind in ("under_reserve", "cold_water", "not_charged", "withheld")]
+        self._under_reserve, self._cold, self._short, self._withheld = self._all
+        self._floor = np.full(fleet.count, np.inf)  # the state of charge from which a battery was last discharged
 
     def after_step(self, began: float, ended: float, before: dict[str, Floats], p_w: Floats) -> None:
         """Once the fleet shows its new state. `before` is its state in the step, in which it drew `p_w`."""
         nameplate, state = self._fleet.nameplate, self._fleet.state
         if "reserve" in nameplate:
-            reserve = nameplate["reserve"]
+            reserve, going = nameplate["reserve"], self._under_reserve.going
             under = state["soc"] < reserve - _ROUNDING
-            if under.any() or self._under_reserve.any():
-                under &= (p_w < 0) | self._under_reserve  # one that began under its reserve was not drained
-                new, self._under_reserve = under & ~self._under_reserve, under
-                self._note("under_reserve", new, began, lambda n: f"went under its reserve of {reserve[n]:.0%}")
+            if under.any() or going.any():
+                under &= (p_w < 0) | going  # one that began under its reserve was not drained
+                self._floor = np.where(going, self._floor, np.minimum(before["soc"], reserve))
+                self._under_reserve.note(
+                    under, self._floor - state["soc"], began, lambda n: f"went under its reserve of {reserve[n]:.0%}"
+                )
         if "cold_c" in nameplate:
-            cold = state["temperature_c"] < nameplate["cold_c"]
-            new, self._cold = cold & ~self._cold, cold
-            self._note("cold_water", new, began, lambda n: f"fell below {nameplate['cold_c'][n]:.3g} °C")
+            lack_c = nameplate["cold_c"] - state["temperature_c"]
+            self._cold.note(lack_c > 0, lack_c, began, lambda n: f"fell below {nameplate['cold_c'][n]:.3g} °C")
         if "departs" in state:
             needed_wh = before["needed_wh"] - p_w * ((ended - began) / 3600)
-            short = needed_wh - nameplate["max_p_w"] * np.maximum(before["departs"] - ended, 0) / 3600 > SHORT_ABOVE_WH
+            lack_wh = needed_wh - nameplate["max_p_w"] * np.maximum(before["departs"] - ended, 0) / 3600
             cause = "and can no longer get it before it leaves"
-            self._note(
-                "not_charged", short & ~self._short, began, lambda n: f"needs {needed_wh[n] / 1e3:.3g} kWh, {cause}"
+            self._short.note(
+                lack_wh > SHORT_ABOVE_WH, lack_wh, began, lambda n: f"needs {needed_wh[n] / 1e3:.3g} kWh, {cause}"
             )
-            self._short = (self._short | short) & (before["departs"] > ended)  # until that car is gone
 
     def note_withheld(self, time: float, chosen_w: Floats, on_its_own: Flags) -> None:
         """A DER in need that a command holds below its own control's power, which no baseline run can excuse."""
         if not self._can_be_in_need:
             return
-        in_need = self._cold | self._short
-        if in_need.any() or self._withheld.any():
-            now = in_need & ~on_its_own & (chosen_w < self._fleet.state["own_p_w"] - 1)
-            new, self._withheld = now & ~self._withheld, now
-            self._note("withheld", new, time, lambda n: f"is held back by a command while {self._need(n)}")
+        in_need = self._cold.going | self._short.going
+        if in_need.any() or self._withheld.going.any():
+            lack_w = self._fleet.state["own_p_w"] - chosen_w
+            now = in_need & ~on_its_own & (lack_w > 1)
+            self._withheld.note(now, lack_w, time, lambda n: f"is held back by a command while {self._need(n)}")
+
+    def finish(self) -> None:
+        for spells in self._all:
+            spells.finish()
 
     def _need(self, position: int) -> str:
-        return "its water is cold" if self._cold[position] else "its car cannot be charged in time"
-
-    def _note(self, kind: str, which: Flags, time: float, describe: Callable[[int], str]) -> None:
-        for position in np.flatnonzero(which).tolist():
-            der = self._fleet.ders[position].id
-            self._journal.event(kind, der, f"{der} {describe(position)}.", time)
+        return "its water is cold" if self._cold.going[position] else "its car cannot be charged in time"

@@ -28,6 +28,7 @@ class Dispatch:
         for fleet, span in self.fleets:
             self._only_feeds_in[span] = fleet.nameplate["max_p_w"] <= 0
         self._commanded = {fleet: 0 for fleet, _ in self.fleets}
+        self._decided: dict[ControlledFleet, tuple[Flags, Flags]] = {}  # where commands decide P, and Q, in this step
         self._monitors = {fleet: ComfortMonitor(fleet, journal) for fleet, _ in self.fleets}
         self._terminals = {
             fleet: _mean_of_phases(identification, span, feeder)
@@ -82,7 +83,9 @@ class Dispatch:
         own_p, own_q = np.isnan(p_w), np.isnan(q_var)
         self._commanded[fleet] = commanded = fleet.count - int(np.count_nonzero(own_p & own_q))
         wanted_w = state["own_p_w"]
+        self._decided.pop(fleet, None)
         if commanded:
+            self._decided[fleet] = ~own_p & online, ~own_q & online
             wanted_w = np.where(own_p, wanted_w, _possible_w(p_w, fleet))
             if fleet.commanded_since > self._time and not (own_p & ~(np.abs(q_var) > 0)).all():
                 fleet.commanded_since = self._time
@@ -106,12 +109,22 @@ class Dispatch:
         self._clipped[span] = clipped
         return given, asked
 
-    def commanded_change_w(self, drawn: Complexes) -> Floats:
-        """For each DER under a command, how far it is from what its own control would draw."""
-        change_w = np.zeros(len(drawn))
-        for fleet, span in self.fleets:
-            change_w[span] = (drawn.real[span] - fleet.state["own_p_w"]) * ~np.isnan(self.set_points_w(fleet, span))
-        return change_w
+    def commanded_change(self, drawn: Complexes) -> Complexes | None:
+        """For each DER, how far a command held it from what its own control would draw. None if none is commanded."""
+        if not self._decided:
+            return None
+        change = np.zeros(len(drawn), dtype=complex)
+        for fleet, span in (pair for pair in self.fleets if pair[0] in self._decided):
+            (has_p, has_q), state = self._decided[fleet], fleet.state
+            np.subtract(drawn.real[span], state["own_p_w"], out=change.real[span], where=has_p)
+            if has_q.any():
+                np.subtract(drawn.imag[span], state.get("own_q_var", 0), out=change.imag[span], where=has_q)
+        return change
+
+    def finish(self) -> None:
+        """After the last step."""
+        for monitor in self._monitors.values():
+            monitor.finish()
 
     def totals(self, drawn: Complexes) -> Floats:
         """The columns of the fleets table."""

@@ -10,6 +10,7 @@ import numpy as np
 from me.files.parts import Part
 from me.inputs.controlled import ControlledFleet
 from me.inputs.source import DER, DERSource
+from me.inputs.stand_in import StandIn
 from me.model.der_ems import DEREM
 
 
@@ -24,6 +25,11 @@ class Declared:
     @property
     def name(self) -> str:
         return f"{self.part.place}: {type(self.part.instance).__name__}"
+
+    @property
+    def must_repeat(self) -> bool:
+        """Whether it is a user's class that the baseline run has too, and that may fail to do the same there."""
+        return self.part.is_users and not self.part.instance.live and not isinstance(self.part.instance, StandIn)
 
 
 class DERIdentificationManager:

@@ -61,6 +61,7 @@ class MCInputInterface:
         for fleet, span in identification.fleets:
             own_va[span] = fleet.source.va if isinstance(fleet.source, Fleet) else math.inf
         self._has_ratings = bool((identification.rated_va < own_va).any())
+        self._curtailable = [pair for pair in identification.fleets if "curtailable" in pair[0].nameplate]
         self.dispatch = Dispatch(identification, feeder, journal)
         self.online = np.ones(count, dtype=bool)
         self.requested: Complexes = np.zeros(count, dtype=complex)
@@ -73,12 +74,12 @@ class MCInputInterface:
         for source, span in self.identification.spans:
             if source.fleet:
                 powers[span], requested[span] = self.dispatch.respond(source.fleet, span, self.online[span])
-                if source.part.is_users and time == self._start_time:  # later, commands change what it does
+                if source.must_repeat and time == self._start_time:  # later, commands change what it does
                     for values in (*source.fleet.nameplate.values(), *source.fleet.state.values()):
                         self.checksum = zlib.crc32(values.tobytes(), self.checksum)
             elif not isinstance(source.part.instance, ControllableSource):
                 powers[span] = requested[span] = _power_of(source, time)
-                if source.part.is_users:
+                if source.must_repeat:
                     self.checksum = zlib.crc32(powers[span].tobytes(), self.checksum)
         if not self.online.all():
             powers[~self.online] = 0
@@ -93,7 +94,18 @@ class MCInputInterface:
 
     def commanded_change_w(self) -> Floats:
         """For each DER that follows a command, how far it was in the last step from its own control's power."""
-        return self.dispatch.commanded_change_w(self.drawn) * self.online
+        change = self.dispatch.commanded_change(self.drawn)
+        return np.zeros(len(self.drawn)) if change is None else change.real
+
+    def curtailed_w(self) -> float:
+        """What the DERs that feed in all they can, such as PV, had and did not feed in during the last step."""
+        total_w = 0.0
+        for fleet, span in self._curtailable:
+            nameplate, state = fleet.nameplate, fleet.state
+            had_w = np.minimum(state["available_w"], -nameplate["min_p_w"]) if "available_w" in state else -state["own_p_w"]
+            held_back_w = np.maximum(had_w + self.drawn.real[span], 0)
+            total_w += float(held_back_w @ (self.online[span] & nameplate["curtailable"]))
+        return total_w
 
     def values(self, name: str) -> Floats:
         """The power that every DER last drew, or a field of its state, with NaN for those that lack it."""

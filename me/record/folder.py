@@ -28,6 +28,7 @@ CLOCK = "clock.txt"
 PRICES = "prices.json"
 PROTOCOLS = "protocols.json"
 TWIN = "twin"
+NO_DERMS_RUN = "no_derms"
 POSTED_SERVICES = "OutputtoGSP.xml"
 
 _OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
@@ -88,7 +89,8 @@ def _claim_new(folder: Path, files: Mapping[str, bytes]) -> bool:
 def _claim_existing(folder: Path, files: Mapping[str, bytes], tables: Collection[str]) -> bool:
     """Whoever creates site.json has it. summary.json comes last, so a folder that has one has the others."""
     folder.mkdir(exist_ok=True)
-    ours = (SUMMARY, SCENARIO, SERVICES, CHARTS, REPORT, DERMS_LOG, CLOCK, PRICES, PROTOCOLS, TWIN, POSTED_SERVICES)
+    ours = [SUMMARY, SCENARIO, SERVICES, CHARTS, REPORT, DERMS_LOG, CLOCK, PRICES, PROTOCOLS, POSTED_SERVICES]
+    ours += [TWIN, NO_DERMS_RUN]
     if any((folder / name).exists() for name in ours) or any(table_folder(folder, t).exists() for t in tables):
         return False
     try:

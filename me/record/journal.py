@@ -45,6 +45,11 @@ class Journal:
         with self._lock:
             self._unwritten["traces"] += [(self.time, chart, name, value) for name, value in values.items()]
 
+    def discomfort(self, der: str, kind: str, began: float, duration_s: float, depth: float) -> None:
+        """An owner was let down for a time that is now over."""
+        with self._lock:
+            self._unwritten["discomfort"].append((self.time, der, kind, began, duration_s, depth))
+
     def warn(self, message: str) -> None:
         self.findings.warn(message)
 

@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from me.errors import InputError
 from me.phrases import quote, short_path, suggest
 from me.record import migration
-from me.record.folder import FORMAT_VERSION, SERVICES, SITE, SUMMARY, TWIN, table_folder
+from me.record.folder import FORMAT_VERSION, NO_DERMS_RUN, SERVICES, SITE, SUMMARY, TWIN, table_folder
 from me.record.site import SiteModel
 from me.record.tables import TABLES, Table, TableName
 from me.services.service import Service
@@ -96,8 +96,22 @@ class Run:
 
     @cached_property
     def twin(self) -> "Run | None":
-        """The baseline run: the same scenario with no DERMS, if it was run and is a true baseline."""
+        """The baseline run, if it was run and is a true baseline: the same scenario with no DERMS, or no services."""
         return Run(self.folder / TWIN) if self.summary["baseline"].get("kind") == "twin" else None
+
+    @cached_property
+    def partial_twin(self) -> "Run | None":
+        """As `twin`, but also a baseline run that is true only for the groups that have no live DER."""
+        return Run(self.folder / TWIN) if self.summary["baseline"].get("elsewhere") == "twin" else self.twin
+
+    @cached_property
+    def without_derms(self) -> "Run | None":
+        """The same scenario with no DERMS. A baseline run in which the DERMS moved nothing stands for it."""
+        return Run(self.folder / NO_DERMS_RUN) if self.twin and (self.folder / NO_DERMS_RUN).is_dir() else self.twin
+
+    def unthinned(self, table: str) -> str:
+        """The table that has the feeder head at every measurement, in place of one that `log.intervals` thins."""
+        return "head_samples" if table == "feeder_head" and "head_samples" in self.tables else table
 
     @cached_property
     def site(self) -> SiteModel:

@@ -1,15 +1,30 @@
 """`site.json`: the feeder, the groups and the DERs of a run, so that its tables can be read without its inputs."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from me.arrays import Indices
 from me.clock import Clock
 from me.model.der_ems import DEREM, buses_of
 from me.model.feeder import BranchPhase, Bus, Control, Feeder
 from me.model.locations import Groups, Locator
 from me.record.tables import ALL_DERS, Table
+
+
+NO_GROUP = "no group"
+
+
+class Zone(NamedTuple):
+    """Buses that have DERs and are in just the same groups."""
+
+    groups: list[str]
+    buses: list[str]
 
 
 @dataclass(frozen=True)
@@ -27,6 +42,7 @@ class SiteModel:
     der_fields: dict[str, list[str]] = field(default_factory=dict)  # of each fleet, which say what it can do
     rows: dict[str, list[tuple[str, ...]]] = field(default_factory=dict)  # of the tables that components log
     own_tables: dict[str, Table] = field(default_factory=dict)  # those of them that are not among ME's own
+    live_buses: list[str] = field(default_factory=list)  # those that have a DER of a live source
 
     def interval_s(self, table: str) -> float:
         return self.intervals_s.get(table, self.clock.measurement_interval_s)
@@ -35,13 +51,32 @@ class SiteModel:
     def locator(self) -> Locator:
         return Locator(self.feeder, self.groups)
 
+    @cached_property
+    def zones(self) -> dict[str, Zone]:
+        """The buses that have DERs, gathered by the groups that they are in. So groups may overlap, and zones never."""
+        groups_at: dict[str, list[str]] = {bus: [] for bus in buses_of(self.ders.values())}
+        for group, buses in self.groups.items():
+            for bus in groups_at.keys() & buses:
+                groups_at[bus].append(group)
+        zones: dict[str, Zone] = {}
+        for bus, groups in groups_at.items():
+            zones.setdefault(" & ".join(groups) or NO_GROUP, Zone(groups, [])).buses.append(bus)
+        return zones
+
+    def zone_rows(self, buses: Iterable[str]) -> Indices:
+        """For each of some buses that have DERs, the place of its zone among `zones`."""
+        rows = {bus: row for row, zone in enumerate(self.zones.values()) for bus in zone.buses}
+        return np.array([rows[bus] for bus in buses], dtype=np.intp)
+
     def labels(self, table: str) -> list[tuple[str, ...]]:
         """The labels of a table's rows at one time."""
         feeder = self.feeder
         match table:
             case "voltages":
                 return list(feeder.nodes)
-            case "feeder_head":
+            case "zones":
+                return [(zone,) for zone in self.zones]
+            case "feeder_head" | "head_samples":
                 return [(phase,) for phase in feeder.head_phases]
             case "ders":
                 return [(der, der_em.bus) for der, der_em in self.ders.items()]
@@ -75,6 +110,7 @@ class SiteModel:
             "der_fields": self.der_fields,
             "rows": self.rows,
             "own_tables": {name: table.to_json() for name, table in self.own_tables.items()},
+            "live_buses": self.live_buses,
             "der_ems": [vars(der_em) | {"rated_va": _or_null(der_em.rated_va), "der": der} for der, der_em in der_ems],
         }
 
@@ -96,7 +132,7 @@ class SiteModel:
         rows = {table: list(map(tuple, labels)) for table, labels in data["rows"].items()}
         tables = {name: Table.from_json(name, table) for name, table in data["own_tables"].items()}
         extras = data["fleets"], data["intervals_s"], data["links"], data["der_fields"], rows, tables
-        return cls(Clock(**data["clock"]), feeder, data["groups"], ders, idle, *extras)
+        return cls(Clock(**data["clock"]), feeder, data["groups"], ders, idle, *extras, data.get("live_buses", []))
 
 
 def _or_null(value: float) -> float | None:

@@ -20,6 +20,15 @@ class Baseline(NamedTuple):
 
     kind: Literal["twin", "self", "before"]
     why: str = ""  # there is no baseline run
+    no_services: bool = False  # whether the baseline run has the DERMS and nothing posted, rather than no DERMS
+    elsewhere: Literal["twin", "self"] | None = None  # the kind for groups with no live DER, if `kind` is for the rest
+
+    @property
+    def is_run(self) -> bool:
+        return "twin" in (self.kind, self.elsewhere)
+
+    def to_json(self) -> dict[str, object]:
+        return {key: value for key, value in self._asdict().items() if value or key == "why"}
 
 
 class Summary:
@@ -38,14 +47,18 @@ class Summary:
             "tables": [*tables, "events"],
         }
         self.baseline = Baseline("self")
+        self.outcome: dict[str, float | None] = {}
+        self.unjudged: list[str] = []  # the tags of the services that were posted, and that no check judged
         self.steps = self.source_checksum = 0
         self._versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
 
     def json(self, status: str, verdicts: Sequence[Verdict] = (), error: str | None = None) -> bytes:
         checks = [{"name": each.name} | asdict(each) for each in verdicts]
-        outcome = {"status": status, "error": error, "steps": self.steps, "checks": checks}
+        ending = {"status": status, "error": error, "steps": self.steps, "checks": checks}
         record = {
-            "baseline": self.baseline._asdict(),
+            "baseline": self.baseline.to_json(),
+            "outcome": self.outcome,
+            "unjudged": self.unjudged,
             "warnings": self._journal.warnings(),
             "events": dict(self._journal.counts),
             "wall_time_s": round(time.monotonic() - self._began, 3),
@@ -53,7 +66,7 @@ class Summary:
             "source_checksum": self.source_checksum,
             "versions": self._versions,
         }
-        return json_bytes(self._head | outcome | self._setting | record, indent=2)
+        return json_bytes(self._head | ending | self._setting | record, indent=2)
 
 
 def _version(package: str) -> str:

@@ -58,6 +58,31 @@ _DERS = [
     _SOC,
     _TEMPERATURE,
 ]
+_ZONES = [
+    Column("p_w", "W", "The active power that its DERs drew."),
+    Column("commanded_change_w", "W", "How far commands held them from their own_p_w, together."),
+    Column("commanded_change_var", "var", "The same for reactive power."),
+    Column("moved_w", "W", "The sum of the sizes of the DERs' commanded changes, so that opposite ones do not cancel."),
+    Column("live_p_w", "W", "The power of the DERs that a live source reports and that take no commands."),
+    Column("offline", "count", "The DERs that were offline."),
+]
+_WEAR = [
+    Column("switchings", "count", "How often commands switched it on or off, or turned its power round."),
+    Column("moved_wh", "Wh", "The energy by which commands moved it from its own_p_w, in either direction."),
+    Column("opposed_wh", "Wh", "What a battery charged while those of its zone discharged on the whole, or the reverse."),
+    Column("rated_w", "W", "The larger end of its rated range; 0 if it takes no commands."),
+]
+_EXTREMES = [
+    Column("lowest", "", "The lowest value among those that a check looks at."),
+    Column("lowest_row", "count", "Its place among the table's rows of one time, from 0."),
+    Column("highest", "", "The highest value."),
+    Column("highest_row", "count", "Its place."),
+]
+_DISCOMFORT = [
+    Column("began", "Unix s", "When the owner was first let down. The row is written once that is over."),
+    Column("duration_s", "s", "For how long."),
+    Column("depth", "", "How far at the worst: a share of the capacity, °C, Wh or W, by its kind."),
+]
 _BRANCHES = [
     *_POWER,
     Column("current_a", "A", "The current."),
@@ -103,6 +128,7 @@ _COSTS = [
     Column("excess_uses", "count", "Those of them that were beyond their max_uses."),
     _NEEDED,
     Column("forgone_wh", "Wh", "The energy that cars have left without, so far."),
+    Column("gained_wh", "Wh", "What its batteries hold beyond their starting charge, as energy drawn from the grid."),
 ]
 
 _MEASURED = [
@@ -120,10 +146,19 @@ _MEASURED = [
     Table("costs", ("fleet",), _COSTS),
     Table("links", ("link", "path"), _LINKS, key_count=1),
 ]
+_EVIDENCE = [
+    Table("zones", ("zone",), _ZONES),
+    Table("wear", ("der", "fleet"), _WEAR, key_count=1),
+    Table("extremes", ("table", "selection"), _EXTREMES),
+    Table("head_samples", ("phase",), _POWER),
+]
 _JOURNALED = [
+    Table("discomfort", ("der", "kind"), _DISCOMFORT),
     Table("traces", ("chart", "name"), [Column("value", "", "A figure that the DERMS logged.")]),
     Table("events", ("kind", "subject", "message"), []),
 ]
-MEASURED = {table.name: table for table in _MEASURED}  # with the same rows at each time
+MEASURED = {table.name: table for table in _MEASURED}
 JOURNALED = {table.name: table for table in _JOURNALED}  # with a row whenever there is something to say
-TABLES = MEASURED | JOURNALED
+EVIDENCE = {table.name: table for table in _EVIDENCE}  # kept for checks, so that two runs need not have the same
+TABLES = MEASURED | EVIDENCE | JOURNALED
+NOT_COMPARED = EVIDENCE | JOURNALED

@@ -49,11 +49,11 @@ def sections_of(run: Run, of_users: Sequence[Section]) -> list[Section]:
 
 
 class _Drawing:
-    """The charts of the feeder and its fleets, each beside the baseline run."""
+    """The charts of the feeder and its fleets, each beside the run with no DERMS."""
 
     def __init__(self, run: Run) -> None:
         self._run, self._site, self._clock = run, run.site, run.site.clock
-        self._runs = [(run, "", "solid"), *([(run.twin, NO_DERMS, "dot")] if run.twin else [])]
+        self._runs = [(run, "", "solid"), *([(run.without_derms, NO_DERMS, "dot")] if run.without_derms else [])]
 
     def _limit(self, name: str, value: float) -> Trace:
         seconds = [0, self._clock.end_time - self._clock.start_time]

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from me.arrays import Flags, Floats
+from me.checks.baselines import NoBaseline
 from me.checks.bounds import BoundsKept
 from me.checks.delivery import Delivery
-from me.checks.response import NoBaseline, Responses
+from me.checks.response import Responses
 from me.phrases import count, watts
 from me.record.run import Run
 from me.report.drawing import BLUE, SKY, STRETCHES, Plot, Section, figures_of, line, time_chart
@@ -36,9 +37,11 @@ def services_section(run: Run) -> Section:
     charts = [chart for service in asking if service in shown for chart in _ServiceChart(service, run).draw(responses)]
     baseline = run.summary["baseline"]
     note = {
-        "twin": "Changes are from a baseline run with the same seed and no DERMS.",
+        "twin": "Changes are from a baseline run with the same seed and "
+        + ("the same DERMS, in which nothing is posted." if baseline.get("no_services") else "no DERMS."),
         "self": "There is no DERMS, so nothing changes.",
-        "before": f"Changes are from the time before each window, since there is no baseline run: {baseline['why']}.",
+        "before": ("In groups that have a live DER, changes" if baseline.get("elsewhere") else "Changes")
+        + f" are from the time before each window, since there is no baseline run: {baseline['why']}.",
     }[baseline["kind"]] * any(service.request.is_change for service in shown)
     declared = {each["service"] for each in figures_of(run, "tracking", "baseline_w")}
     declared -= {each["service"] for each in figures_of(run, "service", "tolerance")}
@@ -56,7 +59,7 @@ def _has_a_chart(service: Service, run: Run) -> bool:
     request = service.request
     table = "groups" if request.about == "group" else "feeder_head"
     return table in run.tables and not (
-        service.asks_nothing or isinstance(request, Other) or request.judged_by == "feeder_head"
+        service.asks_nothing or service.withdrawn or isinstance(request, Other) or request.judged_by == "feeder_head"
     )
 
 
@@ -69,19 +72,23 @@ class _ServiceChart:
             next((each for each in figures_of(run, *wanted) if each["service"] == service.tag), None)
             for wanted in (("service", "tolerance"), ("tracking", "baseline_w"))
         )
+        self._recovery_s = (self._judged or {}).get("recovery_time_s", 0)
         begins, ends = service.begins, service.ends or self._clock.end_time
         margin_s = max(_MARGIN_S, (ends - begins) / 4)
         self._span = max(begins - margin_s, self._clock.start_time), min(ends + 2 * margin_s, self._clock.end_time)
 
     def draw(self, responses: Responses) -> Iterator[Plot]:
         service, request = self._service, self._service.request
+        verdicts = (each.figures for each in self._run.checks if each.figures.get("service") == service.tag)
+        if from_own := any(figures.get("baseline") == "own_p_w" for figures in verdicts):
+            responses = responses.from_own_control()
         try:
             asked, traces = self._change(responses) if isinstance(request, PowerChange) else self._bounds(responses)
         except NoBaseline:
             return
         name = service.tag if service.name == service.tag else f"{service.tag} ({service.name})"
         title, unit = (
-            f"{name}: {asked} from {service.subject}",
+            f"{name}: {asked} from {service.subject}" + ", counted from the sum of own_p_w" * from_own,
             f"{'change, ' * request.is_change}k{UNITS[request.quantity]}",
         )
         yield time_chart(self._run, f"service-{service.tag}", title, unit, traces, self._span)
@@ -90,7 +97,7 @@ class _ServiceChart:
         service, judged, traces = self._service, self._judged, []
         asked = "a signal" if service.is_signal else watts(service.power_w)
         if judged:
-            delivery = Delivery(service, responses, judged["tolerance"], judged["response_time_s"])
+            delivery = Delivery(service, responses, judged["tolerance"], judged["response_time_s"], self._recovery_s)
             response, (held, low_w, high_w) = delivery.response, delivery.band_w()
             traces.append(self._trace("", response.times, low_w, held, showlegend=False, **_TOLERANCE))
             fill = {"fill": "tonexty", "fillcolor": "rgba(86,180,233,0.3)"}
@@ -110,7 +117,8 @@ class _ServiceChart:
         for name, bound in zip(("at least", "at most"), service.bounds_at(times), strict=True):
             lines.append((name, bound, _ASKED))
         if judged:
-            kept = BoundsKept(service, measured, self._run, judged["tolerance"], judged["response_time_s"])
+            recovering = responses.recovering(service, times, self._recovery_s)
+            kept = BoundsKept(service, measured, self._run, judged["tolerance"], judged["response_time_s"], recovering)
             lines += [
                 (f"{name}, with the tolerance", edge, line(SKY))
                 for name, edge in (("at least", kept.low), ("at most", kept.high))

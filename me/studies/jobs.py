@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from me.core.baseline import baseline_key, joins_by_itself, without_derms
 from me.core.edm_core import EDMCore
 from me.core.setup import Setup
-from me.core.twin import baseline_key, planned_baseline, without_derms
 from me.errors import InputError, MEError
 from me.files.copies import use_mirror
 from me.model.opendss.script import opendss_classes
@@ -42,7 +42,7 @@ def preview(config: Path, overrides: dict[str, Any]) -> Preview:
                 seed=setup.scenario.config.simulation.seed,
                 units=tuple(sorted({1, setup.site.clock.timestep_s, setup.site.clock.measurement_interval_s})),
                 inputs=inputs,
-                baseline=baseline_key(setup) if planned_baseline(setup).kind == "twin" else None,
+                baseline=baseline_key(setup),
                 twin_overrides=for_twin,
                 **_ties(setup),
             )
@@ -82,12 +82,10 @@ def _ties(setup: Setup) -> dict[str, Any]:
     """What binds a run to something outside it, which runs at the same time would fight over."""
     config, derms = setup.scenario.config, setup.derms.settings if setup.derms else {}
     sources = [source.part for source, _ in setup.identification.spans]
-    from_outside = derms.get("type") in ("http", "external") and not derms.get("command")
-    from_outside |= derms.get("type") == "pem" and bool(derms.get("url"))
     live = any(part.instance.live and part.settings["type"] != "remote" for part in sources)
     causes = {
         "they share one platform": (config.edm.backend != "embedded", False),
-        "the DERMS is started outside ME": (from_outside, True),
+        "the DERMS is started outside ME": (joins_by_itself(setup), True),
         "derms.port is fixed": (derms.get("type") == "http" and derms.get("port"), False),
         "a protocol's port is fixed": (any(each.get("port") for each in derms.get("protocols", ())), False),
         "they read one live source": (live, derms.get("type") != "files"),

@@ -23,8 +23,8 @@ def frequency_charts(run: Run) -> list[Chart]:
     deviations = {"internal, peaks": internal.peak_deviation_hz}  # first, so that it hides no other
     deviations |= {"internal": internal.deviation_hz, "external": external.deviation_hz}
     flows = {"import, peaks": internal.peak_import_w, "import": internal.import_w, "area control error": internal.ace_w}
-    if run.twin:
-        unasked = _by(run.twin.frequency, "area")["internal"]
+    if run.without_derms:
+        unasked = _by(run.without_derms.frequency, "area")["internal"]
         deviations[f"internal{NO_DERMS}"], flows[f"import{NO_DERMS}"] = unasked.deviation_hz, unasked.import_w
     shares = {name: rows.change_w for name, rows in resources.items()}
     shares |= (

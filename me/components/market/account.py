@@ -39,14 +39,18 @@ class Account:
         self._uses += self._using
         price = terms.get("price_per_mwh", np.nan) + terms.get("rise_per_mwh", 0) * np.maximum(self._uses - 1, 0)
         cost = np.where(self._supplied_wh > 0, self._supplied_wh * price, 0).sum() / _WH_PER_MWH
+        gained_wh = np.zeros(self.fleet.count)
+        if "soc" in state:
+            gained_wh = np.nan_to_num((state["soc"] - self._first_soc) * terms["capacity_wh"] / terms["efficiency"])
         if "charged_at_per_mwh" in terms:  # eq. 8. What it takes in during the run is bought at the feeder head.
-            spent_wh = np.maximum(self._first_soc - state["soc"], 0) * terms["capacity_wh"] / terms["efficiency"]
+            spent_wh, gained_wh = np.maximum(-gained_wh, 0), np.maximum(gained_wh, 0)
             paid, self._charge_paid = self._charge_paid, float(spent_wh @ terms["charged_at_per_mwh"]) / _WH_PER_MWH
             cost += self._charge_paid - paid
         excess = self._using & (self._uses > terms.get("max_uses", np.inf))
         needed_wh = np.maximum(state["needed_wh"], 0).sum() if "needed_wh" in state else np.nan
         row = {"supplied_wh": self._supplied_wh.sum(), "cost": cost, "uses": self._using.sum()}
         row |= {"excess_uses": excess.sum(), "needed_wh": needed_wh, "forgone_wh": self.fleet.source.forgone_wh}
+        row["gained_wh"] = gained_wh.sum()
         self._supplied_wh, self._was_active = np.zeros(len(excess)), self._active & self._using
         self._using = np.zeros(len(excess), dtype=bool)
         return {name: float(value) for name, value in row.items()}

@@ -21,8 +21,8 @@ def market_charts(run: Run) -> list[Chart]:
     if own.rise_per_mwh.any():
         prices["before any rise"] = held(own.price_per_mwh - own.rise_per_mwh)
     demand = {"drawn": held(own.bought_wh * to_kw)}
-    if run.twin:
-        demand[f"drawn{NO_DERMS}"] = held(run.twin.market.bought_wh * to_kw)
+    if run.without_derms:
+        demand[f"drawn{NO_DERMS}"] = held(run.without_derms.market.bought_wh * to_kw)
     demand |= {"bid (TFS)": held(own.bid_w / 1e3), "forecast of load": held(own.load_w / 1e3)}
     title = "The feeder's demand in each interval"
     return [

@@ -122,7 +122,8 @@ class Grid:
         if not self._solved:
             voltages, head, ders = (np.full(len(of), EMPTY) for of in (feeder.nodes, feeder.head_phases, self._der_ems))
             return Measurement(time, voltages, head, ders, *branches, np.full(len(feeder.controls), np.nan))
-        return Measurement(time, self._nodes_v, self._meters.feeder_head(), self._drawn, *branches, self._positions)
+        head, losses_w = self._meters.feeder_head(), self._meters.losses_w()
+        return Measurement(time, self._nodes_v, head, self._drawn, *branches, self._positions, losses_w=losses_w)
 
     def _report_unsolved(self, cause: str, powers: Complexes) -> None:
         message = f"The step has no solution: {cause}."

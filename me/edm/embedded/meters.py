@@ -58,6 +58,9 @@ class Meters:
         """Of all the feeder's sources together. A source's power is negative while it feeds."""
         return np.asarray(-1e3 * sum(by_phase @ source.Powers() for source, by_phase in self._sources))
 
+    def losses_w(self) -> float:
+        return float(self._engine.Losses().real)
+
     def branches(self, voltages_v: Complexes) -> tuple[Complexes, Floats]:
         if not len(self._branch_rows):
             return np.empty(0, dtype=complex), np.empty(0)

@@ -63,12 +63,8 @@ class PV(Fleet, SeriesDialect):
         most_w = np.minimum(available_w, inverter.remainder(self.va, self._own_q_var) if self.volt_var else self.va)
         if self.volt_watt:
             most_w = np.minimum(most_w, self._allowed * self._rated_w)
-        return {
-            "min_p_w": 0 - most_w,
-            "max_p_w": self.zeros,
-            "own_p_w": 0 - most_w,
-            "available_w": available_w,
-        }
+        state = {"min_p_w": 0 - most_w, "max_p_w": self.zeros, "own_p_w": 0 - most_w, "available_w": available_w}
+        return state | {"own_q_var": self._own_q_var} if self.volt_var else state
 
     def respond(self, target: Target) -> Complexes:
         p_w, q_var = target.p_w, target.q_var

@@ -1,0 +1,91 @@
+"""What was asked of whom and when, with the time by which a DERMS may follow late."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from me.arrays import Flags, Floats
+from me.record.run import Run
+from me.services.band import Band
+from me.services.service import Service
+
+_INSTANT_S = 1e-4
+_HUGE = 1e300
+
+
+def allowed_lag_s(run: Run, table: str, response_time_s: float) -> float:
+    """How much older than a value the request may be that it follows.
+
+    A step's value holds until the next step, so it must be right for all of that time. A platform's measurement
+    speaks for its own moment only.
+    """
+    step_s = run.site.clock.timestep_s
+    return max(response_time_s - (step_s - _INSTANT_S if run.site.interval_s(table) == step_s else 0), 0)
+
+
+def extremes_over(times: Floats, values: Floats, lag_s: float) -> tuple[Floats, Floats]:
+    """At each time, the least and the most of the values in the last `lag_s`."""
+    # pandas would pass over an infinite value, which here is a bound that is lifted.
+    since = trailing(times, np.clip(values, -_HUGE, _HUGE), lag_s)
+    least, most = (
+        np.where(np.abs(each) == _HUGE, np.copysign(np.inf, each), each) for each in (since.min(), since.max())
+    )
+    return least, most
+
+
+def trailing(times: Floats, values: Floats, seconds: float) -> "pd.api.typing.Rolling":
+    series = pd.Series(values, pd.to_timedelta(np.round(times - times[0], 6), unit="s"))
+    return series.rolling(pd.Timedelta(seconds=max(seconds, _INSTANT_S / 10)))
+
+
+def allowed_lag(
+    run: Run, group: str, times: Floats, requested_w: Floats, response_time_s: float
+) -> tuple[Floats, Floats, Floats]:
+    """For each time, the earliest moment whose request it may still follow, and the least and most asked since."""
+    lag_s = allowed_lag_s(run, "groups", response_time_s)
+    earliest = times - lag_s
+    services = [service for service in run.services if service.group == group]
+    signals_w = requested_w - scheduled_w(services, times)
+    row = np.searchsorted(times, earliest, side="right") - 1
+    then_w = scheduled_w(services, earliest) + np.where(row < 0, 0, signals_w[row])
+    least_w, most_w = extremes_over(times, requested_w, lag_s)
+    return earliest, np.minimum(then_w, least_w), np.maximum(then_w, most_w)
+
+
+def scheduled_w(services: Sequence[Service], times: Floats) -> Floats:
+    """The changes of power that services ask for together, but for signals."""
+    total = np.zeros(len(times))
+    for service in (service for service in services if asks_change(service)):
+        total += np.nan_to_num(service.bounds_at(times)[0], neginf=0)
+    return total
+
+
+def asks_change(service: Service) -> bool:
+    """Whether it asked for a change of power at any time, other than by a signal."""
+    return any(version.power_w for version, _, _ in service.versions)
+
+
+def in_force(service: Service, times: Floats, settling_s: float = 0, lead_s: float = 0) -> Flags:
+    """Its window, with some time after it and before it."""
+    if service.withdrawn:
+        return np.zeros(len(times), dtype=bool)
+    opens, ends = max(service.opens - lead_s, service.posted_at), (service.ends or math.inf) + settling_s
+    return (times >= round(opens, 6)) & (times < round(ends, 6))
+
+
+def shares_ders(run: Run, service: Service, group: str | None) -> bool:
+    """Whether a DERMS may serve a service with DERs of a group, or with None of the whole feeder."""
+    if service.request.about != "group" or group not in run.site.groups:
+        return True
+    return any(group in zone.groups and service.group in zone.groups for zone in run.site.zones.values())
+
+
+def busy(run: Run, group: str | None, times: Floats, settling_s: float, bands: bool = True) -> Flags:
+    """The times at which a service may be the reason why a group's DERs are moved."""
+    any_service = np.zeros(len(times), dtype=bool)
+    for service in (each for each in run.services if not each.asks_nothing and shares_ders(run, each, group)):
+        if bands or not isinstance(service.request, Band):
+            any_service |= in_force(service, times, settling_s)
+    return any_service

@@ -1,0 +1,11 @@
+"""The time that a DERMS gets after something has happened that it could not have known of."""
+
+import numpy as np
+
+from me.arrays import Flags, Floats
+
+
+def within(times: Floats, moments: Floats, duration_s: float) -> Flags:
+    """Which of the times lie at one of the moments, which are in order, or less than `duration_s` after it."""
+    latest = np.append(-np.inf, moments)[np.searchsorted(moments, times, side="right")]
+    return np.asarray(np.round(times - latest, 6) < duration_s)

@@ -1,0 +1,66 @@
+"""What a DERMS's commands cost the DERs and their owners, from the `wear` table and the events."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from me.phrases import count, watts
+from me.record.run import Run
+
+
+class Figure(NamedTuple):
+    """A figure that may have a limit, with the name of the fault and the words for its size."""
+
+    value: float | None
+    fault: str
+    phrase: str
+
+
+def wear_figures(run: Run) -> dict[str, Figure]:
+    wear, fields = run.wear, run.site.der_fields
+    batteries = wear[wear.fleet.isin([fleet for fleet in fields if "capacity_wh" in fields[fleet]])]
+    busiest, opposed_wh, moved_wh = wear.loc[wear.switchings.idxmax()], batteries.opposed_wh.sum(), batteries.moved_wh.sum()
+    evenness, fleet = _evenness(run, wear)
+    figures = {
+        "switchings": Figure(
+            int(busiest.switchings),
+            "wore a DER by switching it",
+            f"{busiest.der} was switched or turned round {count(int(busiest.switchings), 'time')}",
+        ),
+        "throughput_wh": Figure(
+            float(moved_wh), "cycled the batteries too much", f"{watts(moved_wh, 'Wh')} went into or out of them"
+        ),
+        "opposed_wh": Figure(
+            float(opposed_wh),
+            "charged and discharged at once",
+            f"{watts(opposed_wh, 'Wh')} went from some batteries into others of the same group",
+        ),
+        "evenness": Figure(evenness, "used some customers far more than others", f"{fleet} has an evenness of {evenness or 0:.2f}"),
+    }
+    for kind in ("refused", "clipped"):
+        events = _commands(run, kind)
+        first = f", the first being: {events[0]['message'].rstrip('.')}" if events else ""
+        figures[kind] = Figure(len(events), f"sent commands that were {kind}", f"there were {len(events):,}{first}")
+    return figures
+
+
+def _commands(run: Run, kind: str) -> list[dict[str, Any]]:
+    """A DER that takes no commands may be clipped too, by its DER-EM."""
+    takes_commands = set(run.wear.der[run.wear.rated_w > 0])
+    return [event for event in run.events_of(kind) if kind == "refused" or event["subject"] in takes_commands]
+
+
+def _evenness(run: Run, wear: pd.DataFrame) -> tuple[float | None, str]:
+    """Jain's index of the energy moved for each W of rating: 1 if all gave alike, and 1/n if one of n gave all.
+
+    It is found for each fleet within each zone that was used, since a request is for one group. The lowest is given.
+    """
+    zones = np.array(list(run.site.zones))[run.site.zone_rows(der_em.bus for der_em in run.site.ders.values())]
+    able = wear.assign(zone=zones)[wear.rated_w > 0]
+    indices = [
+        (float(use.sum() ** 2 / (len(use) * (use**2).sum())), f"{fleet} in {zone}")
+        for (fleet, zone), use in (able.moved_wh / able.rated_w).groupby([able.fleet, able.zone])
+        if use.any()
+    ]
+    return min(indices) if indices else (None, "")

@@ -1,0 +1,51 @@
+"""The `wear` table: what commands did to each DER over the whole run."""
+
+import numpy as np
+
+from me.arrays import Floats
+from me.components.component import Component, ComponentContext
+from me.record.tables import TABLES
+
+_RUNNING = 0.1  # of its rating: with less, a battery's direction is only noise
+
+
+class Wear(Component):
+    """The counter of switchings and of the energy that was moved."""
+
+    def prepare(self, context: ComponentContext) -> None:
+        site, self._inputs = context.simulation.site, context.simulation.inputs
+        count, identification = len(site.ders), self._inputs.identification
+        fleet_of, self._rated_w = np.full(count, "", dtype=object), np.zeros(count)
+        self._stores, self._switches = np.zeros((2, count), dtype=bool)
+        for fleet, span in identification.fleets:
+            nameplate, fleet_of[span] = fleet.nameplate, fleet.name
+            self._rated_w[span] = np.maximum(nameplate["max_p_w"], -nameplate["min_p_w"])
+            self._stores[span] = "capacity_wh" in nameplate
+            self._switches[span] = nameplate.get("on_off", False) | ("least_w" in nameplate)
+        self._rated_w *= identification.controllable
+        self._zones, self._step_h = site.zone_rows(em.bus for em in site.ders.values()), context.timestep_s / 3600
+        self._switchings, self._moved_wh, self._opposed_wh, self._direction = np.zeros((4, count))
+        self._was_on, self._was_moved = np.zeros((2, count), dtype=bool)
+        self._time = context.start_time
+        self._table = context.open(TABLES["wear"], list(zip(site.ders, fleet_of.tolist(), strict=True)))
+
+    def after_step(self, time: float) -> None:
+        p_w, change_w = self._inputs.drawn.real, self._inputs.commanded_change_w()
+        is_on, is_moved = p_w > 0, change_w != 0
+        if time > self._time:
+            self._switchings += self._switches & (is_on != self._was_on) & (is_moved | self._was_moved)
+        self._was_on, self._was_moved = is_on, is_moved
+        if is_moved.any():
+            self._moved_wh += np.abs(change_w) * self._step_h
+            self._add_batteries(change_w * self._stores)
+
+    def _add_batteries(self, change_w: Floats) -> None:
+        direction = np.sign(change_w) * (np.abs(change_w) > _RUNNING * self._rated_w)
+        self._switchings += direction * self._direction < 0
+        self._direction = np.where(direction == 0, self._direction, direction)
+        of_zone = np.where(np.bincount(self._zones, change_w) < 0, -1, 1)[self._zones]
+        self._opposed_wh += np.maximum(-of_zone * change_w, 0) * self._step_h
+
+    def finish(self, time: float) -> None:
+        energies = {"moved_wh": self._moved_wh, "opposed_wh": self._opposed_wh}
+        self._table.write(time, switchings=self._switchings, rated_w=self._rated_w, **energies)
