@@ -41,8 +41,9 @@ with atheris.instrument_imports(include=["me"]):
     from me.files.dialect import SeriesDialect
     from me.files.text import decode
     from me.findings import Findings
-    from me.grid_operator.listed_services import REQUESTS, listed_service
+    from me.grid_operator.listed_services import listed_service
     from me.grid_operator.rules import RULES
+    from me.grid_operator.service_keys import REQUESTS
     from me.grid_operator.signal import SignalSettings, read_signal
     from me.grid_operator.topology import GOTopologyProcessor
     from me.inputs.controls import ControlsInForce

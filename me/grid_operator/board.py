@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from me.arrays import Floats
-from me.phrases import iso
+from me.phrases import iso, number
 from me.record.journal import Journal
 from me.services.power_change import PowerChange, Signal
 from me.services.service import Service, group_id
@@ -24,7 +24,7 @@ class PriceForecast(NamedTuple):
 def free_tags(taken_tags: Iterable[str]) -> Iterator[str]:
     """service1, service2 and so on, without those that are taken."""
     taken = set(taken_tags)
-    return (tag for number in itertools.count(1) if (tag := f"service{number}") not in taken)
+    return (tag for n in itertools.count(1) if (tag := f"service{n}") not in taken)
 
 
 class Board:
@@ -44,14 +44,20 @@ class Board:
         return next(self._free_tags)
 
     def post(self, service: Service, cause: str = "") -> None:
-        self._put(dataclasses.replace(service, posted_at=self._journal.time))
-        until = f"to {iso(service.ends)}" if service.ends else "until it is ended" if cause else "until the run ends"
-        self._journal.event(
-            "service_posted",
-            service.tag,
-            f"{service.name} ({service.type}) asks {service.subject} for {service.request.describe()} "
-            f"from {iso(service.begins)} {until}{f': {cause}' if cause else ''}.",
-        )
+        self._put(dataclasses.replace(service, posted_at=self._journal.time, amendments=()))
+        asks = f"{_asks(service, 'it is ended')}: {cause}" if cause else _asks(service)
+        self._journal.event("service_posted", service.tag, f"{service.name} ({service.type}) {asks}.")
+
+    def amend(self, tag: str, form: Service | None, step_before: float) -> None:
+        """Replace a posted service by `form`, or with None cancel it."""
+        before = self.posted[tag]
+        self._put(service := before.amended(form, self._journal.time, step_before))
+        if form:
+            price = f", at a price of {number(form.price)}" if form.price != before.price else ""
+            self._journal.event("service_changed", tag, f"{form.name} now {_asks(form)}{price}.")
+        else:
+            when = " before its window opens" if service.withdrawn else ""
+            self._journal.event("service_cancelled", tag, f"{service.name} is cancelled{when}.")
 
     def request(self, name: str, group: str, power_w: float, time: float, cause: str) -> str:
         """Post a service of a rule's, from now until it is ended, and return its tag."""
@@ -78,3 +84,8 @@ class Board:
     def _put(self, service: Service) -> None:
         self.posted[service.tag] = self.current[service.tag] = service
         self.changed = True
+
+
+def _asks(service: Service, open_end: str = "the run ends") -> str:
+    until = f"to {iso(service.ends)}" if service.ends else f"until {open_end}"
+    return f"asks {service.subject} for {service.request.describe()} from {iso(service.begins)} {until}"

@@ -12,11 +12,13 @@ from me.files.parts import Part, blame
 from me.files.settings import InputPath, RelativePath, Settings
 from me.files.yaml_file import Document
 from me.findings import Findings
+from me.grid_operator.amendments import review_amendments
 from me.grid_operator.board import free_tags
-from me.grid_operator.listed_services import REQUESTS, listed_service
+from me.grid_operator.listed_services import listed_service
 from me.grid_operator.rules import RULES
 from me.grid_operator.rules.rule import Rule, ServiceArea
 from me.grid_operator.sensor import GOSensor
+from me.grid_operator.service_keys import REQUESTS
 from me.grid_operator.signal import SignalSettings, SignalTable, read_signal
 from me.model.locations import Groups, require_group
 from me.phrases import count, iso, quote, short_path, some
@@ -80,6 +82,11 @@ def read_plan(
             if clock:
                 schedule.append(listed_service(part, tags.__next__, clock, groups))
                 _check_phase(schedule[-1], f"{part.place}: this", area, findings)
+    for service in schedule:
+        review_amendments(service, clock, findings)
+        for _, form, place in service.amendments:
+            if form and form.request.keys().get("phase") != service.request.keys().get("phase"):
+                _check_phase(form, f"{place}: this change", area, findings)
     signals = []
     for position, signal in enumerate(settings.signals):
         with findings.collect():

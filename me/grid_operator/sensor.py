@@ -1,6 +1,7 @@
 """The grid operator's decisions: which services to post, and when."""
 
 import bisect
+from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -17,7 +18,7 @@ from me.services.service import Service, group_id
 
 
 class GOSensor:
-    """The grid operator. It posts each service at the first step that is not before its start_time, and runs rules."""
+    """The grid operator. It follows its schedule, each entry at the first step not before its time, and runs rules."""
 
     def __init__(
         self, schedule: Sequence[Service], rules: Sequence[Part[Rule]], area: ServiceArea, journal: Journal
@@ -25,6 +26,9 @@ class GOSensor:
         self.board = Board((service.tag for service in schedule), journal)
         self._scheduled = schedule
         self._waiting = sorted(schedule, key=lambda service: service.start_time)
+        amendments = ((service.tag, each) for service in schedule for each in service.amendments)
+        self._amendments = deque(sorted(amendments, key=lambda pair: pair[1].time))
+        self._step_before = -np.inf
         self._signals: dict[str, Callable[[float], float]] = {}  # by tag
         self._monitors = [RuleMonitor(rule, self.board) for rule in rules]
         self.has_rules = bool(rules)
@@ -52,6 +56,10 @@ class GOSensor:
     def step(self, time: float) -> None:
         while self._waiting and self._waiting[0].start_time <= time:
             self.board.post(self._waiting.pop(0))
+        while self._amendments and self._amendments[0][1].time <= time:
+            tag, amendment = self._amendments.popleft()
+            self.board.amend(tag, amendment.form, self._step_before)
+        self._step_before = time
         if self._unseen:
             for monitor in self._monitors:
                 monitor.review(time, self._unseen, self._commanded_w)

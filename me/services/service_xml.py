@@ -220,10 +220,13 @@ def _carried(element: Element) -> bytes:
 def posted_xml(services: Sequence[Service]) -> bytes:
     """The 2024 form of OutputtoGSP.xml: each service's fields in the order of their ASCII codes."""
     root = etree.Element("services")
+    services = [service for service in services if not service.withdrawn]  # a duration of 0 would mean for ever
     for service in services:
         children = [etree.fromstring(extra) for extra in service.extras]
         values = {"service_name": service.name, "service_type": service.type, "power": 0, "ramp": 0}
         values |= {name: getattr(service, name) for name in FIELDS if name not in values}
+        if service.cancelled_at is not None and service.ends is not None:
+            values["interval_duration"] = round(service.ends - service.begins, 6)
         names = service.request.xml_names
         values |= {names.get(key, key): value for key, value in service.request.keys().items() if value is not None}
         for name, value in values.items():
