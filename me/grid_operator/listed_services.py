@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from me.arrays import Floats
 from me.clock import UNIX_TIME_ABOVE, Clock
 from me.errors import InputError
 from me.files.parts import Part, blame
@@ -15,8 +16,8 @@ from me.phrases import quote
 from me.services import KINDS
 from me.services.request import Request
 from me.services.service import ANOTHER_SERVICE, Amendment, Service, group_id
-from me.services.service_xml import FIELDS
 from me.services.tabulated import Tabulated
+from me.services.xml_fields import FIELDS
 
 # The names under which the XML and an observation give every service, and which so cannot be keys of one kind.
 _TAKEN = {*FIELDS, "tag", "kind", "ends", "power_w", "ramp_w_per_s", "band", "request"}
@@ -66,19 +67,16 @@ def _request(part: Part[Request], keys: ServiceKeys, clock: Clock) -> Request:
     return _tabulated(part, elapsed_s if len(elapsed_s) else np.zeros(1))  # a form with no step is posted all the same
 
 
-def _elapsed_s(keys: ServiceKeys, clock: Clock) -> np.ndarray:
+def _elapsed_s(keys: ServiceKeys, clock: Clock) -> Floats:
     """At each step of the window."""
     begins = clock.moment(keys.begins)
     ends = min(clock.end_time, begins + (keys.duration or np.inf))
-    return (_steps_between(clock, begins, ends) - begins).round(6)
-
-
-def _steps_between(clock: Clock, begins: float, ends: float) -> np.ndarray:
     first, last = (max(clock.steps_in(float(time - clock.start_time)), 0) for time in (begins, ends))
-    return np.round(clock.start_time + np.arange(first, last) * clock.timestep_s, 6)
+    times: Floats = np.round(clock.start_time + np.arange(first, last) * clock.timestep_s, 6)
+    return np.round(times - begins, 6)
 
 
-def _tabulated(part: Part[Request], elapsed_s: np.ndarray) -> Tabulated:
+def _tabulated(part: Part[Request], elapsed_s: Floats) -> Tabulated:
     who = f"{part.place}: {part.name}"
     if part.instance.kind in KINDS:
         raise InputError(f"{who} has the kind {quote(part.instance.kind)}, which is one of ME's own. Give it another.")

@@ -64,8 +64,11 @@ class GOPostedService:
 
     @cached_property
     def begins(self) -> float:
-        """Rounded as the clock's times are, so that a window of 0.2 s has two steps of 0.1 s."""
-        return round(self.interval_start + self.start_time * (self.interval_start <= UNIX_TIME_ABOVE), 6)
+        return self.moment(self.interval_start)
+
+    def moment(self, time_or_offset: float) -> float:
+        """A time, or seconds after `start_time`. Rounded as the clock's times are, so that it can fall on a step."""
+        return round(time_or_offset + self.start_time * (time_or_offset <= UNIX_TIME_ABOVE), 6)
 
     @cached_property
     def ends(self) -> float | None:
@@ -73,7 +76,7 @@ class GOPostedService:
         if not self.history:
             return round(self.begins + self.interval_duration, 6) if self.interval_duration else None
         if not self.windows:
-            return self.cancelled_at or self.history[-1].ends
+            return self.history[-1].ends if self.cancelled_at is None else self.cancelled_at
         return None if (ends := self.windows[-1].until) == inf else ends
 
     @property

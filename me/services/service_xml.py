@@ -1,55 +1,33 @@
 """Services in XML: the schedule that is read, and the list that is posted."""
 
 import copy
-import inspect
 import json
-import re
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, get_args, get_type_hints
+from typing import Any
 
 from lxml import etree
 
 from me.errors import InputError
 from me.files.limits import MAX_ERRORS
-from me.files.numbers import DecimalMark, InDoubt, evident_mark, parse_number, readings
-from me.files.table import plain_name
-from me.files.times import parse_duration, parse_moment, parse_time
+from me.files.numbers import DecimalMark, evident_mark, parse_number
+from me.files.times import parse_moment
 from me.files.xml_file import Element, attribute, name_of, place_of, read_xml, value_of
 from me.findings import Findings
-from me.phrases import number, printable, quote, suggest
-from me.services import NAMED_KINDS
+from me.phrases import number, printable, suggest
 from me.services.band import Band
-from me.services.other import Other, meaning_of_power
+from me.services.other import Other
 from me.services.power_change import PowerChange
-from me.services.request import Request
-from me.services.service import Service
+from me.services.service import ANOTHER_SERVICE, Amendment, Service
+from me.services.xml_fields import FIELDS, SECONDS, UNIT_NAMES, Parsers, fields_of, named_kind, read_values, request_of
 
-Parsers = dict[str, Callable[[str], Any]]  # by the name of an element
-
-
-def _seconds(text: str) -> float:
-    seconds = parse_duration(text)
-    if not 0 <= seconds < 1e10:
-        raise ValueError("is not a number of seconds from 0 up.")
-    return seconds
-
-
-FIELDS: Parsers = {  # those that every service has
-    "group_id": plain_name,
-    "interval_duration": _seconds,
-    "interval_start": parse_moment,
-    "power": parse_number,
-    "price": parse_number,
-    "ramp": parse_number,
-    "service_name": str,
-    "service_type": str,
-    "start_time": parse_time,
-}
-_SECONDS = ("interval_duration", "interval_start")
-_UNIT_NAMES = ("unit", "units", "uom", "multiplier")
-_OWN_UNITS = ("", "w", "watt", "watts", "w/s", "s", "sec", "seconds", "none")
+_WINDOW = ("interval_start", "interval_duration")
+_AMENDING = ("change", "cancelled")  # these are never posted
+_CANCELLED: Parsers = {"cancelled": parse_moment}
+# The elements that no change can have, each with its hint.
+_FIXED = dict.fromkeys(("group_id", "service_name", "service_type"), ANOTHER_SERVICE)
+_FIXED["start_time"] = "Give the change's own time as <time>, and move the window by <interval_start>."
 
 
 def read_schedule(path: Path, findings: Findings) -> list[Service]:
@@ -80,50 +58,33 @@ def _decimal_mark(root: Element, path: Path) -> DecimalMark | None:
         case "":
             numbers = (
                 child
-                for each, fields in ((each, _fields_of(_named_kind(each))) for each in root)
-                for child in each
-                if (name := name_of(child).lower()) in _SECONDS or fields.get(name) is parse_number
+                for each, fields in ((each, fields_of(named_kind(each))) for each in root)
+                for holder in (each, *_changes_in(each))
+                for child in holder
+                if (name := name_of(child).lower()) in SECONDS or fields.get(name) is parse_number
             )
             return evident_mark(value_of(child.text) for child in numbers)
     raise InputError(f'{place_of(path, root)}: decimal is neither "." nor ",". Write one of them.')
 
 
-def _named_kind(element: Element) -> type[Request] | None:
-    """The kind that has the element's service_type."""
-    types = (value_of(child.text) for child in element if name_of(child).lower() == "service_type")
-    name = " ".join(next(types, "").lower().split())
-    return next((kind for kind in NAMED_KINDS if name == kind.service_type.lower()), None)
-
-
-@cache
-def _keys_of(kind: type[Request]) -> dict[str, str]:
-    """By the name of the element."""
-    return {kind.xml_names.get(key, key): key for key in get_type_hints(kind.__init__) if key != "return"}
-
-
-@cache
-def _fields_of(kind: type[Request] | None) -> Parsers:
-    if kind is None:
-        return FIELDS
-    hints = get_type_hints(kind.__init__)
-    is_number = {name: float in (hints[key], *get_args(hints[key])) for name, key in _keys_of(kind).items()}
-    return FIELDS | {name: parse_number if holds else str for name, holds in is_number.items()}
-
-
 def _hint(name: str, lacking: set[str]) -> str:
-    if name.lower().endswith(_UNIT_NAMES):
+    if name.lower().endswith(UNIT_NAMES):
         return "Power is read as W."
     if name.lower() in ("min_power", "max_power"):
         return f"A band needs the service_type {Band.service_type}."
+    if name.lower() == "changes":
+        return "Put each <change> directly in the service."
+    if name.lower().startswith("cancel"):
+        return 'Did you mean "cancelled"?'
     return suggest(name, lacking)
 
 
 def _warn_of_misspellings(element: Element, hinted: set[str], path: Path, findings: Findings) -> None:
-    fields = _fields_of(_named_kind(element))
+    fields = fields_of(named_kind(element))
     lacking = set(fields) - {name_of(child).lower() for child in element}
     for child in element:
         name = name_of(child)
-        if name.lower() in fields or name in hinted:
+        if name.lower() in (*fields, *_AMENDING) or name in hinted:
             continue
         if hint := _hint(name, lacking):
             hinted.add(name)
@@ -131,75 +92,72 @@ def _warn_of_misspellings(element: Element, hinted: set[str], path: Path, findin
 
 
 def _service(tag: str, element: Element, mark: DecimalMark | None, path: Path, findings: Findings) -> Service:
-    kind, place = _named_kind(element), f"{place_of(path, element)}: {tag}"
-    values: dict[str, Any] = {"service_name": tag, "service_type": "", "group_id": "", "power": 0}
-    extras, errors, given, fields = [], [], set(), _fields_of(kind)
-    for child in element:
-        name, text, at = name_of(child).lower(), value_of(child.text), place_of(path, child)
-        if name not in fields:
-            extras.append(_carried(child))
-        elif name in given or len(child):
-            errors.append(f"{at}: {tag} needs one <{name}> with one value. Remove the other.")
-        elif name != "price" and (unit := _other_unit(child)):
-            errors.append(f"{at}, <{name}>: ME reads W and seconds, not {quote(unit)}. Convert it, and remove that.")
-        elif text:
-            given.add(name)
-            try:
-                values[name] = _value(name, fields, text, mark)
-            except ValueError as error:
-                hint = " Write a plain number, such as 1500 or 1.5." if fields[name] is parse_number else ""
-                hint += ' Or begin the file with <services decimal="."> or decimal=",".' * isinstance(error, InDoubt)
-                errors.append(f"{at}, <{name}>: {quote(text)} {error}{hint}")
+    kind, place = named_kind(element), f"{place_of(path, element)}: {tag}"
+    fields = fields_of(kind)
+    values, errors = read_values(element, fields | _CANCELLED, mark, tag, path)
     required = ["start_time"] if kind and kind.about != "group" else ["group_id", "start_time"]
-    errors += [f"{place} has no <{name}>. Add it." for name in required if name not in given]
+    errors += [f"{place} has no <{name}>. Add it." for name in required if name not in values]
+    changes = []
+    for child in _changes_in(element):
+        changed, invalid = _change(child, fields, mark, tag, path)
+        changes.append((changed, place_of(path, child)))
+        errors += invalid
     if errors:
         raise InputError(*errors[:MAX_ERRORS])
-    request = _request(kind, values, place) if kind else _request_by_words(values, "power" in given, place, findings)
-    service_type = request.service_type if isinstance(request, Band) else values["service_type"]
-    rest = {name: values[name] for name in ("start_time", *_SECONDS, "price") if name in values}
-    return Service(tag, values["service_name"], service_type, values["group_id"], request, **rest, extras=tuple(extras))
+    extras = tuple(_carried(child) for child in element if name_of(child).lower() not in (*fields, *_AMENDING))
+
+    def form(values: dict[str, Any], findings: Findings, place: str) -> Service:
+        request = request_of(kind, values, place, findings)
+        service_type = request.service_type if isinstance(request, Band) else values.get("service_type", "")
+        names = values.get("service_name", tag), service_type, values.get("group_id", "")
+        rest = {name: values[name] for name in ("start_time", *_WINDOW, "price") if name in values}
+        return Service(tag, *names, request, **rest, extras=extras)
+
+    forms = [form(values, findings, place)]
+    for changed, at in changes:
+        warned = findings if forms[-1].asks_nothing else Findings()  # a service_type in doubt is worth one warning
+        forms.append(form(values := values | changed, warned, f"{at}: {tag}"))
+    service, *later = _of_one_kind(forms)
+    amendments = [
+        Amendment(service.moment(changed["time"]), each, at) for (changed, at), each in zip(changes, later, strict=True)
+    ]
+    if "cancelled" in values:
+        at = next(place_of(path, child) for child in element if name_of(child).lower() == "cancelled")
+        amendments.append(Amendment(service.moment(values["cancelled"]), None, at))
+    return replace(service, amendments=tuple(amendments))
 
 
-def _request_by_words(values: dict[str, Any], has_power: bool, place: str, findings: Findings) -> Request:
-    """The original's files give any service a `power`, which is a change in W, or 0 if the service has none."""
-    service_type, power, ramp = values["service_type"], values["power"], values.get("ramp", 0)
-    meaning, said = meaning_of_power(service_type), f"{place} has the service_type {quote(service_type)}"
-    if not (power or (has_power and meaning == "a level")):
-        return Other(None, ramp) if service_type else PowerChange(0, ramp)
-    hint = f"If it is a change of active power, write the service_type {PowerChange.service_type}."
-    if meaning in ("a level", "another quantity"):
-        findings.warn(f"{said}, so its <power> is not read as a change in W, and cannot be judged. {hint}")
-        return Other(power, ramp)
-    if meaning == "unclear":
-        findings.warn(f"{said}, which ME does not know. Its <power> is read as a change in W. {hint}")
-    return PowerChange(power, ramp)
+def _changes_in(element: Element) -> list[Element]:
+    """An empty element is one that is left out, as everywhere in a service."""
+    return [child for child in element if name_of(child).lower() == "change" and (len(child) or value_of(child.text))]
 
 
-def _request(kind: type[Request], values: dict[str, Any], place: str) -> Request:
-    keys = _keys_of(kind)
-    if stray := [f"<{name}>" for name in ("power", "ramp") if values.get(name) and name not in keys]:
-        own = ", ".join(f"<{name}>" for name in keys)
-        raise InputError(f"{place} is a {kind.kind}, which has no {' or '.join(stray)}. Remove it, and use {own}.")
-    required = [key for key, each in inspect.signature(kind).parameters.items() if each.default is each.empty]
-    if lacking := [name for name, key in keys.items() if key in required and name not in values]:
-        raise InputError(f"{place} has no <{lacking[0]}>. Add it.")
-    try:
-        return kind(**{key: values[name] for name, key in keys.items() if name in values})
-    except ValueError as error:
-        in_xml = re.sub(r"\w+", lambda word: f"<{n}>" if (n := kind.xml_names.get(word[0])) else word[0], str(error))
-        raise InputError(f"{place}: {in_xml}") from None
+def _change(
+    element: Element, of_service: Parsers, mark: DecimalMark | None, tag: str, path: Path
+) -> tuple[dict[str, Any], list[str]]:
+    """Its values, and its errors."""
+    fields = {"time": parse_moment} | {name: parse for name, parse in of_service.items() if name not in _FIXED}
+    values, errors = read_values(element, fields, mark, f"a change of {tag}", path)
+    for child in (child for child in element if name_of(child).lower() not in fields):
+        name, choices = name_of(child), ", ".join(f"<{name}>" for name in fields)
+        hint = _FIXED.get(name.lower()) or suggest(name, fields, f"It takes {choices}.")
+        errors.append(f"{place_of(path, child)}: a change of {tag} cannot have <{name}>. {hint}")
+    place = f"{place_of(path, element)}: this change of {tag}"
+    if "time" not in values:
+        errors.append(f"{place} has no <time>. Add it.")
+    elif len(values) == 1 and not errors:
+        errors.append(f"{place} changes nothing. Add the elements that take a new value.")
+    return values, errors
 
 
-def _other_unit(element: Element) -> str:
-    return next((unit for key in _UNIT_NAMES if (unit := attribute(element, key)).lower() not in _OWN_UNITS), "")
-
-
-def _value(name: str, fields: Parsers, text: str, mark: DecimalMark | None) -> Any:
-    if fields[name] is parse_number:
-        return parse_number(text, mark)
-    if name in _SECONDS and readings(text) and "e" not in text.lower():  # 1.57E+09 is to be refused as rounded
-        text = number(parse_number(text, mark))
-    return fields[name](text)
+def _of_one_kind(forms: list[Service]) -> list[Service]:
+    """A <power> of 0 says that a service has none, unless a change shows it to be a change of power by 0 W."""
+    if not any(isinstance(form.request, PowerChange) for form in forms):
+        return forms
+    return [
+        replace(form, request=PowerChange(0, form.request.ramp_w_per_s)) if isinstance(form.request, Other) else form
+        for form in forms
+    ]
 
 
 def _carried(element: Element) -> bytes:

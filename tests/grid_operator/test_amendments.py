@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 import yaml
 
+from me.findings import Findings
+from me.services.service_xml import read_schedule
 from tests.scenarios import START, events, scripted, two_buses
 
 SHED = {"type": "power_change", "group": "group-1", "power_w": -2000, "begins": 4, "duration": 6, "notice": 2}
@@ -135,3 +137,45 @@ def test_what_falls_after_the_run_is_a_warning(study):
     run = run_of(study, SHED | {"changes": [{"time": 3, "begins": 30}], "cancelled": 31})
     assert ["to begin at" in run.warnings[0], "never happens" in run.warnings[1]] == [True, True]
     assert run.services[0].cancelled_at is None and not any(requested_w(run))
+
+
+def schedule(study, more, service_type="Energy Schedule"):
+    """SHED, with further elements."""
+    fields = {"service_type": service_type, "group_id": 1, "start_time": START + 2, "interval_start": 2}
+    fields |= {"interval_duration": 6, "power": -2000}
+    body = "".join(f"<{name}>{value}</{name}>" for name, value in fields.items())
+    return study.write("schedule.xml", f"<services><service1>{body}\n{more}</service1></services>")
+
+
+def test_xml_amends_as_the_list_does_and_posts_nothing_of_it_beforehand(study):
+    more = "<Change><time>3,5</time><power>-3000</power></Change><change/><cancelled>2019-10-02T18:00:12Z</cancelled>"
+    more += f"<change><time>{START + 8}</time><interval_duration>12</interval_duration></change>"
+    operator = {"schedule": schedule(study, more), "output": "out.xml"}
+    typed = study.run(**two_buses(study, grid_operator=operator, derms=scripted(study, RECORDER)))
+    first = (study.folder / "2.xml").read_text().lower()
+    assert "<power>-2000<" in first and "change" not in first and "cancelled" not in first
+    listed = run_of(study, REVISED)
+    assert listed.services == typed.services and listed.events.equals(typed.events) and typed.warnings == []
+
+
+def test_a_service_of_a_free_type_stays_a_change_of_power_at_0_w(study):
+    path = schedule(study, "<change><time>3</time><power>0</power></change>", "demand")
+    (service,) = read_schedule(path, Findings())
+    assert service.amendments[0].form.request.keys() == {"power_w": 0, "ramp_w_per_s": 0}
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("<change><power>1</power></change>", "has no <time>"),
+        ("<change><time>3</time></change>", "changes nothing"),
+        ("<change><time>3</time><powr>1</powr></change>", 'cannot have <powr>. Did you mean "power"?'),
+        ("<change><time>3</time><group_id>2</group_id></change>", "cannot have <group_id>"),
+        ("<change><time>3</time><interval_start>5</interval_start></change>", "its beginning cannot move"),
+        ("<cancelled>true</cancelled>", "is neither a duration"),
+        (f"<cancelled>{START}</cancelled>", "before it is posted"),
+    ],
+)
+def test_an_amendment_in_xml_that_cannot_happen_is_one_input_error_with_its_line(study, more, message):
+    error = study.input_error(**two_buses(study, grid_operator={"schedule": schedule(study, more)}))
+    assert error.startswith("schedule.xml, line 2") and message in error
