@@ -54,6 +54,10 @@ class Event:
     modification: int = 0
     cancelled: bool = False
 
+    def shows(self, service: ServiceView) -> bool:
+        """The requests are compared too, since a user's kind can change its bounds and keep its keys."""
+        return not self.cancelled and self.service == service and self.service.request == service.request
+
     def status(self, time: float) -> str:
         return "cancelled" if self.cancelled else "active" if time >= self.service.begins else "far"
 

@@ -81,7 +81,7 @@ class VTN:
                     )
             for tag, service in posted.items():
                 known = self._events.get(tag)
-                if known is None or known.service != service or known.cancelled:
+                if known is None or not known.shows(service):
                     self._events[tag] = Event(service, time, known.modification + 1 if known else 0)
             self._current = list(posted)
 

@@ -151,6 +151,30 @@ def test_a_signal_changes_its_event_and_a_rule_cancels_its_own(study):
     assert seen["service2"] == {(0, "active", -1000): posted, (1, "cancelled", -1000): ended}
 
 
+def test_a_schedules_change_is_a_modification_and_its_cancellation_is_sent_once(study):
+    def script(puppet):
+        client = Client(puppet)
+        client.register()
+        for _ in range(7):
+            for event in client.poll():
+                begins = event["active_period"]["dtstart"].timestamp() - START
+                seen.append((puppet.second, *version(event), begins, *values(event["event_signals"][0])))
+            yield
+
+    seen = []
+    changes = [{"time": 1, "begins": 3}, {"time": 4, "power_w": -9, "duration": 20}]
+    service = {"type": "power_change", "group": 1, "power_w": -5, "begins": 2, "duration": 9, "notice": 2}
+    services = {"services": [service | {"changes": changes, "cancelled": 5}]}
+    play(study, script, OPENADR, **scheduled(study, "", 8) | {"grid_operator": services})
+    assert seen == [
+        (0, 0, "far", 2, (9, -5)),
+        (1, 1, "far", 3, (9, -5)),
+        (3, 1, "active", 3, (9, -5)),
+        (4, 2, "active", 3, (20, -9)),
+        (5, 3, "cancelled", 3, (20, -9)),
+    ]
+
+
 def test_a_users_kind_of_service_is_a_signal_for_each_bound_that_it_has(study):
     def script(puppet):
         client = Client(puppet)
