@@ -71,7 +71,7 @@ def test_the_manual_lists_every_folder_and_the_tests_mirror_them():
     def folders(parent):
         return {path.relative_to(parent).parts[0] for path in parent.glob("*/**/*.py")}
 
-    assert folders(ROOT / "me") == set(LAYERS) == folders(ROOT / "tests") - {"releases"}
+    assert folders(ROOT / "me") == set(LAYERS) == folders(ROOT / "tests") - {"releases", "cases"}
 
 
 def test_imports_point_down_the_table_of_folders():

@@ -1,23 +1,16 @@
 """What the checks on services have in common: which services they judge, and against which baseline."""
 
 from collections.abc import Callable
-from itertools import groupby
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-from pydantic import Field
-
-from me.checks.baselines import PROGRAMME_HINT, Change, NoBaseline
-from me.checks.bounds import BoundsKept
+from me.checks.baselines import PROGRAMME_HINT, Change
 from me.checks.check import Check, CheckContext
-from me.checks.delivery import Delivery, Failure
+from me.checks.delivery import Failure
 from me.checks.response import Responses
 from me.errors import InputError
 from me.files.settings import Duration, Locations, Settings
-from me.phrases import iso, quote, some, watts
+from me.phrases import some, watts
 from me.record.run import Run, Verdict
-from me.services.other import Other
-from me.services.power_change import PowerChange
 from me.services.service import Service
 
 
@@ -72,7 +65,8 @@ class AboutServices(Settings, Check):
                 finding, note = own, responses.beside_the_baseline(service, settling_s)
         if finding.failure and finding.baseline.is_exact:
             if gain_w := responses.baselines.gain_by_moving_early(service, settling_s):
-                hint = f" Its commands before the window moved the sum of own_p_w by {watts(gain_w)}, so that is no baseline."
+                moved = f"moved the sum of own_p_w by {watts(gain_w)}"
+                hint = f" Its commands before the window {moved}, so that sum is no baseline."
             elif service.group and responses.baselines.has_programme(service.group):
                 hint = f" {PROGRAMME_HINT}"
         return finding, (f" ({note})." if note else ".") + hint

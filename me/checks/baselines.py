@@ -14,7 +14,8 @@ from me.record.run import Run
 from me.services.service import Service
 
 PROGRAMME_HINT = (
-    "The DERMS moved these DERs before anything was posted. If that is its everyday programme, set baseline: no_services."
+    "The DERMS moved these DERs before anything was posted. "
+    "If that is its everyday programme, set baseline: no_services."
 )
 
 _BEFORE_S = 300  # of the time before a window that stands in for a baseline run

@@ -23,7 +23,13 @@ class BoundsKept:
     """
 
     def __init__(
-        self, service: Service, measured: Measured, run: Run, tolerance: float, response_time_s: float, recovering: Flags
+        self,
+        service: Service,
+        measured: Measured,
+        run: Run,
+        tolerance: float,
+        response_time_s: float,
+        recovering: Flags,
     ) -> None:
         self._measured, self._unit, times = measured, UNITS[service.request.quantity], measured.times
         self.asked = asked = service.bounds_at(times)

@@ -31,7 +31,9 @@ class Columns:
 
     def _sum(self, table: str, column: str, rows: Collection[int]) -> tuple[Floats, Floats]:
         if (key := (table, column, tuple(rows))) not in self._read:
-            blocks = [(times, values[:, list(rows)].sum(axis=1)) for times, values in self.run.matrices(table, [column])]
+            blocks = [
+                (times, values[:, list(rows)].sum(axis=1)) for times, values in self.run.matrices(table, [column])
+            ]
             times, values = (np.concatenate([np.empty(0), *(block[part] for block in blocks)]) for part in range(2))
             self._read[key] = times, values
         return self._read[key]

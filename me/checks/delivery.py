@@ -10,8 +10,8 @@ from me.checks.baselines import NoBaseline
 from me.checks.lag import allowed_lag, in_force, scheduled_w, shares_ders
 from me.checks.response import Responses
 from me.phrases import iso, number, watts
-from me.services.service import Service
 from me.services.power_change import PowerChange
+from me.services.service import Service
 
 Failure = tuple[str, float]  # a phrase, and its moment
 
@@ -94,7 +94,9 @@ class Delivery:
 
         The error that the group had just before and after it is the larger ones' own. A rule only resizes its request.
         """
-        hidden = self._held & (self._margin > max(self._tolerance, _SHOWS) + 2 * _ROUNDING) & (self._least == self._most)
+        hidden = (
+            self._held & (self._margin > max(self._tolerance, _SHOWS) + 2 * _ROUNDING) & (self._least == self._most)
+        )
         if self._service.origin == "rule" or not hidden.any():
             return None
         errors, service = self._given - self._asked, self._service
@@ -139,7 +141,9 @@ class Delivery:
             return None
         seconds = number(round(self._first(holding) - self._ends, 3))
         end = "the window" if self._service.cancelled_at is None else "it was cancelled"
-        return f"did not let go: {seconds} s after {end} it gave {kept[holding][0]:.0%} of the request", self._first(holding)
+        return f"did not let go: {seconds} s after {end} it gave {kept[holding][0]:.0%} of the request", self._first(
+            holding
+        )
 
     def _serving_others(self) -> Flags:
         """The times at which a service that does not add up with this one may be the reason why the group is moved.
@@ -261,7 +265,7 @@ class Delivery:
 
     def _excused(self) -> Flags:
         outside = (self._given < self._least - self._margin) | (self._given > self._most + self._margin)
-        return self._window & self._recovering & outside
+        return np.asarray(self._window & self._recovering & outside)
 
     def rebound(self) -> tuple[float, float]:
         """The largest swing the other way, until the group's next service, and its moment. NaN if none was seen."""

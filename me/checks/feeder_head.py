@@ -131,7 +131,11 @@ class FeederHead(LimitCheck):
         figures = {"depth_w": max(found.depth, 0), "worst_phase": phase, "worst_time": found.worst.time, "band": drawn}
         if self.posted:
             bands_posted = (each for each in run.services if isinstance(each.request, Band))
-            figures["services"] = [each.tag for each in bands_posted if each.opens <= run.site.clock.last_time and each.tag not in too_short]
+            figures["services"] = [
+                each.tag
+                for each in bands_posted
+                if each.opens <= run.site.clock.last_time and each.tag not in too_short
+            ]
         margin = f" and margin of {watts(self.margin_w)}" if self.margin_w else ""
         nearest = f"the nearest was {phase} at {drew}, {watts(-found.depth)} inside"
         aside = f" Too short for the response time, and so not held to: {some(too_short)}." if too_short else ""

@@ -29,7 +29,9 @@ class Frequency(LimitCheck):
 
     def judge(self, run: Run) -> list[Verdict]:
         most_hz, most_w = self.max_deviation_hz, self.max_tie_w
-        found = self.excursions(run, Watched("frequency", "peak_deviation_hz", (0, 1)), lambda _, hz: np.abs(hz) - most_hz)
+        found = self.excursions(
+            run, Watched("frequency", "peak_deviation_hz", (0, 1)), lambda _, hz: np.abs(hz) - most_hz
+        )
         if found is None:
             return [Verdict(False, "no frequency was measured.", {})]
         limits = f"±{most_hz * 1e3:g} mHz of the nominal frequency"

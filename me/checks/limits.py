@@ -122,7 +122,7 @@ class LimitCheck(Settings, Check):
         """A sentence on what the same check finds with no DERMS, so that the right party gets the blame."""
         if run.without_derms is None:
             baseline = run.summary["baseline"]
-            unknown = baseline["kind"] == "before" and baseline.get("elsewhere") != "self"
+            unknown: bool = baseline["kind"] == "before" and baseline.get("elsewhere") != "self"
             return f" What it would have been with no DERMS is not known, since {baseline['why']}." * unknown
         if (found := self.excursions(run.without_derms, watched, depth_of)) is None:
             return " With no DERMS, nothing was measured."
@@ -133,13 +133,21 @@ class LimitCheck(Settings, Check):
         return f" With no DERMS it would have {was} ({worst(found)}{seen})."
 
     def verdict(
-        self, found: Excursions, noun: str, limits: str, worst: str, inside: str, figures: dict[str, Any], aside: str = ""
+        self,
+        found: Excursions,
+        noun: str,
+        limits: str,
+        worst: str,
+        inside: str,
+        figures: dict[str, Any],
+        aside: str = "",
     ) -> list[Verdict]:
         """`worst` describes the worst value, `inside` is the reason if nothing was outside, and `aside` follows."""
         figures |= {"outside_s": found.outside_s, "longest_outside_s": found.longest_s, "unmeasured": found.unmeasured}
         figures["failed_at"] = found.unmeasured_at if found.failed_at is None else found.failed_at
         allowed = f" ({number(self.allowed_outside)} s are allowed)" if self.allowed_outside else ""
-        outside = f"{'at least ' * found.only_extremes}{count(found.columns_outside, noun)} left {limits} for {number(found.outside_s)} s{allowed}"
+        which = "at least " * found.only_extremes + count(found.columns_outside, noun)
+        outside = f"{which} left {limits} for {number(found.outside_s)} s{allowed}"
         outside += f"; {worst}, {iso(found.worst.time)}."
         if found.failed_at is None and found.unmeasured:
             return [Verdict(False, f"the values of {count(found.unmeasured, 'measurement')} are not known.", figures)]

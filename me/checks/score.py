@@ -33,7 +33,9 @@ def three_part_score(signal: Floats, response: Floats) -> Score | None:
     signal is constant in every window, and so has no correlation.
     """
     windows = np.array_split(np.arange(len(signal)), max(len(signal) * _SAMPLE_S // _WINDOW_S, 1))
-    varying = [rows for rows in windows if len(rows) >= _LEAST_SAMPLES and np.ptp(signal[rows]) > _FLAT * np.abs(signal).max()]
+    varying = [
+        rows for rows in windows if len(rows) >= _LEAST_SAMPLES and np.ptp(signal[rows]) > _FLAT * np.abs(signal).max()
+    ]
     if not varying:
         return None
     best = [_best_shift(signal[rows], response[rows[0] :]) for rows in varying]

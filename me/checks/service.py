@@ -1,21 +1,19 @@
 """A change of power was reached in time, held and let go; and any other kind of service kept its bounds."""
 
-from collections.abc import Callable
 from itertools import groupby
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from me.checks.about_services import AboutServices, Finding
-from me.checks.baselines import PROGRAMME_HINT, Change, NoBaseline
+from me.checks.baselines import NoBaseline
 from me.checks.bounds import BoundsKept
-from me.checks.check import Check, CheckContext
-from me.checks.delivery import Delivery, Failure
+from me.checks.check import CheckContext
+from me.checks.delivery import Delivery
 from me.checks.response import Responses
-from me.errors import InputError
-from me.files.settings import Duration, Locations, Settings
-from me.phrases import iso, quote, some, watts
+from me.files.settings import Duration
+from me.phrases import iso, quote, watts
 from me.record.run import Run, Verdict
 from me.services.other import Other
 from me.services.power_change import PowerChange
@@ -78,7 +76,9 @@ class ServiceCheck(AboutServices):
         return Verdict(not finding.failure, f"{title}: {sentence}{remark}", figures, service.tag)
 
     def _change(self, service: Service, responses: Responses) -> Finding:
-        delivery = Delivery(service, responses, self.tolerance, self.response_time, self.recovery_s, self.allowed_outside)
+        delivery = Delivery(
+            service, responses, self.tolerance, self.response_time, self.recovery_s, self.allowed_outside
+        )
         failure = delivery.failure()
         if failure is None and self.max_rebound is not None:
             rebound, moment = delivery.rebound()

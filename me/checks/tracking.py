@@ -79,7 +79,9 @@ class Tracking(AboutServices):
 
         limit_w = self.max_rms_w or self.max_rms * signal_rms_w
         figures = {"rms_error_w": rms_w, "rms_error": rms_w / signal_rms_w, "score": score.total if score else None}
-        figures |= ({} if self.baseline_w is None else {"baseline_w": self.baseline_w}) | (score._asdict() if score else {})
+        figures |= ({} if self.baseline_w is None else {"baseline_w": self.baseline_w}) | (
+            score._asdict() if score else {}
+        )
         reason = f"the RMS error was {watts(rms_w)} ({rms_w / signal_rms_w:.1%} of the signal's"
         reason += f", {rms_w / abs(self.baseline_w):.1%} of the baseline" if self.baseline_w else ""
         reason += f"; the limit is {watts(limit_w)})"
@@ -129,4 +131,6 @@ class Tracking(AboutServices):
         if abs(kept_w) <= slight_w or not (is_last or (kept_w * last_w[-1] > 0 and not is_recharge)):
             return None
         seconds = number(round(times[after][0] - ends, 3))
-        return f"did not let go: {seconds} s after the signal ended it still gave {watts(kept_w)}", float(times[after][0])
+        return f"did not let go: {seconds} s after the signal ended it still gave {watts(kept_w)}", float(
+            times[after][0]
+        )

@@ -70,6 +70,10 @@ class Voltage(LimitCheck):
         within = f"{measured}{count(len(rows), 'node')} stayed within {limits}, from {reached}."
         worst = f"the {side} was {found.worst.value:.4f} pu at {figures[f'{side}_at']}"
         aside = self.with_no_derms(
-            run, watched, self._depth_pu, figures, lambda each: f"{each.lowest.value:.4f} to {each.highest.value:.4f} pu"
+            run,
+            watched,
+            self._depth_pu,
+            figures,
+            lambda each: f"{each.lowest.value:.4f} to {each.highest.value:.4f} pu",
         )
         return self.verdict(found, "node", limits, worst, within, figures, aside)

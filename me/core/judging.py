@@ -35,7 +35,7 @@ def judge(setup: Setup, folder: Path) -> list[Verdict]:
 
 def unjudged_services(run: Run, verdicts: list[Verdict], journal: Journal) -> list[str]:
     """The tags of the posted services that no verdict names in its figures. Each is a warning."""
-    judged = set()
+    judged: set[str] = set()
     for named in (verdict.figures.get(key) for verdict in verdicts for key in ("service", "services")):
         judged.update(map(str, named) if isinstance(named, list) else [str(named)])
     by_hint: dict[str, list[Service]] = {}

@@ -34,5 +34,7 @@ class OutcomeMeter:
         figures = {"curtailed_wh": self._curtailed_wh, "losses_wh": self._losses_wh}
         for kind in ("tap", "capacitor"):
             rows = [row for row, control in enumerate(self._controls) if control.kind == kind]
-            figures[f"{kind}_moves"] = math.nan if np.isnan(self._positions[rows]).any() else int(self._moves[rows].sum())
+            figures[f"{kind}_moves"] = (
+                math.nan if np.isnan(self._positions[rows]).any() else int(self._moves[rows].sum())
+            )
         return {name: None if math.isnan(value) else round(value, 3) for name, value in figures.items()}

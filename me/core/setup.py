@@ -135,7 +135,9 @@ def set_up(path: Path, overrides: Mapping[str, Any], cleanup: ExitStack) -> Setu
     for check in checks:
         with findings.collect(), blame(check.call("prepare")):
             check.instance.prepare(
-                CheckContext(clock, journal, check.place, tables, components.whole, locator, operator.schedule, evidence)
+                CheckContext(
+                    clock, journal, check.place, tables, components.whole, locator, operator.schedule, evidence
+                )
             )
     components.add(evidence.recorders(), simulation, cleanup)
     if derms and not config.checks and config.grid_operator.posts:
@@ -207,7 +209,9 @@ def _edm(
 
 
 def _intervals_s(scenario: Scenario, edm: EDM, findings: Findings) -> dict[str, float]:
-    intervals_s: dict[str, float] = dict.fromkeys(["groups", "zones"], edm.clock.timestep_s) if edm.knows_every_step else {}
+    intervals_s: dict[str, float] = (
+        dict.fromkeys(["groups", "zones"], edm.clock.timestep_s) if edm.knows_every_step else {}
+    )
     measured_s = edm.clock.measurement_interval_s
     every_measurement = replace(edm.clock, timestep_s=measured_s)
     for table, interval_s in scenario.config.log.intervals.items():

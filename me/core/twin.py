@@ -94,7 +94,9 @@ class Twin:
             return _DOES_NOT_REPEAT
         if self._planned.elsewhere and twin.site.zones != setup.site.zones:
             return f"{self._planned.why}, and without it the other DERs are placed elsewhere"
-        return "" if controllable_sources_repeat(setup.identification, Run(self._run_folder), twin) else _DOES_NOT_REPEAT
+        return (
+            "" if controllable_sources_repeat(setup.identification, Run(self._run_folder), twin) else _DOES_NOT_REPEAT
+        )
 
 
 def _derms_acted(run: Run) -> bool:

@@ -39,6 +39,7 @@ class GridOperatorSettings(Settings):
     signals: list[SignalSettings] = Field(default_factory=list)
     rules: list[Any] = Field(default_factory=list)  # and so does each rule
     output: RelativePath | None = None
+    posts: bool = True  # False keeps every service back, as in the baseline run of `baseline: no_services`
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,10 @@ class OperatorPlan:
     requests: Sequence[Part[Request]]  # of the list
     signals: Sequence[SignalTable]
     rules: Sequence[Part[Rule]]
+    posts: bool
 
     def sensor(self, area: ServiceArea, journal: Journal) -> GOSensor:
-        sensor = GOSensor(self.schedule, self.rules, area, journal)
+        sensor = GOSensor(self.schedule, self.rules, area, journal, self.posts)
         for signal in self.signals:
             begins, ends = signal.times[[0, -1]].tolist()
             sensor.add_signal(signal.settings.name, signal.settings.group, signal.at, begins, round(ends - begins, 6))
@@ -99,7 +101,7 @@ def read_plan(
         with findings.collect(), blame(rule.call("review_scenario")):
             if area:
                 rule.instance.review_scenario(area, rule.place)
-    return OperatorPlan(schedule, requests, signals, rules)
+    return OperatorPlan(schedule, requests, signals, rules, settings.posts)
 
 
 def check_output(settings: GridOperatorSettings, document: Document, findings: Findings) -> None:

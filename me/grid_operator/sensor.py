@@ -21,10 +21,10 @@ class GOSensor:
     """The grid operator. It follows its schedule, each entry at the first step not before its time, and runs rules."""
 
     def __init__(
-        self, schedule: Sequence[Service], rules: Sequence[Part[Rule]], area: ServiceArea, journal: Journal
+        self, schedule: Sequence[Service], rules: Sequence[Part[Rule]], area: ServiceArea, journal: Journal, posts: bool
     ) -> None:
         self.board = Board((service.tag for service in schedule), journal)
-        self._scheduled = schedule
+        self._scheduled, self._posts = schedule, posts
         self._waiting = sorted(schedule, key=lambda service: service.start_time)
         amendments = ((service.tag, each) for service in schedule for each in service.amendments)
         self._amendments = deque(sorted(amendments, key=lambda pair: pair[1].time))
@@ -54,6 +54,8 @@ class GOSensor:
         self._unseen, self._commanded_w = grid, dict(zip(self._rows, commanded_w.tolist(), strict=False))
 
     def step(self, time: float) -> None:
+        if not self._posts:
+            return
         while self._waiting and self._waiting[0].start_time <= time:
             self.board.post(self._waiting.pop(0))
         while self._amendments and self._amendments[0][1].time <= time:

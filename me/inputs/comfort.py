@@ -13,7 +13,7 @@ _ROUNDING = 1e-9
 
 
 class _Spells:
-    """The times for which a fleet's DERs have one kind of trouble. Each is an event at its start and a row at its end."""
+    """The times for which a fleet's DERs have one kind of trouble: an event as each begins, a row as it ends."""
 
     def __init__(self, kind: str, fleet: ControlledFleet, journal: Journal) -> None:
         self._kind, self._ders, self._journal = kind, fleet.ders, journal
@@ -44,7 +44,9 @@ class ComfortMonitor:
 
     def __init__(self, fleet: ControlledFleet, journal: Journal) -> None:
         self._fleet, self._can_be_in_need = fleet, not {"cold_c", "departs"}.isdisjoint(fleet.fields)
-        self._all = [_Spells(kind, fleet, journal) for kind in ("under_reserve", "cold_water", "not_charged", "withheld")]
+        self._all = [
+            _Spells(kind, fleet, journal) for kind in ("under_reserve", "cold_water", "not_charged", "withheld")
+        ]
         self._under_reserve, self._cold, self._short, self._withheld = self._all
         self._floor = np.full(fleet.count, np.inf)  # the state of charge from which a battery was last discharged
 

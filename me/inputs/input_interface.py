@@ -102,7 +102,9 @@ class MCInputInterface:
         total_w = 0.0
         for fleet, span in self._curtailable:
             nameplate, state = fleet.nameplate, fleet.state
-            had_w = np.minimum(state["available_w"], -nameplate["min_p_w"]) if "available_w" in state else -state["own_p_w"]
+            had_w = (
+                np.minimum(state["available_w"], -nameplate["min_p_w"]) if "available_w" in state else -state["own_p_w"]
+            )
             held_back_w = np.maximum(had_w + self.drawn.real[span], 0)
             total_w += float(held_back_w @ (self.online[span] & nameplate["curtailable"]))
         return total_w

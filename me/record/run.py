@@ -203,6 +203,8 @@ class Run:
             raise InputError(f"{shown} was written {formats}. Upgrade ME.")
         if "limit" in summary:
             raise InputError(f"{shown} holds a sweep, not a run. Name one of the folders in its runs/.")
+        if "scenarios" in summary:
+            raise InputError(f"{shown} holds an acceptance suite, not a run. Name one of the folders in its runs/.")
         if lacking := [key for key, kind in _SUMMARY_KEYS.items() if not isinstance(summary.get(key), kind)]:
             raise InputError(f"{short_path(self.folder / SUMMARY)} is damaged: it has no {lacking[0]}.")
         return summary

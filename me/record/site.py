@@ -16,7 +16,6 @@ from me.model.feeder import BranchPhase, Bus, Control, Feeder
 from me.model.locations import Groups, Locator
 from me.record.tables import ALL_DERS, Table
 
-
 NO_GROUP = "no group"
 
 

@@ -69,7 +69,9 @@ _ZONES = [
 _WEAR = [
     Column("switchings", "count", "How often commands switched it on or off, or turned its power round."),
     Column("moved_wh", "Wh", "The energy by which commands moved it from its own_p_w, in either direction."),
-    Column("opposed_wh", "Wh", "What a battery charged while those of its zone discharged on the whole, or the reverse."),
+    Column(
+        "opposed_wh", "Wh", "What a battery charged while those of its zone discharged on the whole, or the reverse."
+    ),
     Column("rated_w", "W", "The larger end of its rated range; 0 if it takes no commands."),
 ]
 _EXTREMES = [

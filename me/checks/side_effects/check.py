@@ -73,10 +73,14 @@ class SideEffects(Settings, Check):
         failures = [each for each in (unasked.active_failure(limit_w), unasked.reactive_failure(limit_var)) if each]
         figures["failed_at"] = min((moment for _, moment in failures), default=None)
         phrases = [phrase for phrase, _ in failures] + self._beyond_limits(run, figures)
-        if cancelled := [each.tag for each in run.services if each.withdrawn and each.group in (groups or [each.group])]:
+        if cancelled := [
+            each.tag for each in run.services if each.withdrawn and each.group in (groups or [each.group])
+        ]:
             figures["services"] = cancelled
         self._charts = [_chart(run, changes.times, unasked.p_w, limit_w, "Active", "kW")]
-        self._charts += [_chart(run, changes.times, unasked.q_var, limit_var, "Reactive", "kvar")] * bool(sizes_var.any())
+        self._charts += [_chart(run, changes.times, unasked.q_var, limit_var, "Reactive", "kvar")] * bool(
+            sizes_var.any()
+        )
         if failures and sizes_w.max() <= limit_w:  # the verdict links to the first
             self._charts.reverse()
         if phrases:
@@ -96,7 +100,7 @@ class SideEffects(Settings, Check):
             figures[name] = value
             least, most = getattr(self, f"min_{name}", None), getattr(self, f"max_{name}", None)
             if value is not None and ((least is not None and value < least) or (most is not None and value > most)):
-                limit = least if most is None else most
+                limit = most or least or 0
                 shown = watts(limit, "Wh") if name.endswith("_wh") else number(limit)
                 phrases.append(f"{fault}: {phrase}; the limit is {shown}")
         return phrases

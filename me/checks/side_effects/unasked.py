@@ -106,9 +106,10 @@ class Unasked:
             (self.p_w if request.quantity == "p_w" else self.q_var)[around] = 0
         elif not service.asks_nothing:
             self.p_w[np.ix_(in_force(service, self._times), self._zones_of(service))] = 0
-            leading = in_force(service, self._times, 0, lead_s)
-            for version, _, _ in service.versions:
-                self._allow_direction(service.group, np.sign(version.power_w), leading)
+            for form, _, until in service.versions:
+                # A form that is changed or cancelled just before its window may be past stopping.
+                stale = in_force(form, self._times, 0, lead_s) & (self._times < until + settling_s)
+                self._allow_direction(service.group, np.sign(form.power_w), stale)
 
     def _allow_direction(self, group: str, sign: float, times: Flags) -> None:
         self.p_w[np.outer(times, self._members(group)) & (self.p_w * sign > 0)] = 0
@@ -133,9 +134,13 @@ class Unasked:
             total_w = parts_w.sum(axis=1)
             gentle_w = np.minimum(total_w, most_w[side])
             taken_ws = np.cumsum(gentle_w * spans_s)
-            taken_ws += np.minimum(np.minimum.accumulate(owed_ws[side] - taken_ws), 0)  # never more than is owed by then
+            taken_ws += np.minimum(
+                np.minimum.accumulate(owed_ws[side] - taken_ws), 0
+            )  # never more than is owed by then
             fair_w = np.diff(taken_ws, prepend=0) / spans_s
-            self.p_w -= sign * parts_w * np.divide(fair_w, total_w, out=np.zeros(len(times)), where=total_w > 0)[:, None]
+            self.p_w -= (
+                sign * parts_w * np.divide(fair_w, total_w, out=np.zeros(len(times)), where=total_w > 0)[:, None]
+            )
             self._most_recharge_w[side] = np.maximum(self._most_recharge_w[side], np.outer(most_w[side], members))
             self.recharge_w = max(self.recharge_w, round(float(fair_w.max()), 3))
 
@@ -162,7 +167,9 @@ class Unasked:
                 return f"carried out {service.tag}, which was cancelled: it {what}"
         waiting = [each for each in own if not each.withdrawn and time < each.opens]
         over = sorted((each for each in own if not each.withdrawn and (each.ends or math.inf) <= time), key=_end)
-        unbroken = over and self._times[rows[0]] <= _end(over[-1]) + self._allowed.response_time_s + self._changes.spans_s[0]
+        unbroken = (
+            over and self._times[rows[0]] <= _end(over[-1]) + self._allowed.response_time_s + self._changes.spans_s[0]
+        )
         if most_w and abs(change_w) > most_w:
             return f"surged after {over[-1].tag}: it {what}; a recharge may have up to {watts(most_w)}"
         if waiting and not (unbroken or most_w):
@@ -174,7 +181,11 @@ class Unasked:
         now = [each for each in services if in_force(each, self._times[rows[:1]], *self._allowed[:2])[0]]
         if (elsewhere := [each for each in now if not self._zones_of(each)[zone]]) and not unbroken:
             takes_back = any(each.power_w * change_w < 0 for each in elsewhere)
-            name = "took back from one group what it gave from another" if takes_back else "used a group that was not asked"
+            name = (
+                "took back from one group what it gave from another"
+                if takes_back
+                else "used a group that was not asked"
+            )
             return f"{name}: it {what}, while {elsewhere[0].tag} asked only {elsewhere[0].subject}"
         if over:
             return f"did not let go after {over[-1].tag}: it {what}"

@@ -20,7 +20,11 @@ class Figure(NamedTuple):
 def wear_figures(run: Run) -> dict[str, Figure]:
     wear, fields = run.wear, run.site.der_fields
     batteries = wear[wear.fleet.isin([fleet for fleet in fields if "capacity_wh" in fields[fleet]])]
-    busiest, opposed_wh, moved_wh = wear.loc[wear.switchings.idxmax()], batteries.opposed_wh.sum(), batteries.moved_wh.sum()
+    busiest, opposed_wh, moved_wh = (
+        wear.loc[wear.switchings.idxmax()],
+        batteries.opposed_wh.sum(),
+        batteries.moved_wh.sum(),
+    )
     evenness, fleet = _evenness(run, wear)
     figures = {
         "switchings": Figure(
@@ -36,7 +40,9 @@ def wear_figures(run: Run) -> dict[str, Figure]:
             "charged and discharged at once",
             f"{watts(opposed_wh, 'Wh')} went from some batteries into others of the same group",
         ),
-        "evenness": Figure(evenness, "used some customers far more than others", f"{fleet} has an evenness of {evenness or 0:.2f}"),
+        "evenness": Figure(
+            evenness, "used some customers far more than others", f"{fleet} has an evenness of {evenness or 0:.2f}"
+        ),
     }
     for kind in ("refused", "clipped"):
         events = _commands(run, kind)

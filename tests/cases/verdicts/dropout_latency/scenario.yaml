@@ -1,0 +1,15 @@
+model:
+  feeder: ../../../../models/ieee13/ieee13.dss
+  topology: ../../../../models/ieee13/topology.xml
+  loads: {scale: 0.6}
+simulation: {start_time: '2019-10-02T18:00:00Z', duration: 10min}
+der_sources:
+- {type: batteries, name: bess, count: 10, at: group-1}
+grid_operator: {schedule: services.xml}
+derms: {type: proportional}
+checks:
+- {type: service}
+disturbances:
+- {type: offline, ders: bess, share: 0.4, time: 4min, duration: 30s}
+links:
+- {path: telemetry, delay: 200ms}

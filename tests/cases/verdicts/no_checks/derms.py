@@ -1,0 +1,6 @@
+import me
+
+
+class D(me.DERMS):
+    def step(self, observation):
+        return None
