@@ -41,6 +41,8 @@ with atheris.instrument_imports(include=["me"]):
     from me.files.dialect import SeriesDialect
     from me.files.text import decode
     from me.findings import Findings
+    from me.grid_operator.amendments import review_amendments
+    from me.grid_operator.board import Board
     from me.grid_operator.listed_services import listed_service
     from me.grid_operator.rules import RULES
     from me.grid_operator.service_keys import REQUESTS
@@ -58,6 +60,7 @@ with atheris.instrument_imports(include=["me"]):
     from me.model.opendss.circuit import Circuit
     from me.record.journal import Journal
     from me.record.run import Run
+    from me.services.service import Service
     from me.services.service_xml import posted_xml, read_schedule
     from me.studies import request as sweeps
     from me.studies.schedule.request import read_request
@@ -144,7 +147,24 @@ def live_file(path, dialect):
 
 
 def schedule(path, _):
-    posted_xml(read_schedule(path, Findings()))
+    for service in read_schedule(path, Findings()):
+        _post_and_amend(service)
+
+
+def _post_and_amend(service):
+    """Each form reaches the XML, and the last is the same after the run folder."""
+    review_amendments(service, CLOCK, findings := Findings())
+    board = Board((), journal := Journal(findings, service.start_time))
+    posted_xml([service])
+    if findings.errors or not service.amendments:
+        return
+    board.post(service)
+    for time, form, _ in service.amendments:
+        step_before, journal.time = time - 1e-3, time
+        board.amend(service.tag, form, step_before)
+        posted_xml([last := board.posted[service.tag]])
+    stored = Service.from_json(json.loads(json.dumps(last.to_json())))
+    assert (stored.withdrawn, len(stored.versions)) == (last.withdrawn, len(last.versions))
 
 
 def topology(path, _):
@@ -181,7 +201,7 @@ def _build_parts(read):
             if not isinstance(entry, dict) or ":" not in str(entry.get("type")):
                 part = family.build(entry, read.document, (), Findings())
                 if part and family is REQUESTS:
-                    posted_xml([listed_service(part, lambda: "service1", CLOCK, {"group-1": ["675"]})])
+                    _post_and_amend(listed_service(part, lambda: "service1", CLOCK, {"group-1": ["675"]}))
 
 
 def commands(path, _):
@@ -266,7 +286,16 @@ SEEDS = (
             "em 611 C Photovoltaic 4 5 2.4 0 0 catA PF\n",
         ],
         live_file: ["name,kW\nP,4500.5\nQ (kvar);-1,5\n", "state,on\n"],
-        schedule: [ROOT / "go_schedules/peak.xml", ROOT / "config/protocols/home_bands.xml"],
+        schedule: [
+            ROOT / "go_schedules/peak.xml",
+            ROOT / "config/protocols/home_bands.xml",
+            "<services><s><group_id>1</group_id><start_time>1570039200</start_time><interval_start>4</interval_start>"
+            "<change><time>2</time><interval_start>5</interval_start><power>-1.5</power></change><change><time>6s</time>"
+            "<interval_duration>9</interval_duration></change><cancelled>2019-10-02T18:00:08Z</cancelled></s></services>",
+            "<services><s><service_type>Feeder Head Band</service_type><start_time>1570039200</start_time>"
+            "<max_power>9</max_power><change><time>1</time><min_power>2</min_power><phase>a</phase></change>"
+            "</s></services>",
+        ],
         topology: [ROOT / "models/ieee13/topology.xml", '<t><group name="g">632, 671<bus>675.0</bus></group></t>'],
         request: [
             '{"simulation_config": {"start_time": "1570039200", "duration": 9, "run_realtime": true,'
@@ -285,6 +314,8 @@ SEEDS = (
             "simulation.duration=1min\nder_sources.0={type: pv, at: 1}\nder_sources.0.count=2",
             "grid_operator.services.0={type: power_change, group: 1, power_w: -5, begins: 1, duration: 2, notice: 1}\n"
             "grid_operator.services.1={type: band, phase: a, min_p_w: 1, slope_w_per_s: 2}",
+            "grid_operator.services.0={type: power_change, group: 1, power_w: -5, begins: 1, notice: 1, cancelled: 3s,"
+            " changes: [{time: 0.5, begins: 2}, {time: 2, power_w: 1, duration: 9}]}",
             "checks.0={type: voltage}\ndisturbances.0.at=5s",
         ],
         commands: [
@@ -315,6 +346,7 @@ Time Date _loc _mag _kW _kvar (MW) (h) (PST) % nan inf 1e308 -1 1.57E+09 43740.7
 feederID <![CDATA[ &#10; <!DOCTYPE <!ENTITY xmlns:a= encoding= decimal= unit= <group> <buses> <<: &a *a !!set --- null
 count: timestep: true None var @a new edit more like= file= sngfile= action= cd compile set solve
 (kWh) (pu) MW percent Infinity NaN 1e999 [] {} rdf:about= urn:uuid: c:Terminal SERVICE
+<change> </change> <cancelled> changes:
 """.split()  # noqa: SIM905
 
 
