@@ -10,7 +10,7 @@ import yaml
 
 from me.findings import Findings
 from me.services.service_xml import read_schedule
-from tests.scenarios import START, events, scripted, two_buses
+from tests.scenarios import ROOT, START, events, scripted, two_buses
 
 SHED = {"type": "power_change", "group": "group-1", "power_w": -2000, "begins": 4, "duration": 6, "notice": 2}
 REVISED = SHED | {"changes": [{"time": 5.5, "power_w": -3000}, {"time": 8, "duration": 12}], "cancelled": 12}
@@ -156,6 +156,13 @@ def test_xml_amends_as_the_list_does_and_posts_nothing_of_it_beforehand(study):
     assert "<power>-2000<" in first and "change" not in first and "cancelled" not in first
     listed = run_of(study, REVISED)
     assert listed.services == typed.services and listed.events.equals(typed.events) and typed.warnings == []
+
+
+def test_the_manuals_example_in_xml_is_read(study):
+    text = (ROOT / "docs/formats.md").read_text().partition("```xml amended\n")[2].partition("```")[0]
+    (service,) = read_schedule(study.write("schedule.xml", text), Findings())
+    later = [(time - START, form and (form.power_w, form.ends - START)) for time, form, _ in service.amendments]
+    assert later == [(20, (-30000, 60)), (40, (-30000, 120)), (90, None)]
 
 
 def test_a_service_of_a_free_type_stays_a_change_of_power_at_0_w(study):
