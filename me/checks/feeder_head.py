@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple, cast
 
 import numpy as np
 from pydantic import Field
@@ -106,13 +106,13 @@ class FeederHead(LimitCheck):
         bands = self._own_bands(phases, run.site.clock.moment, "")
         too_short: list[str] = []
         if self.posted:
-            posted = [(each, each.request) for each in run.services if isinstance(each.request, Band)]
+            posted = [each for each in run.services if isinstance(each.request, Band)]
             if not posted:
                 return [Verdict(False, "no band was posted, so there is nothing to look at.", {})]
-            for each, band in posted:
-                ends = each.ends or math.inf
-                bands.windows.append(_Window(each.opens, ends, band, each.begins))
-                if 0 < min(ends, run.site.clock.end_time) - each.opens <= self.response_time:
+            for each in posted:
+                for form, since, until in each.windows:
+                    bands.windows.append(_Window(since, until, cast(Band, form.request), form.begins))
+                if 0 < min(each.ends or math.inf, run.site.clock.end_time) - each.opens <= self.response_time:
                     too_short.append(each.tag)
 
         def depth_of(times: Floats, p_w: Floats) -> Floats:

@@ -50,6 +50,9 @@ def test_a_band_reaches_the_xml_the_observation_and_the_events_with_no_warning(s
         ([{"max_power": 120_000}], {"max_p_w": 90_000}, 60),
         ([{"max_power": 125_000, "slope": -500, "start_time": START - 100}], {"response_time": 10}, 50),
         ([{"max_power": 170_000, "slope": -500, "start_time": START - 100}], {}, 20),
+        ([{"max_power": 120_000, "change": "<time>20</time><max_power>90000</max_power>", "cancelled": 50}], {}, 30),
+        ([{"max_power": 90_000, "change": "<time>20</time><max_power>120000</max_power>"}], {"response_time": 5}, 15),
+        ([{"max_power": 120_000}, {"max_power": 90_000, "interval_start": 30, "cancelled": 30}], {}, 0),
         # Bands that follow each other faster than the response time excuse nothing.
         (
             [{"max_power": 90_000 + n, "interval_start": 5 * n, "interval_duration": 5} for n in range(12)],
