@@ -97,7 +97,7 @@ def check_settings(
     """
     data = copy.deepcopy(data)
     dropped: set[KeyPath] = set()
-    token = _folder.set(document.path.absolute().parent)
+    token = _folder.set(document.folder)
     try:
         for attempt in range(2):
             try:

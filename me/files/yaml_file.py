@@ -1,5 +1,6 @@
 """YAML that keeps what was typed and knows the line of every key."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +16,10 @@ from me.phrases import quote, short_path
 
 KeyPath = tuple[str | int, ...]
 
+# The first of a run's overrides may be this key, with a Path: the folder that the paths in the others are relative to.
+# It goes with the overrides, so that it also reaches the baseline run.
+RELATIVE_TO = "<relative to>"
+
 _CHARACTERS_TO_A_VALUE = 100  # a long text counts as several values
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -29,6 +34,12 @@ class Document:
     data: Any = None
     lines: dict[KeyPath, int] = field(default_factory=dict)
     overridden: set[KeyPath] = field(default_factory=set)
+    _moved_to: Path | None = None
+
+    @property
+    def folder(self) -> Path:
+        """The one that its paths are relative to, and that its commands run in."""
+        return self._moved_to or self.path.absolute().parent
 
     def place(self, key: KeyPath) -> str:
         """'demo.yaml, line 12, key checks.0.min_pu'."""
@@ -41,6 +52,9 @@ class Document:
 
     def set(self, dotted: str, value: Any) -> None:
         """Replace the value at a key such as `checks.0.min_pu`. The number after a list's last appends to it."""
+        if dotted == RELATIVE_TO and isinstance(value, Path):
+            self.data, self._moved_to = _with_full_paths(self.data, self.folder), value.absolute()
+            return
         steps = dotted.strip().split(".")
         holder, key = self.data, []
         first_new = None
@@ -64,6 +78,19 @@ class Document:
                 first_new = first_new or tuple(key)
             holder = holder[step]
         self.overridden.add(first_new or tuple(key))
+
+
+def _with_full_paths(data: Any, folder: Path) -> Any:
+    """A path is text that has a dot or a slash and names what exists, so `./voltage` may be one, but not `voltage`."""
+    if isinstance(data, dict):
+        return {key: _with_full_paths(value, folder) for key, value in data.items()}
+    if isinstance(data, list):
+        return [_with_full_paths(value, folder) for value in data]
+    if isinstance(data, str) and re.search(r"[./]", data):
+        file = re.sub(r"(?<=\.py):\w+$", "", data)
+        if os.path.exists(folder / file):  # noqa: PTH110 - Path.exists raises for an overlong name
+            return str(folder / data)
+    return data
 
 
 def read_yaml(path: Path, findings: Findings) -> Document:
