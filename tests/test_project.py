@@ -41,3 +41,12 @@ def test_it_works_when_installed_outside_the_checkout(tmp_path, source):
     command = [sys.executable, "-S", "-c", f"import sys; sys.path[:0] = {paths!r}; exec(open('site/bin/me').read())"]
     call(*command, "init", "study")
     assert "passed" in call(*command, "run", "--config", Path("study/scenario.yaml"))
+
+    # Of the installed suite one scenario stays, which shows as well as all that their files are found.
+    for scenario in (tmp_path / "site/me/_shipped/config/acceptance").rglob("*.yaml"):
+        if scenario.stem != "peak_shaving":
+            scenario.unlink()
+    shutil.copy(ROOT / "examples/http_derms.py", tmp_path / "mine.py")
+    said = call(*command, "accept", "--set", "derms={type: http, command: [python, mine.py]}", "--out", "accepted")
+    assert "1 of 1 scenario passed" in said
+    assert "mine.py" in (tmp_path / "accepted/report.html").read_text()

@@ -1,0 +1,1 @@
+"""`me accept`: one DERMS through many scenarios, and its scorecard."""

@@ -1,0 +1,73 @@
+"""What a runner's fork does for a suite: set a scenario up to look at its DERMS, or run it."""
+
+import logging
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from me.core.edm_core import EDMCore
+from me.core.setup import Setup
+from me.errors import InputError, MEError
+from me.record.folder import SUMMARY
+from me.record.run import Run
+from me.report import write_report
+from me.studies.acceptance.records import Problem, ScenarioJob, Trial
+from me.studies.jobs import message_of, ties_of
+
+
+def try_out(job: ScenarioJob) -> Trial | Problem:
+    _as_the_user(job)
+    try:
+        with EDMCore(job.file, job.overrides) as core:
+            return Trial(core.setup.derms.settings if core.setup.derms else None, _why_alone(core.setup))
+    except Exception as error:
+        return _problem(error)
+
+
+def run(job: ScenarioJob, folder: Path, notices: Path) -> list[Problem]:
+    """What the user must know while the run goes, such as where it listens, is appended to the file `notices`."""
+    _as_the_user(job)
+    shutil.rmtree(folder, ignore_errors=True)  # what a killed try left
+    _write_notices(notices, job.file.stem)
+    problems = []
+    try:
+        with EDMCore(job.file, job.overrides) as core:
+            core.run(folder, report=False)
+    except Exception as error:
+        problems.append(_problem(error))
+    try:
+        if (folder / SUMMARY).exists():
+            write_report(Run(folder), plotly_beside=True)
+    except Exception as error:
+        problems.append(_problem(error))
+    return problems
+
+
+def _as_the_user(job: ScenarioJob) -> None:
+    """A runner has ME's own PYTHONPATH, which would break a DERMS that runs on another Python."""
+    os.chdir(job.cwd)
+    os.environ.clear()
+    os.environ.update(job.environment)
+    np.random.seed()  # or every fork would draw the same from NumPy's shared stream
+
+
+def _write_notices(path: Path, name: str) -> None:
+    handler, logger = logging.FileHandler(path, encoding="utf-8", errors="replace"), logging.getLogger("me")
+    handler.setFormatter(logging.Formatter("%(scenario)s: %(message)s", defaults={"scenario": name}))
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+
+
+def _why_alone(setup: Setup) -> str:
+    derms = setup.derms.settings if setup.derms else {}
+    unawaited = setup.site.clock.pace is not None and (derms.get("type") == "files" or derms.get("protocols"))
+    paced = "a paced run does not wait for a DERMS that has files or protocols" if unawaited else ""
+    return str(ties_of(setup)["alone"] or paced)
+
+
+def _problem(error: Exception) -> Problem:
+    if isinstance(error, InputError):
+        return Problem(error.faults, error.exit_code)
+    return Problem([message_of(error)], MEError.exit_code)
