@@ -78,4 +78,4 @@ def session_of(
     ends = Ends(site, inputs.identification.controllable, served, own_paths, sensor.board, whole)
     config, document, findings = scenario.config, scenario.document, study.journal.findings
     plan = plan_network(config.links, derms.instance.paths, ends, config.simulation.seed, document, findings)
-    return DERMSSession(derms, plan, study, inputs, output, document.path.absolute().parent)
+    return DERMSSession(derms, plan, study, inputs, output, document.folder)

@@ -126,7 +126,7 @@ def set_up(path: Path, overrides: Mapping[str, Any], cleanup: ExitStack) -> Setu
     if derms and clock:
         cleanup.callback(derms.instance.close)
         with findings.collect():
-            derms.instance.prepare(clock, path.absolute().parent, derms.place)
+            derms.instance.prepare(clock, document.folder, derms.place)
     if derms and simulation:
         with findings.collect():
             session = session_of(scenario, derms, simulation, output, components.whole)

@@ -73,7 +73,7 @@ class Family(Generic[P]):
             if not isinstance(entry, dict) or not isinstance(entry.get("type"), str):
                 raise InputError(f"{document.place(at)}: this needs a `type`: {self._choices()}.")
             place = document.place((*at, "type"))
-            resolved_type, cls = self._find(entry["type"], document.path.absolute().parent, place, findings)
+            resolved_type, cls = self._find(entry["type"], document.folder, place, findings)
             model = cls if issubclass(cls, BaseModel) else arguments_of(cast(type, cls), place)
             # A shared key also goes to a class of ME's own that has it, and to a user's that cannot do without it.
             taken = [

@@ -44,12 +44,12 @@ def preview(config: Path, overrides: dict[str, Any]) -> Preview:
                 inputs=inputs,
                 baseline=baseline_key(setup),
                 twin_overrides=for_twin,
-                **_ties(setup),
+                **ties_of(setup),
             )
     except InputError as error:
         return Preview(errors=error.faults)
     except Exception as error:
-        return Preview(errors=[_message(error)], is_input=False)
+        return Preview(errors=[message_of(error)], is_input=False)
 
 
 def run(job: Job) -> Ending:
@@ -64,21 +64,21 @@ def run(job: Job) -> Ending:
         with EDMCore(job.config, job.overrides, job.twin) as core:
             core.run(job.folder, report=False)
     except Exception as cause:
-        error = _message(cause)
+        error = message_of(cause)
     if job.report:
         try:
             write_report(Run(job.folder), plotly_beside=True)
         except Exception as cause:
-            error = error or _message(cause)
+            error = error or message_of(cause)
     return Ending(error, {path.resolve() for path in monitor.read()}, monitor.written())
 
 
-def _message(error: Exception) -> str:
+def message_of(error: Exception) -> str:
     traceback.print_exception(error)
     return str(error) if isinstance(error, MEError) else f"ME could not finish: {type(error).__name__}: {error}."
 
 
-def _ties(setup: Setup) -> dict[str, Any]:
+def ties_of(setup: Setup) -> dict[str, Any]:
     """What binds a run to something outside it, which runs at the same time would fight over."""
     config, derms = setup.scenario.config, setup.derms.settings if setup.derms else {}
     sources = [source.part for source, _ in setup.identification.spans]

@@ -15,6 +15,7 @@ import threading
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, NamedTuple, NoReturn
 
 from me.errors import MEError
@@ -63,7 +64,7 @@ class Runners:
         self._idle += [self._new() for _ in range(count)]
 
     def do(self, job: str, *arguments: Any) -> Reply:
-        """Call the function `job` of me.studies.jobs."""
+        """Call the function `job` of me.studies.jobs, or one that is named as `module:function`."""
         with self._room:
             for _ in range(_TRIES):
                 with self._lock:
@@ -124,11 +125,12 @@ def _serve(scratch: Path) -> None:
     jobs.warm_up()
     while True:
         job, arguments = pickle.load(requests)
+        function = resolve_name(job) if ":" in job else getattr(jobs, job)
         folder = Path(tempfile.mkdtemp(dir=scratch))
         if (fork := os.fork()) == 0:
             os.close(requests.fileno())
             os.close(replies.fileno())
-            _do(getattr(jobs, job), arguments, folder)
+            _do(function, arguments, folder)
         _, status = os.waitpid(fork, 0)
         value, imported, output = None, [], b""
         with suppress(OSError, EOFError, pickle.UnpicklingError):

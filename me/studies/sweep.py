@@ -39,7 +39,7 @@ def run_sweep(
 ) -> Outcome:
     """Raises InputError before any run. However it ends after that, what has finished is in the table."""
     _check_workers(workers, scheduler)
-    here = workers or _cores()
+    here = workers or cores()
     with ExitStack() as cleanup:
         runners = Runners(here)
         cleanup.callback(runners.stop)
@@ -83,7 +83,7 @@ def run_sweep(
                 tasks.append(threads.submit(_grid, request, executor))
             progress.follow(tasks)
         except (Exception, KeyboardInterrupt) as error:
-            stopped = _readable(error)
+            stopped = readable(error)
         with interrupts_held():
             runners.stop()
             pool.stop()
@@ -112,7 +112,7 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
         raise InputError(f"--workers {workers} is out of range. Write how many runs may go at once, from 1 to 1024.")
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -125,7 +125,7 @@ def _closing_warnings(rows: list[Row], stale: set[str], told: list[str]) -> list
     return warnings
 
 
-def _readable(error: BaseException) -> BaseException:
+def readable(error: BaseException) -> BaseException:
     if isinstance(error, OSError) and error.filename:
         return MEError(f"ME could not use {short_path(Path(error.filename))}: {error.strerror}.")
     return error
