@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --dist worksteal
 
-.PHONY: demo test test-long lint bench reproduce install
+.PHONY: demo test test-long lint bench reproduce mutants install
 
 demo: install
 	$(BIN)/me run --config config/demo.yaml
@@ -25,6 +25,9 @@ bench: install
 
 reproduce: install
 	$(BIN)/python -m benchmarks.reproduce $(PART)
+
+mutants: install
+	$(BIN)/python -m mutants $(ONLY)
 
 install: .venv/installed
 

@@ -20,3 +20,4 @@ checks:
   - {type: service, tolerance: 0.1, response_time: 30s}
   - {type: voltage, min_pu: 0.917, max_pu: 1.058}  # range B of ANSI C84.1
   - {type: comfort}
+  - {type: side_effects}

@@ -21,6 +21,8 @@ grid_operator:
   schedule: ../go_schedules/peak.xml
 derms:
   type: proportional  # the reference DERMS; yours is my_derms.py:MyDERMS, or http with a command
+baseline: no_derms  # or no_services, for a DERMS that has an everyday programme
 checks:
   - {type: service, tolerance: 0.1, response_time: 30s}
   - {type: voltage, min_pu: 0.95, max_pu: 1.05}
+  - {type: side_effects}  # what nobody asked for

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 START_TIME = 1570039200  # 2019-10-02T18:00:00Z
+NOON = 1561118400  # 2019-06-21T12:00:00Z
 
 
 def homes_csv() -> str:
@@ -56,6 +57,26 @@ def solar_swing_csv() -> str:
     return _powers_csv(seconds, -20e6 * sun * (1 + ripple * np.interp(seconds, [3600, 4200], [1, 0])))
 
 
+def signal_steps_csv() -> str:
+    """A signal that holds each value for 75 s. It ends on a value that leans the way of its net energy."""
+    steps_kw = [-30, 0, 40, 70, 30, 0, -40, -70, -50, -50]
+    return _powers_csv(60 + 75 * np.arange(len(steps_kw)), 1e3 * np.array(steps_kw))
+
+
+def sun_csv() -> str:
+    """A share of the PV's rating from noon on 21 June 2019: it fades for six minutes, and then the sky clears."""
+    seconds = np.arange(0, 781, 4)
+    shares = np.interp(seconds, [0, 90, 330, 400, 460], [0.65, 0.65, 0.5, 0.5, 0.9])
+    return (
+        "\n".join(["Time,share", *(f"{NOON + at},{share:.4f}" for at, share in zip(seconds, shares, strict=True))])
+        + "\n"
+    )
+
+
+def mill_csv() -> str:
+    return f"Time,mill_Watts,mill_loc\n{START_TIME},40000,671\n{START_TIME + 210},0,671\n{START_TIME + 480},0,671\n"
+
+
 def _powers_csv(seconds: np.ndarray, p_w: np.ndarray) -> str:
     return "\n".join(["Time,p_w", *(f"{second},{round(w)}" for second, w in zip(seconds, p_w, strict=True))]) + "\n"
 
@@ -63,6 +84,11 @@ def _powers_csv(seconds: np.ndarray, p_w: np.ndarray) -> str:
 FILES = {"homes.csv": homes_csv, "regulation.csv": regulation_csv}
 FILES |= {"fleet_signal.csv": fleet_signal_csv, "fleet_swing.csv": fleet_swing_csv, "solar_swing.csv": solar_swing_csv}
 FILES |= {"rwh/DER00001_Bus680.csv": lambda: "P,4500\n", "rwh/DER00002_Bus692.csv": lambda: "P,0\n"}
+FILES |= {
+    "acceptance/signal_steps.csv": signal_steps_csv,
+    "acceptance/sun.csv": sun_csv,
+    "acceptance/mill.csv": mill_csv,
+}
 
 if __name__ == "__main__":
     for name, content in FILES.items():

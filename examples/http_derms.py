@@ -1,6 +1,6 @@
-"""A DERMS that speaks HTTP with the standard library alone. It shares each request among a group's batteries.
+"""A DERMS that speaks HTTP with the standard library alone. It shares each request among a group's batteries and PV.
 
-me run --config config/acceptance/ramp.yaml --set "derms={type: http, command: [python, $PWD/examples/http_derms.py]}"
+me accept --set "derms={type: http, command: [python, examples/http_derms.py]}"
 """
 
 import json
@@ -34,29 +34,31 @@ def requested_w(services: list[Any], time: float) -> dict[str, float]:
 
 
 def room_w(nameplate: Any, state: Any, request_w: float, step_s: float) -> float:
-    """How much a battery can give in the direction of the request, without going under its reserve."""
+    """How much a DER can give in the direction of the request. A battery does not go under its reserve."""
     if request_w > 0:
-        return state["max_p_w"]
+        return state["max_p_w"] - state["own_p_w"]
+    if "reserve" not in nameplate:
+        return 0
     spare_wh = max(state["soc"] - nameplate["reserve"], 0) * nameplate["capacity_wh"] * nameplate["efficiency"]
     return min(-state["min_p_w"], spare_wh * 3600 / step_s)
 
 
 def main() -> None:
     site = call("GET", "/v1/site")
-    batteries = {der: nameplate for der, nameplate in site["ders"].items() if nameplate["kind"] == "battery"}
+    ders = {der: each for der, each in site["ders"].items() if "reserve" in each or each.get("curtailable")}
     observation = call("GET", "/v1/observation")
-    commanded: dict[str, Any] = {}
     while not observation["done"]:
-        released, commanded = dict.fromkeys(commanded), {}
+        states = observation["ders"]
+        commands: dict[str, Any] = dict.fromkeys(ders)  # null is sent again and again, since a link may lose it
         for group, request_w in requested_w(observation["services"], observation["time"]).items():
             rooms = {
-                der: room_w(nameplate, observation["ders"][der], request_w, site["timestep_s"])
-                for der, nameplate in batteries.items()
+                der: room_w(nameplate, states[der], request_w, site["timestep_s"])
+                for der, nameplate in ders.items()
                 if group in nameplate["groups"]
             }
             share = request_w / max(sum(rooms.values()), abs(request_w), 1)
-            commanded |= {der: {"p_w": share * room} for der, room in rooms.items()}
-        observation = call("POST", "/v1/step", {"commands": released | commanded})
+            commands |= {der: {"p_w": states[der]["own_p_w"] + share * room} for der, room in rooms.items() if room}
+        observation = call("POST", "/v1/step", {"commands": commands})
 
 
 if __name__ == "__main__":

@@ -15,8 +15,10 @@ grid_operator:
   rules:
     - {type: voltage, group: group-1, at: group-1, max_pu: 1.05, hysteresis: 0.005, dwell: 30s}
 derms: {type: proportional}
+baseline: no_services
 checks:
   - {type: service, tolerance: 0.1, response_time: 30s}
+  - {type: side_effects, max_refused: 0}
   - {type: voltage, at: group-1, after: 4min}
   - {type: comfort}
 log:

@@ -5,8 +5,8 @@ model:
   loads: {scale: 0.5}
 simulation:
   start_time: 2019-10-02T18:00:00Z
-  duration: 22min
-  measurement_interval: 1s
+  duration: 23min
+  timestep: 2s
 der_sources:
   - {type: batteries, name: bess, count: 40, at: group-1, rated_w: [4000, 6000], soc: [0.4, 0.7]}
   - {type: batteries, name: other, count: 30, at: group-2, rated_w: [4000, 6000], soc: [0.4, 0.7]}
@@ -15,7 +15,9 @@ grid_operator:
   signals:
     - {name: regulation, group: group-1, path: ../../der_inputs/regulation.csv}
 derms: {type: proportional}
+baseline: no_services
 checks:
-  - {type: tracking, max_rms: 0.25, min_score: 0.75}
+  - {type: tracking, max_rms: 0.5, min_score: 0.75, tolerance: 0.1}
+  - {type: side_effects, max_refused: 0}
   - {type: voltage}
   - {type: comfort}

@@ -6,7 +6,6 @@ model:
 simulation:
   start_time: 2019-10-02T18:00:00Z
   duration: 10min
-  measurement_interval: 1s
 der_sources:
   - {type: batteries, name: bess, count: 40, at: group-1, rated_w: [4000, 6000], soc: [0.4, 0.7]}
   - {type: batteries, name: other, count: 30, at: group-2, rated_w: [4000, 6000], soc: [0.4, 0.7]}
@@ -14,7 +13,9 @@ der_sources:
 grid_operator:
   schedule: ../../go_schedules/acceptance/two_groups.xml
 derms: {type: proportional}
+baseline: no_services
 checks:
   - {type: service, tolerance: 0.1, response_time: 30s}
+  - {type: side_effects, max_refused: 0}
   - {type: voltage}
   - {type: comfort}

@@ -193,16 +193,20 @@ class Delivery:
         if reached_s is not None and reached_s > self._deadline_s():
             reached = f"{1 - self._tolerance:.0%} after {number(reached_s)} s"
             return f"was late: it reached {reached}; the limit is {number(self._deadline_s())} s"
+        if others[self._short].any():
+            seconds, (gave, wanted) = (
+                self._seconds(self._short),
+                (self._mean(each, self._short) for each in (given, asked)),
+            )
+            together = f"where this and the group's other services asked for {self._watts(wanted)} together"
+            return f"fell short for {seconds} s: it gave {self._watts(gave)} on average {together}"
         if reached_s is None:
-            beside = " beside the group's other services" if others[self._window].any() else ""
-            most, mean = max((given - others)[self._window].max(), 0), self._mean(given - others, held)
-            return f"fell short: it gave at most {most:.0%} of the request{beside}, and {mean:.0%} on average"
+            most = max(given[self._window].max(), 0)
+            return f"fell short: it gave at most {most:.0%} of the request, and {mean:.0%} on average"
         left_s = number(round(self._first(self._short) - self._service.opens, 3))
         if not inside[self._times > self._first(self._short)].any():
-            return (
-                f"gave up after {left_s} s, and then gave {self._mean(given - others, self._short):.0%} of the request"
-            )
-        seconds, lowest = number(round(self.response.spans_s[outside].sum(), 3)), (given - others)[self._short].min()
+            return f"gave up after {left_s} s, and then gave {self._mean(given, self._short):.0%} of the request"
+        seconds, lowest = self._seconds(outside), given[self._short].min()
         return f"did not hold it: after {left_s} s it left the tolerance for {seconds} s, down to {lowest:.0%}"
 
     def _name_of_missed_event(self, outside: Flags) -> str:
@@ -256,8 +260,8 @@ class Delivery:
         if len(self._service.versions) > 1:
             reached = "followed its changes"
         held = f"{reached}, held it within {self._largest_error():.1%}"
-        if excused_s := round(float(self.response.spans_s[self._excused()].sum()), 3):
-            held += f" but for {number(excused_s)} s in which it recovered from a disturbance"
+        if (excused := self._excused()).any():
+            held += f" but for {self._seconds(excused)} s in which it recovered from a disturbance"
         if self._released.any():
             return f"{held}, and let go"
         cause = "the run ended too soon" if self._free[self._after].all() else "another service left no time"
@@ -318,6 +322,9 @@ class Delivery:
 
     def _mean(self, values: Floats, where: Flags) -> float:
         return float(np.average(values[where], weights=self.response.spans_s[where]))
+
+    def _seconds(self, where: Flags) -> str:
+        return number(round(self.response.spans_s[where].sum(), 3))
 
     def _first(self, where: Flags) -> float:
         return float(self._times[where][0])

@@ -105,6 +105,7 @@ class FeederHead(LimitCheck):
         phases = run.site.feeder.head_phases
         bands = self._own_bands(phases, run.site.clock.moment, "")
         too_short: list[str] = []
+        held: list[str] = []
         if self.posted:
             posted = [each for each in run.services if isinstance(each.request, Band)]
             if not posted:
@@ -114,6 +115,8 @@ class FeederHead(LimitCheck):
                     bands.windows.append(_Window(since, until, cast(Band, form.request), form.begins))
                 if 0 < min(each.ends or math.inf, run.site.clock.end_time) - each.opens <= self.response_time:
                     too_short.append(each.tag)
+                elif each.windows and each.opens <= run.site.clock.last_time:
+                    held.append(each.tag)
 
         def depth_of(times: Floats, p_w: Floats) -> Floats:
             turned_low, high = bands.widest(times, self.response_time) + self.margin_w
@@ -129,13 +132,7 @@ class FeederHead(LimitCheck):
         drawn = _drawn(bands, run.site.clock.start_time, run.site.clock.end_time)
         phase, drew = phases[found.worst.column], watts(found.worst.value)
         figures = {"depth_w": max(found.depth, 0), "worst_phase": phase, "worst_time": found.worst.time, "band": drawn}
-        if self.posted:
-            bands_posted = (each for each in run.services if isinstance(each.request, Band))
-            figures["services"] = [
-                each.tag
-                for each in bands_posted
-                if each.opens <= run.site.clock.last_time and each.tag not in too_short
-            ]
+        figures |= {"services": held} if held else {}
         margin = f" and margin of {watts(self.margin_w)}" if self.margin_w else ""
         nearest = f"the nearest was {phase} at {drew}, {watts(-found.depth)} inside"
         aside = f" Too short for the response time, and so not held to: {some(too_short)}." if too_short else ""

@@ -93,7 +93,7 @@ class Responses:
         return everywhere - own
 
     def recovering(self, service: Service, times: Floats, recovery_s: float) -> Flags:
-        """The times just after its group's DERs went offline or came back. At the feeder head, after any disturbance."""
+        """The times just after its group's DERs went offline or came back. At the feeder head, after a disturbance."""
         if service.request.about == "group":
             moments = times[1:][np.diff(self.baselines.columns.of_zones(service.group, "offline")) != 0]
         else:

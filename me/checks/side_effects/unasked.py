@@ -170,6 +170,8 @@ class Unasked:
         unbroken = (
             over and self._times[rows[0]] <= _end(over[-1]) + self._allowed.response_time_s + self._changes.spans_s[0]
         )
+        if unbroken and over[-1].power_w * change_w > 0:
+            return f"did not let go after {over[-1].tag}: it {what}"
         if most_w and abs(change_w) > most_w:
             return f"surged after {over[-1].tag}: it {what}; a recharge may have up to {watts(most_w)}"
         if waiting and not (unbroken or most_w):

@@ -1,0 +1,25 @@
+# A signal that moves in steps, and twice rests at zero, adds to a scheduled service in the same group.
+model:
+  feeder: ../../models/ieee13/ieee13.dss
+  topology: ../../models/ieee13/topology.xml
+  loads: {scale: 0.5}
+simulation:
+  start_time: 2019-10-02T18:00:00Z
+  duration: 15min
+  timestep: 2s
+der_sources:
+  - {type: batteries, name: bess, count: 30, at: group-1, rated_w: [4000, 6000], soc: [0.4, 0.7]}
+  - {type: batteries, name: other, count: 10, at: group-2, rated_w: [4000, 6000], soc: [0.4, 0.7]}
+grid_operator:
+  signals:
+    - {name: regulation, group: group-1, path: ../../der_inputs/acceptance/signal_steps.csv}
+  services:
+    - {type: power_change, group: group-1, power_w: -50000, begins: 4min, duration: 5min, notice: 1min}
+derms: {type: proportional}
+baseline: no_services
+checks:
+  - {type: tracking, max_rms: 0.5, min_score: 0.75, tolerance: 0.1}
+  - {type: service, tolerance: 0.2, response_time: 30s}
+  - {type: side_effects, max_refused: 0}
+  - {type: voltage}
+  - {type: comfort}

@@ -1,0 +1,47 @@
+"""Each DERMS against the scenarios that decide whether the suite judges it rightly."""
+
+import pkgutil
+import tempfile
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import NamedTuple
+
+import me
+from me.core.edm_core import EDMCore
+from me.core.starter import shipped
+from mutants import wrong
+
+SCENARIOS = {path.stem: path for path in sorted((shipped() / "config" / "acceptance").glob("*.yaml"))}
+
+
+class Trial(NamedTuple):
+    """One DERMS in one scenario."""
+
+    derms: str  # module:Class
+    scenario: str
+    words: str | None  # that the reason for failing must have; None if it must pass
+
+    def misjudged(self) -> str:
+        """What is wrong with the verdict, or nothing."""
+        with (
+            tempfile.TemporaryDirectory() as out,
+            EDMCore(SCENARIOS[self.scenario], {"derms.type": self.derms}) as core,
+        ):
+            run = core.run(Path(out), report=False)
+        reasons = " | ".join(f"{check.name}: {check.reason}" for check in run.checks if not check.passed)
+        if self.words is None:
+            return "" if run.passed else f"is sound, and failed {self.scenario}: {reasons}"
+        if run.passed:
+            return f"is wrong, and passed {self.scenario}."
+        return "" if self.words in reasons else f'failed {self.scenario} without the words "{self.words}": {reasons}'
+
+
+def trials() -> Iterator[Trial]:
+    """A wrong DERMS fails the suite if it fails one scenario, so only that one is run. A sound one must pass all."""
+    modules = ["mutants.sound", *(each.name for each in pkgutil.iter_modules(wrong.__path__, "mutants.wrong."))]
+    for module in modules:
+        for name, cls in vars(import_module(module)).items():
+            if isinstance(cls, type) and issubclass(cls, me.DERMS) and cls.__module__ == module:
+                cases = [cls.fails] if cls.fails else [(scenario, None) for scenario in SCENARIOS]
+                yield from (Trial(f"{module}:{name}", *case) for case in cases)
