@@ -14,7 +14,7 @@ disturbances:
   - {type: tap, time: 1h, element: ltc, position: 1}
 # Three minutes to settle, margins of 5 kW and 0.002 pu, and outside them for under 5% of the rest.
 checks:
-  - {type: feeder_head, posted: true, response_time: 3min, margin_w: 5000, allowed_outside: 330s}
+  - {type: feeder_head, posted: true, response_time: 3min, recovery_time: 0, margin_w: 5000, allowed_outside: 330s}
   - {type: voltage, at: solar-homes, min_pu: 0.948, max_pu: 1.032, after: 3min, allowed_outside: 330s}
 log:
   tables: [voltages, feeder_head, controls]

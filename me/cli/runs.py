@@ -8,7 +8,7 @@ import typer
 
 from me.cli.terminal import INTERRUPTED, Verbose, exit_codes, explain, progress_bar, say, show_notices, warn
 from me.errors import InputError
-from me.phrases import count, iso, one_line, quote, short_path
+from me.phrases import count, iso, one_line, quote, short_path, some
 
 if TYPE_CHECKING:
     from me.record.run import Run
@@ -143,8 +143,10 @@ def _summarize(result: "Run") -> None:
     summary = result.summary
     passed = sum(check.passed for check in result.checks)
     checks = f"{passed} of {count(len(result.checks), 'check')} passed" if result.checks else "no checks"
+    checks += f", {some(summary['unjudged'])} not judged" if summary.get("unjudged") else ""
+    status = "ran, and nothing was judged" if result.went_unjudged else result.status
     say(
-        f"{one_line(result.name)} {result.status}: {count(summary['steps'], 'step')} "
+        f"{one_line(result.name)} {status}: {count(summary['steps'], 'step')} "
         f"in {summary['wall_time_s']:.1f} s, {checks}, {count(len(result.warnings), 'warning')}.\n"
         f"Report: {short_path(result.folder / REPORT)}"
     )

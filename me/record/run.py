@@ -94,6 +94,11 @@ class Run:
     def passed(self) -> bool:
         return self.status == "passed"
 
+    @property
+    def went_unjudged(self) -> bool:
+        """Whether it has passed only because no check looked at its DERMS, or at the services that were posted."""
+        return self.passed and not self.checks and bool("traces" in self.tables or self.summary.get("unjudged"))
+
     @cached_property
     def twin(self) -> "Run | None":
         """The baseline run, if it was run and is a true baseline: the same scenario with no DERMS, or no services."""

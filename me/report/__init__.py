@@ -1,5 +1,6 @@
 """`report.html`: one file that opens offline, drawn from the run folder alone."""
 
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from jinja2 import Template
 from me.clock import UNIX_TIME_ABOVE
 from me.errors import MEError
 from me.files.text import write_atomically
-from me.phrases import iso, short_path
+from me.phrases import iso, short_path, watts
 from me.record.folder import REPORT
 from me.record.run import Run
 from me.report.charts import sections_of
@@ -18,6 +19,12 @@ from me.report.own_charts import stored_sections
 from me.report.page import render, template
 
 _HERE = Path(__file__).parent
+_OUTCOME = {
+    "curtailed_wh": "Energy curtailed",
+    "losses_wh": "Losses in lines and transformers",
+    "tap_moves": "Tap moves",
+    "capacitor_moves": "Capacitor moves",
+}
 
 
 def write_report(run: Run, plotly_beside: bool = False) -> Path:
@@ -31,6 +38,8 @@ def write_report(run: Run, plotly_beside: bool = False) -> Path:
         plotly_beside,
         summary=run.summary,
         site=run.site,
+        status="unjudged" if run.went_unjudged else run.status,
+        outcome=list(_outcome(run)),
         sections=sections,
         events=events_of(run),
         chart_of=lambda check: own.get(check["name"]) or _chart_of(check, anchors),
@@ -45,6 +54,15 @@ def write_report(run: Run, plotly_beside: bool = False) -> Path:
 @cache
 def report_template() -> Template:
     return template(_HERE / "report.html.jinja", figure=_figure)
+
+
+def _outcome(run: Run) -> Iterator[list[str]]:
+    """The rows of a table: a figure's name, its value, and perhaps its value with no DERMS."""
+    outcomes = [each.summary.get("outcome") or {} for each in (run, run.without_derms) if each]
+    for key, name in _OUTCOME.items():
+        values = [each.get(key) for each in outcomes]
+        if values[0] is not None:
+            yield [name, *("–" if v is None else watts(v, "Wh") if key.endswith("_wh") else f"{v:,}" for v in values)]
 
 
 def _figure(value: Any, name: str) -> str:

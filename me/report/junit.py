@@ -28,6 +28,8 @@ def write_junit(path: Path, outcomes: Sequence[Outcome]) -> None:
         cases = [(check.name, "" if check.passed else "failure", check.reason) for check in run.checks] if run else []
         if outcome.error:
             cases.append(("run", "error", outcome.error))
+        elif run and run.went_unjudged:
+            cases.append(("run", "skipped", "The scenario has no check, so nothing was judged."))
         elif run and not cases:
             cases.append(("run", "", f"{count(run.summary['steps'], 'step')} solved."))
         for case_name, problem, reason in cases:
@@ -38,7 +40,7 @@ def write_junit(path: Path, outcomes: Sequence[Outcome]) -> None:
             lines = [f"Run folder: {run.folder}", *(f"warning: {warning}" for warning in run.warnings)]
             etree.SubElement(suite, "system-out").text = printable("\n".join(lines))
     for element in (root, *root):
-        for total, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
+        for total, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
             element.set(total, str(len(element.findall(f".//{tag}"))))
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path, etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))

@@ -5,15 +5,17 @@ import math
 import numpy as np
 import pytest
 
-from me.checks.tracking import three_part_score
+from me.checks.score import three_part_score
 from tests.scenarios import START, TWO_BUSES, closed_loop, scripted
 
 WAVE = np.sin(np.arange(120) * 2 * np.pi / 60)  # two periods of ten minutes
 
 
 def test_the_three_part_score_of_a_late_and_of_a_weak_response_follows_from_its_definition():
-    late = three_part_score(WAVE, np.concatenate([np.zeros(12), WAVE]))
-    assert late.shift_s == 90  # cos(2π(120 − δ)/600) + 1 − δ/300 is largest at δ = 89
+    late = three_part_score(
+        *(np.sin((np.arange(count) - lag) * 2 * np.pi / 30) for count, lag in ((120, 0), (150, 12)))
+    )
+    assert late.shift_s == 110  # cos(2π(120 − δ)/300) + 1 − δ/300 is largest at δ = 112
     assert late.delay == pytest.approx(1 - late.shift_s / 300)
     weak = three_part_score(WAVE, WAVE / 4)
     assert (*weak, weak.total) == pytest.approx((1, 1, 0.25, 0, 0.75))
@@ -141,9 +143,26 @@ def test_comfort_fails_a_derms_that_lets_an_owner_down_and_passes_one_that_does_
 
 def test_what_would_have_happened_anyway_is_not_held_against_the_derms(study):
     cars = {"type": "ev_chargers", "at": "675", "arrival": "18:00", "departure": "18:10", "energy_wh": 50000}
-    keys = {"der_sources": [cars], "checks": [{"type": "comfort"}]}
+    keys = {"der_sources": [cars], "checks": [{"type": "comfort"}], "simulation__duration": 40}
     assert not study.run(**keys).passed
     (check,) = study.run(derms={"type": "proportional"}, **keys).checks
     assert (check.passed, check.figures["also_with_no_derms"]) == (True, 1)
     (check,) = study.run(derms=scripted(study, "fleet('ev', 0)"), **keys).checks
     assert (check.passed, check.figures["withheld"]) == (False, 1)  # making it worse is
+
+
+def test_a_derms_that_quits_is_scored_by_windows():
+    """Seven of twelve windows are perfect. In the others the response is flat, and so has no correlation."""
+    signal = np.sin(np.arange(360) * 2 * np.pi / 30)
+    score = three_part_score(signal, signal * (np.arange(360) < 210))
+    assert score.total == pytest.approx((7 / 12 + 1 + 7 / 12) / 3)
+
+
+@pytest.mark.parametrize(("margin", "passes"), [(0.011, True), (0.009, False)])
+def test_comfort_has_a_margin_and_says_how_far_and_how_long(study, margin, passes):
+    battery = {"type": "batteries", "name": "f", "at": "675", "soc": 0.1, "capacity_wh": 1000, "efficiency": 1}
+    derms = scripted(study, "fleet('f', -3600 if t < 10 else 3600)")
+    checks = [{"type": "comfort", "margin_soc": margin}]
+    (check,) = study.run(der_sources=[battery], derms=derms, checks=checks, simulation__duration=30).checks
+    assert check.passed == passes
+    assert "f-1 was up to 1% of its capacity under its reserve, for 19 s" in check.reason
