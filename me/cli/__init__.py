@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from me.cli import accept, cim, model, platform, results, runs, schedule, sweep, terminal
+from me.cli import accept, cim, model, platform, results, runs, schedule, sweep, terminal, watching
 
 app = typer.Typer(
     help="The Modeling Environment: it plays the feeder, the devices and the grid operator, and tests a DERMS.",
@@ -47,6 +47,7 @@ def main() -> None:
     gc.set_threshold(50_000)  # imports and set-up make many objects and little garbage
     atexit.register(gc.freeze)  # and there is no need to look for any on the way out
     terminal.handle_interrupts()
+    watching.allow_forks()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     app(prog_name="me")

@@ -1,13 +1,18 @@
 """`me run`, `me validate` and `me init`."""
 
 import shlex
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from me.cli.terminal import INTERRUPTED, Verbose, exit_codes, explain, progress_bar, say, show_notices, warn
-from me.errors import InputError
+from me.cli.watching import watched
+from me.derms.death import Death
+from me.errors import InputError, MEError
 from me.phrases import count, iso, one_line, quote, short_path, some
 
 if TYPE_CHECKING:
@@ -31,6 +36,7 @@ def run(
 ) -> None:
     """Run a scenario and judge it."""
     with exit_codes():
+        import_module("me.core.edm_core")  # once for all scenarios, each of which runs in a fork
         from me.report.junit import write_junit
 
         show_notices()
@@ -39,7 +45,7 @@ def run(
             raise InputError(f"--junit {junit} is a folder. Name a file.")
         outcomes, codes = [], []
         for path, folder in zip(config, _folders(config, out), strict=True):
-            outcome, code = _run_one(path, values, folder)
+            outcome, code = _run_watched(path, values, folder)
             outcomes.append(outcome)
             codes.append(code)
             if code == INTERRUPTED:
@@ -55,27 +61,36 @@ def validate(config: Configs, overrides: Overrides = None, verbose: Verbose = Fa
     """Find everything that is wrong with a scenario's input, without running it."""
     code = 0
     with exit_codes():
-        from me.core.edm_core import EDMCore
-
+        import_module("me.core.edm_core")
         values = parse_overrides(overrides)
         for path in config:
-            try:
-                with EDMCore(path, values) as core:
-                    setup, clock = core.setup, core.setup.site.clock
-                    warn(setup.journal.warnings())
-                    parts = {
-                        "DER": len(setup.site.ders),
-                        "service": len(setup.operator.schedule),
-                        "check": len(setup.checks),
-                    }
-                    say(
-                        f"{short_path(path)} is valid: {count(clock.steps, 'step')} from {iso(clock.start_time)}, "
-                        + ", ".join(count(number, noun) for noun, number in parts.items())
-                        + "."
-                    )
-            except InputError as error:
-                code = explain(error)[1]
+            own, death, error, _ = watched(partial(_validate_one, path, values))
+            if death:
+                error = InputError(f"{short_path(path)}: the DERMS {death.reason}")
+            if error and own != INTERRUPTED:
+                own = explain(error)[1]
+            code = own or code
+            if code > InputError.exit_code:
+                break
     raise typer.Exit(code)
+
+
+def _validate_one(path: Path, overrides: dict[str, Any]) -> int:
+    from me.core.edm_core import EDMCore
+
+    try:
+        with EDMCore(path, overrides) as core:
+            setup, clock = core.setup, core.setup.site.clock
+            warn(setup.journal.warnings())
+            parts = {"DER": len(setup.site.ders), "service": len(setup.operator.schedule), "check": len(setup.checks)}
+            say(
+                f"{short_path(path)} is valid: {count(clock.steps, 'step')} from {iso(clock.start_time)}, "
+                + ", ".join(count(number, noun) for noun, number in parts.items())
+                + "."
+            )
+    except (Exception, KeyboardInterrupt) as error:
+        return explain(error)[1]
+    return 0
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")], verbose: Verbose = False) -> None:
@@ -114,8 +129,45 @@ def _folders(configs: list[Path], out: Path | None) -> list[Path | None]:
     return folders
 
 
+def _run_watched(path: Path, overrides: dict[str, Any], out: Path | None) -> tuple["Outcome", int]:
+    from me.core.dead_run import mark_as_unfinished
+    from me.report.junit import Outcome
+
+    work = partial(_run_one, path, overrides, out)
+    ended = watched(work)
+    if death := ended.death:
+        ended = watched(partial(_fail_dead_run, death.folder, death)) if death.folder else watched(work, death)
+    if ended.value and (ended.error is None or ended.value[1] == INTERRUPTED):
+        return ended.value
+    assert ended.error
+    message, code = explain(ended.error)
+    if ended.value:
+        return ended.value[0], code
+    if ended.folder:
+        with suppress(MEError, OSError):
+            mark_as_unfinished(ended.folder, "interrupted" if code == INTERRUPTED else "error", message)
+        say(f"What ran is kept in {short_path(ended.folder)}")
+    return Outcome(path.stem, error=message), code
+
+
+def _fail_dead_run(folder: Path, death: Death) -> tuple["Outcome", int]:
+    from me.core.dead_run import fail_dead_run
+    from me.record.run import Run
+    from me.report import write_report
+    from me.report.junit import Outcome
+
+    try:
+        write_report(result := fail_dead_run(folder, death))
+    except (Exception, KeyboardInterrupt) as error:
+        message, code = explain(error)
+        return Outcome(folder.name, error=message), code
+    _summarize(result)
+    return Outcome(result.name, Run(folder)), 1
+
+
 def _run_one(path: Path, overrides: dict[str, Any], out: Path | None) -> tuple["Outcome", int]:
     from me.core.edm_core import EDMCore
+    from me.record.run import Run
     from me.report.junit import Outcome
 
     core, name, warned = None, path.stem, []
@@ -132,7 +184,7 @@ def _run_one(path: Path, overrides: dict[str, Any], out: Path | None) -> tuple["
         return Outcome(name, error=message), code
     warn([warning for warning in result.warnings if warning not in warned])
     _summarize(result)
-    return Outcome(name, result), 0 if result.passed else 1
+    return Outcome(name, Run(result.folder)), 0 if result.passed else 1
 
 
 def _summarize(result: "Run") -> None:

@@ -1,5 +1,6 @@
 """What the commands print, and how an error becomes an exit code."""
 
+import errno
 import os
 import signal
 import sys
@@ -12,7 +13,7 @@ from typing import Annotated, TextIO
 import typer
 
 from me.errors import InputError, MEError
-from me.hosting.signals import repeat_lost_interrupts
+from me.hosting.signals import INTERRUPTS, repeat_lost_interrupts
 from me.phrases import one_line, printable
 
 INTERRUPTED = 130
@@ -39,7 +40,9 @@ def _print(text: str, label: str, file: TextIO | None) -> None:
     styled = typer.style(label, fg=_COLOURS[label], bold=True) + " " if label else ""
     try:
         typer.echo(styled + text, file=file, color=False if os.environ.get("NO_COLOR") else None)
-    except BrokenPipeError:  # `me run … | head` still runs to its end, and exits by its verdict
+    except OSError as error:  # `me run … | head` still exits by its verdict, and a terminal may have hung up
+        if error.errno not in (errno.EPIPE, errno.EIO):
+            raise
         _silence(file or sys.stdout)
 
 
@@ -48,15 +51,16 @@ def _silence(stream: TextIO) -> None:
 
 
 def handle_interrupts() -> None:
-    """SIGTERM ends a command as Ctrl-C does. A signal that is sent twice at once does not cut the ending short."""
+    """SIGTERM and SIGHUP end a command as Ctrl-C does. One that is sent twice at once does not cut the ending short."""
 
     def interrupt(*_: object) -> None:
         if not _interrupted_at or time.monotonic() - _interrupted_at[-1] > _SAME_INTERRUPT_S:
             _interrupted_at.append(time.monotonic())
             raise KeyboardInterrupt
 
-    signal.signal(signal.SIGINT, interrupt)
-    signal.signal(signal.SIGTERM, interrupt)
+    for number in INTERRUPTS:
+        if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(number, interrupt)
     repeat_lost_interrupts(_interrupted_at.clear)
 
 
@@ -105,6 +109,18 @@ def exit_codes() -> Iterator[None]:
         raise typer.Exit(explain(error)[1]) from None
 
 
+def clear_progress_bar() -> None:
+    """After a process that died while it showed one."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.control import Control
+        from rich.segment import ControlType
+
+        Console(stderr=True).control(
+            Control(ControlType.CARRIAGE_RETURN, (ControlType.ERASE_IN_LINE, 2), ControlType.SHOW_CURSOR)
+        )
+
+
 @contextmanager
 def progress_bar(name: str, unit: str = "steps") -> Iterator[Callable[[int, int], None] | None]:
     """A function to report progress to, or None away from a terminal."""
@@ -118,6 +134,7 @@ def progress_bar(name: str, unit: str = "steps") -> Iterator[Callable[[int, int]
     columns = (label, BarColumn(), MofNCompleteColumn(), TextColumn(unit), TimeRemainingColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(one_line(name), total=None)
+        sys.addaudithook(lambda event, _: bar.stop() if event == "pdb.Pdb" else None)  # it would hide the prompt
 
         def advance(done: int, total: int) -> None:
             if done == 1 or done % (total // 1000 + 1) == 0:

@@ -1,19 +1,28 @@
 """The scenario's `derms` and `links`, made into a connection and a session."""
 
+import sys
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from me.components.component import Simulation
 from me.controllers import CONTROLLERS
 from me.core.configuration import Scenario
-from me.derms import CONNECTIONS
+from me.derms import CONNECTIONS, digests
 from me.derms.connection import Connection
+from me.derms.containment import Containment
+from me.derms.death import Death, Watch
 from me.derms.in_process import InProcess
 from me.derms.interface import DERMS
 from me.derms.links.channels import Ends
 from me.derms.links.network import plan_network
+from me.derms.links.settings import PATHS
 from me.derms.session import DERMSSession
+from me.derms.stand_in import StandIn
+from me.errors import InputError
+from me.files.copies import mirrored
 from me.files.parts import Family, Part
-from me.files.settings import PositiveDuration, Settings
+from me.files.settings import InputPath, PositiveDuration, Settings, check_settings
 from me.findings import Findings
 from me.grid_operator.output_interface import GOOutputInterface
 from me.protocols import PROTOCOLS
@@ -26,6 +35,12 @@ class _DERMSKeys(Settings):
     """The keys that every DERMS takes."""
 
     timeout: PositiveDuration = 30.0
+
+
+class _ClassKeys(_DERMSKeys):
+    """The keys that a user's class takes. It may have a `folder` of its own."""
+
+    program_folder: InputPath | None = None  # in which `context.program` runs; left out, the scenario's
 
 
 DERMS_TYPES: Family[DERMS | Connection] = Family(
@@ -58,14 +73,68 @@ def connection_of(scenario: Scenario, site: SiteModel | None, journal: Journal) 
 
 
 def _own_connection(entry: Any, scenario: Scenario, findings: Findings) -> Part[Connection] | None:
+    if isinstance(entry, dict) and isinstance(entry.get("type"), str) and ":" in entry["type"]:
+        if Watch.present and Watch.present.earlier:
+            return _stand_in(entry, scenario, Watch.present.earlier)
+        return _users_class(entry, scenario, findings)
     part = DERMS_TYPES.build(entry, scenario.document, ("derms",), findings)
     if part is None:
         return None
-    if isinstance(part.instance, Connection):
-        return Part(part.instance, part.place, part.settings)
-    timeout_s = part.shared.timeout if part.is_users else None  # ME's own are trusted not to hang
-    settings = part.settings | ({"timeout": timeout_s} if timeout_s else {})
-    return Part(InProcess(part.instance, timeout_s), part.place, settings)
+    settings = dict(part.settings)
+    if settings.get("command"):
+        settings.setdefault("folder", str(_folder_of(scenario).resolve()))
+    connection = part.instance if isinstance(part.instance, Connection) else InProcess(part.instance)
+    return Part(connection, part.place, settings)
+
+
+def _users_class(entry: dict[str, Any], scenario: Scenario, findings: Findings) -> Part[Connection] | None:
+    """Only a user's DERMS is contained. ME's own are trusted."""
+    document, at, part = scenario.document, ("derms",), None
+    given = {key: entry[key] for key in _DERMSKeys.model_fields if key in entry}
+    keys = check_settings(_DERMSKeys, given, document, at, Findings())[0] or _DERMSKeys()
+    containment, modules, errors = Containment(keys.timeout), set(sys.modules), len(findings.errors)
+    try:
+        with findings.collect(), containment.setting_up(f"the loading of {entry['type']}", document.place(at)):
+            built = replace(DERMS_TYPES, shared=_ClassKeys).build(entry, document, at, findings)
+            if own_errors := findings.errors[errors:]:
+                del findings.errors[errors:]
+                raise InputError(*own_errors)
+            part = built
+    finally:
+        if part is None or len(findings.errors) > errors:
+            part = None
+            containment.close()
+    if part is None:
+        return None
+    assert isinstance(part.instance, DERMS)
+    settings = part.settings | {"timeout": keys.timeout}
+    if type(part.instance).review_scenario is not DERMS.review_scenario:  # its only way to `context.program`
+        settings.setdefault("program_folder", str(_folder_of(scenario).resolve()))
+    files = digests.of_class(part.settings["type"], _folder_of(scenario), sorted(set(sys.modules) - modules))
+    return Part(InProcess(part.instance, containment, files), part.place, settings)
+
+
+def _stand_in(entry: dict[str, Any], scenario: Scenario, death: Death) -> Part[Connection]:
+    """None of the DERMS's code may run, so its keys stay as they were written."""
+    home, _, name = entry["type"].strip().rpartition(":")
+    if home.lower().endswith(".py"):
+        home = str((_folder_of(scenario) / mirrored(Path(home.replace("\\", "/")))).resolve())
+    settings = entry | {"type": f"{home}:{name}"}
+    own_links = [link.path for link in scenario.config.links if link.path not in PATHS]
+    stand_in = StandIn(death.reason, digests.of_class(settings["type"], _folder_of(scenario)), own_links)
+    return Part(stand_in, scenario.document.place(("derms",)), settings)
+
+
+def _folder_of(scenario: Scenario) -> Path:
+    return scenario.document.path.absolute().parent
+
+
+def derms_record(derms: Part[Connection] | None) -> dict[str, Any] | None:
+    """Which DERMS was tested, for summary.json."""
+    if derms is None:
+        return None
+    named = {key: derms.settings[key] for key in ("type", "command", "folder") if derms.settings.get(key)}
+    return named | {"files": derms.instance.files()}
 
 
 def session_of(
@@ -78,4 +147,5 @@ def session_of(
     ends = Ends(site, inputs.identification.controllable, served, own_paths, sensor.board, whole)
     config, document, findings = scenario.config, scenario.document, study.journal.findings
     plan = plan_network(config.links, derms.instance.paths, ends, config.simulation.seed, document, findings)
-    return DERMSSession(derms, plan, study, inputs, output, document.folder)
+    folder = Path(derms.settings.get("program_folder") or _folder_of(scenario))
+    return DERMSSession(derms, plan, study, inputs, output, folder)

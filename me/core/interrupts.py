@@ -1,9 +1,11 @@
-"""Ctrl-C and SIGTERM, put off while a run's record is being written."""
+"""Ctrl-C, SIGTERM and SIGHUP, put off while a run's record is being written."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from me.hosting.signals import INTERRUPTS
 
 
 @contextmanager
@@ -15,7 +17,7 @@ def interrupts_held() -> Iterator[None]:
     came: list[int] = []
     handlers = {
         number: signal.signal(number, lambda number, _: came.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in INTERRUPTS
         if callable(signal.getsignal(number))
     }
     try:

@@ -9,6 +9,7 @@ from typing import Any
 from me.clock import Clock
 from me.derms.commands import CommandReader
 from me.derms.context import DERMSContext
+from me.derms.digests import Digests
 from me.derms.links.network import Network
 from me.derms.links.settings import PATHS
 from me.derms.views import Observation, Site
@@ -46,6 +47,10 @@ class Connection(ABC):
 
     def review_scenario(self, context: DERMSContext) -> None:  # noqa: B027 - optional
         """Before the run, once the DERs are known: raise InputError if they do not suit it."""
+
+    def files(self) -> Digests:
+        """The hashes of the DERMS's files, each as it was before it ran."""
+        return {}
 
     @abstractmethod
     def open(self, harness: Harness) -> None: ...

@@ -37,10 +37,12 @@ class DERMSContext(Context):
         self.site: Site = site
         self.has_prices: bool = has_prices
         self._folder, self._packetize = folder, packetize
+        self.programs: list[Program] = []
 
-    def program(self, command: Sequence[str]) -> Program:
-        """A program to start in the scenario's folder. Its output goes to derms.log, and it ends when ME does."""
-        return Program(list(command), self._folder, self.place)
+    def program(self, command: Sequence[str], folder: Path | None = None) -> Program:
+        """A program to start in `folder`, or the scenario's. Its output goes to derms.log, and it ends with the run."""
+        self.programs.append(Program(list(command), self._folder / (folder or ""), self.place))
+        return self.programs[-1]
 
     def packetize(
         self,

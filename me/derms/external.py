@@ -35,7 +35,7 @@ class ExternalDERMS(FilesDERMS):
         deadline = time.monotonic() + self.timeout
         while not self._heard.wait(_POLL_S):
             if self._program:
-                self._program.check(may_end=self._heard.is_set())
+                self._program.check()
             if time.monotonic() > deadline:
                 raise DERMSFailure(f"never connected by a protocol within {number(self.timeout)} s (derms.timeout).")
         super()._wait_for_derms()

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from me.clock import Clock
 from me.derms.connection import Connection, Harness
+from me.derms.digests import Digests
 from me.derms.program import Program
 from me.derms.views import Observation
 from me.errors import InputError
-from me.files.settings import Command, Duration
+from me.files.settings import Command, Duration, InputPath
 from me.files.text import write_atomically
 from me.inputs.controls import Controls
 from me.record.folder import CLOCK, PRICES, write_json
@@ -24,16 +25,20 @@ class FilesDERMS(Connection):
 
     command: Command
     warm_up: Duration = 1.0  # of wall time, between its start and the first step
+    folder: InputPath | None = None  # in which the command runs; left out, the scenario's
 
     paths = ()
     _program = None
     _prices = None  # as last written
 
     def prepare(self, clock: Clock, scenario_folder: Path, place: str) -> None:
-        self._program = Program(self.command, scenario_folder, place) if self.command else None
+        self._program = Program(self.command, self.folder or scenario_folder, place) if self.command else None
         if clock.pace is None:
             cause = "ME cannot wait for a DERMS that has only files or protocols, and a fast run would outrun it."
             raise InputError(f"{place}: {cause} Set simulation.pace to realtime or a factor.")
+
+    def files(self) -> Digests:
+        return self._program.files if self._program else {}
 
     def open(self, harness: Harness) -> None:
         self._clock_file, self._prices_file = harness.run_folder / CLOCK, harness.run_folder / PRICES
@@ -49,7 +54,7 @@ class FilesDERMS(Connection):
 
     def exchange(self, observation: Observation) -> list[Controls]:
         if self._program:
-            self._program.check(may_end=True)
+            self._program.check(may_end=observation.done)  # only by then has the clock shown it the last step
         if observation.prices and observation.prices != self._prices:
             self._prices = dict(observation.prices)
             write_json(self._prices_file, self._prices)

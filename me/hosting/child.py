@@ -32,6 +32,7 @@ class Child:
 
     - `environment` is added to ME's own.
     - `log` takes what it prints. Without one, that is dropped.
+    - `capped` keeps `log` within MOST_LOG_BYTES. The file must then be open as "a+b".
     - `pipes` connects its standard input to `send`, and with "both" also its output to `receive`. What it then prints
       as errors goes to `log`, or else to ME's own errors.
     - `grace_s` is the time from SIGTERM to SIGKILL when it is stopped.
@@ -45,6 +46,7 @@ class Child:
         folder: Path | None = None,
         environment: Mapping[str, str] | None = None,
         log: IO[bytes] | None = None,
+        capped: bool = False,
         pipes: Literal["none", "input", "both"] = "none",
         grace_s: float = 2.0,
         scratch: Path | None = None,
@@ -52,6 +54,7 @@ class Child:
         self._grace_s, self._scratch = grace_s, scratch
         self._stopping, self._is_cleared = threading.Lock(), False
         options = {"piped": pipes != "none", "grace_s": grace_s, "scratch": scratch and str(scratch.absolute())}
+        options["capped"] = capped
         self._supervisor = subprocess.Popen(
             [sys.executable, "-P", str(_SUPERVISOR), json.dumps(options), *command],
             cwd=folder,

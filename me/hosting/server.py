@@ -40,21 +40,21 @@ class HTTPServer:
         self._guarded, self._max_body_bytes = guarded, max_body_bytes
         self.token = _token(place, host, invent_token) if guarded and not is_loopback(host) else None
         self._ssl = server_context(tls, place) if tls else None
-        self._listener = listen(host, port, place, port_hint)
-        self.port: int = self._listener.getsockname()[1]
+        self.listener = listen(host, port, place, port_hint)
+        self.port: int = self.listener.getsockname()[1]
         self.url = url_of("https" if tls else "http", host, self.port)
         self._running: tuple[uvicorn.Server, threading.Thread] | None = None
 
     def start(self, app: ASGIApp) -> None:
         """Serve on a thread of its own, and print nothing."""
         server = self._uvicorn(app, log_level="critical")
-        thread = threading.Thread(target=server.run, args=([self._listener],), name=self.url, daemon=True)
+        thread = threading.Thread(target=server.run, args=([self.listener],), name=self.url, daemon=True)
         thread.start()
         self._running = server, thread
 
     def run(self, app: ASGIApp) -> None:
         """Serve on this thread until SIGINT or SIGTERM, and print the app's errors."""
-        self._uvicorn(app, log_level="warning").run([self._listener])
+        self._uvicorn(app, log_level="warning").run([self.listener])
 
     def close(self) -> None:
         """Requests that are under way get a second to end. It may be called again, and with no `start`."""
@@ -62,7 +62,7 @@ class HTTPServer:
             server, thread = self._running
             server.should_exit = True
             thread.join()
-        self._listener.close()
+        self.listener.close()
 
     def _uvicorn(self, app: ASGIApp, log_level: str) -> uvicorn.Server:
         config = uvicorn.Config(
@@ -71,6 +71,7 @@ class HTTPServer:
             log_level=log_level,
             access_log=False,
             lifespan="off",
+            loop="asyncio",  # uvloop would accept connections without the listener
             ws="none",
             proxy_headers=False,
             timeout_keep_alive=3600,  # a client may think for long between two requests

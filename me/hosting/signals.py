@@ -7,6 +7,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+INTERRUPTS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 def repeat_lost_interrupts(on_lost: Callable[[], None] = lambda: None) -> None:
     """Send this process SIGTERM whenever a KeyboardInterrupt is lost.

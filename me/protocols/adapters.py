@@ -9,6 +9,8 @@ from pathlib import Path
 from me.clock import Clock
 from me.derms.connection import Connection, Harness
 from me.derms.context import DERMSContext
+from me.derms.digests import Digests
+from me.derms.leaks import ConnectionLimit, leaks_first
 from me.derms.views import Observation
 from me.errors import InputError
 from me.files.parts import Part, blame, close_part
@@ -41,6 +43,7 @@ class WithProtocols(Connection):
         self._prepared: list[Part[Protocol]] = []
         self._heard: set[str] = set()
         self._sockets = ExitStack()
+        self._limits: list[ConnectionLimit] = []
         self.own_links = connection.own_links
         self.paths = [*connection.paths, *(path for each in protocols for path in each.instance.paths)]
 
@@ -55,12 +58,16 @@ class WithProtocols(Connection):
                 if each.name in names[:position]:
                     raise InputError(f"{each.place}: {each.name} is already among the protocols. Remove one.")
                 self._prepared.append(each)
-                each.instance.prepare(
-                    ProtocolContext(self._site, self._journal, self._seed, each, self._sockets, heard)
-                )
+                context = ProtocolContext(self._site, self._journal, self._seed, each, self._sockets, heard)
+                each.instance.prepare(context)
+                server, ders = f"the {each.name} server", len(context.ders)
+                self._limits.append(ConnectionLimit(server, context.listeners, clock.steps, ders, by_device=True))
 
     def review_scenario(self, context: DERMSContext) -> None:
         self._connection.review_scenario(context)
+
+    def files(self) -> Digests:
+        return self._connection.files()
 
     def open(self, harness: Harness) -> None:
         self._reader, addresses, file = harness.reader, {}, harness.run_folder / PROTOCOLS
@@ -69,11 +76,15 @@ class WithProtocols(Connection):
             with blame(each.call("start")):
                 addresses[each.name] = dict(each.instance.start(harness.site, first))
         write_json(file, addresses, indent=1)
-        self._connection.open(dataclasses.replace(harness, environment={"ME_PROTOCOLS": str(file)}))
+        with leaks_first(self._limits):
+            self._connection.open(dataclasses.replace(harness, environment={"ME_PROTOCOLS": str(file)}))
 
     def exchange(self, observation: Observation) -> list[Controls]:
         self._show(observation)
-        sent = list(self._connection.exchange(observation))
+        with leaks_first(self._limits):
+            sent = list(self._connection.exchange(observation))
+        for limit in self._limits:
+            limit.step()
         for each in self.protocols:
             with blame(each.call("collect")):
                 answer = each.instance.collect()
@@ -83,7 +94,8 @@ class WithProtocols(Connection):
 
     def finish(self, observation: Observation) -> None:
         self._show(observation)
-        self._connection.finish(observation)
+        with leaks_first(self._limits):
+            self._connection.finish(observation)
         for each in (each for each in self.protocols if each.name not in self._heard):
             self._journal.warn(f"{each.place}: the DERMS sent no request by {each.name}.")
 

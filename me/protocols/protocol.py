@@ -12,7 +12,7 @@ from me.derms.interface import Answer
 from me.derms.links.settings import PATHS
 from me.derms.views import Observation, Site
 from me.files.parts import Part
-from me.hosting.sockets import listen
+from me.hosting.sockets import Listener, listen
 from me.record.context import Context
 from me.record.journal import Journal
 from me.record.site import SiteModel
@@ -34,12 +34,14 @@ class ProtocolContext(Context):
     ) -> None:
         super().__init__(site.clock, journal, seed, part.name, part.place)
         self._sockets, self._heard = sockets, heard
+        self.listeners: list[Listener] = []  # on which ME watches for a leak of connections
         self.ders: list[str] = list(site.ders)  # their ids, in the order of the site
         self.base_v: dict[str, float] = {bus.name: bus.base_v for bus in site.feeder.buses.values()}  # to neutral
 
     def listen(self, host: str = "127.0.0.1", port: int = 0) -> socket.socket:
         """A listening TCP socket, which ME closes at the end. A port that is in use is bad input."""
-        return self._sockets.enter_context(listen(host, port, self.place))
+        self.listeners.append(self._sockets.enter_context(listen(host, port, self.place)))
+        return self.listeners[-1]
 
     def heard(self) -> None:
         """The DERMS has sent a request, so it has joined and is alive."""

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from me.core.setup import Setup
+from me.derms.death import Watch
+from me.derms.digests import root_of
 from me.files.parts import Part
 from me.phrases import short_path
 from me.record.folder import SUMMARY
@@ -25,8 +27,13 @@ def inputs_of(setup: Setup, monitor: FileMonitor) -> Inputs:
     settings = setup.resolved()
     settings["grid_operator"].pop("output", None)
     command = setup.derms.settings.get("command") or [] if setup.derms and not setup.derms.is_users else []
+    working = folder
+    if setup.derms:  # a program's working folder is searched below, and with a limit
+        settings["derms"] = dict(settings["derms"])
+        working = Path(settings["derms"].pop("program_folder" if setup.derms.is_users else "folder", None) or folder)
+    inputs.spelled.add(working)
     words = [word.rpartition("=")[2] for word in _texts([command, [part.settings for part in parts if part.is_users]])]
-    inputs.likely |= {path for path in _existing(folder, words) if path.is_file()}
+    inputs.likely |= {path for path in (*_existing(folder, words), *_existing(working, words)) if path.is_file()}
     inputs.likely |= {Path(found) for found in map(shutil.which, command[:1]) if found and os.sep not in command[0]}
     for path in _existing(folder, filter(os.path.isabs, _texts(settings))):
         if path.is_file():
@@ -34,8 +41,11 @@ def inputs_of(setup: Setup, monitor: FileMonitor) -> Inputs:
         elif path.is_dir() and path.parent != path and not is_installed(path / "_"):
             inputs.likely |= {path, *files_in(path, results_too=(path / SUMMARY).exists())}
 
-    programs = {folder, *(path.parent for path in _existing(folder, command) if path.is_file())} if command else set()
-    for home in programs | {home for part in parts if part.is_users for home in _home_of(part, inputs)}:
+    programs = {working, *(path.parent for path in _existing(working, command) if path.is_file())} if command else set()
+    homes = {home for part in parts if part.is_users for home in _home_of(part, inputs, folder)}
+    if Watch.present and Watch.present.earlier:  # the DERMS was not loaded, so what it reads was not seen
+        programs |= homes
+    for home in programs | homes:
         if is_installed(home.resolve() / "_"):
             continue
         if (files := files_beside(home)) is None:
@@ -53,13 +63,16 @@ def inputs_of(setup: Setup, monitor: FileMonitor) -> Inputs:
     return inputs
 
 
-def _home_of(part: Part[Any], inputs: Inputs) -> Iterator[Path]:
+def _home_of(part: Part[Any], inputs: Inputs, folder: Path) -> Iterator[Path]:
     """The folders of a user's class: that of its file, or of its whole package."""
     name = part.settings["type"].rpartition(":")[0]
     if name.lower().endswith(".py"):
         yield Path(name).parent
         return
-    top = sys.modules[name.partition(".")[0]]
+    if (top := sys.modules.get(name.partition(".")[0])) is None:  # a DERMS that has a stand-in
+        inputs.import_from.append((root := root_of(name, folder)).resolve())
+        yield root
+        return
     for path in map(Path, getattr(top, "__path__", None) or [top.__file__ or ""]):
         if is_installed(path.resolve()):
             inputs.read |= {each.resolve() for each in path.rglob("*.py")} if path.is_dir() else {path.resolve()}

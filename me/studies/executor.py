@@ -4,6 +4,7 @@ import json
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +90,8 @@ class SweepExecutor:
         except Stopped:
             self._store.discard(job.folder)
             raise
+        if not ending.read:  # its process died, and may have read anything that is beside the user's code
+            ending = replace(ending, read=preview.inputs.beside)
         self._store.keep(job, preview.inputs, ending)
         return ending
 

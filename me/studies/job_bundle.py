@@ -5,6 +5,8 @@ import stat
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from me.derms.death import Death
+from me.errors import MEError
 from me.record.folder import TWIN
 from me.studies.inputs import Inputs, is_installed
 from me.studies.records import Ending, Job
@@ -81,7 +83,21 @@ def run_from(bundle: JobBundle, twin: Files | None, job: Job, scratch: Path, run
 
 def run_job(job: Job, runners: Runners) -> Ending:
     reply = runners.do("run", job)
-    return replace(reply.value or Ending(reply.death), output=reply.output)
+    ending = _failed(job, reply.by_derms) if reply.by_derms else reply.value or Ending(reply.death)
+    return replace(ending, output=reply.output)
+
+
+def _failed(job: Job, death: Death) -> Ending:
+    from me.core.dead_run import fail_dead_run  # only now, since a worker else needs none of ME's libraries
+    from me.report import write_report
+
+    try:
+        run = fail_dead_run(job.folder, death)
+        if job.report:
+            write_report(run, plotly_beside=True)
+    except (MEError, OSError) as error:
+        return Ending(str(error))
+    return Ending()
 
 
 def read_files(folder: Path, but: str | None = None) -> Files:

@@ -12,18 +12,21 @@ import signal
 import sys
 import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, NoReturn
 
+from me.derms.death import FROM_OUTSIDE, Death, Watch
 from me.errors import MEError
 from me.files.text import decode
 from me.hosting.child import Child
+from me.hosting.fork import wait_for_fork
 
 _TRIES = 3  # for a job whose process is killed from outside
-_FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP) if hasattr(os, "fork") else ()
 _MOST_OUTPUT = 2**20  # bytes that are kept of what a job prints
 _KEPT_WARM = ("me", "numpy", "pandas", "pyarrow", "scipy", "fastapi", "uvicorn")
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
@@ -35,13 +38,14 @@ class Reply(NamedTuple):
     value: Any  # what the job returned, or None if its process died
     exit_code: int  # negative for a signal
     output: str = ""
+    by_derms: Death | None = None  # if the DERMS ended the process during the run
 
     @property
     def death(self) -> str:
         if self.exit_code >= 0:
             return f"Its process ended early, with exit code {self.exit_code}."
         name = signal.strsignal(-self.exit_code)
-        if -self.exit_code in _FROM_OUTSIDE:
+        if -self.exit_code in FROM_OUTSIDE:
             return f"Its process was killed {_TRIES} times (signal {-self.exit_code}), perhaps for lack of memory."
         return f"Its process crashed: {name} (signal {-self.exit_code})."
 
@@ -76,7 +80,7 @@ class Runners:
                     if self._stopped:
                         raise Stopped
                     self._idle.append(runner) if runner.is_alive else self._all.discard(runner)
-                if -reply.exit_code not in _FROM_OUTSIDE:
+                if reply.by_derms or -reply.exit_code not in FROM_OUTSIDE:
                     break
             return reply
 
@@ -126,27 +130,38 @@ def _serve(scratch: Path) -> None:
     while True:
         job, arguments = pickle.load(requests)
         function = resolve_name(job) if ":" in job else getattr(jobs, job)
-        folder = Path(tempfile.mkdtemp(dir=scratch))
-        if (fork := os.fork()) == 0:
-            os.close(requests.fileno())
-            os.close(replies.fileno())
-            _do(function, arguments, folder)
-        _, status = os.waitpid(fork, 0)
-        value, imported, output = None, [], b""
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            with (folder / "output").open("rb") as file:
-                file.seek(max(file.seek(0, os.SEEK_END) - _MOST_OUTPUT, 0))
-                output = file.read()
-            value, imported = pickle.loads((folder / "reply").read_bytes())
-        shutil.rmtree(folder, ignore_errors=True)
-        pickle.dump((value, os.waitstatus_to_exitcode(status), decode(output)), replies)
+        work, pipes = partial(function, *arguments), (requests.fileno(), replies.fileno())
+        reply, imported = _in_fork(work, Watch(), scratch, pipes)
+        if reply.by_derms and not reply.by_derms.folder:
+            again, imported = _in_fork(work, Watch(reply.by_derms), scratch, pipes)
+            reply = again._replace(output=reply.output + again.output)
+        pickle.dump(tuple(reply), replies)
         replies.flush()
         for name in imported:  # so that the next fork need not
             with suppress(Exception):
                 import_module(name)
 
 
-def _do(job: Any, arguments: tuple[Any, ...], folder: Path) -> NoReturn:
+def _in_fork(work: Callable[[], Any], watch: Watch, scratch: Path, pipes: tuple[int, ...]) -> tuple[Reply, list[str]]:
+    """The reply, and the modules that the work has imported."""
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    if (fork := os.fork()) == 0:
+        for pipe in pipes:
+            os.close(pipe)
+        watch.begin()
+        _do(work, folder)
+    exit_code = wait_for_fork(fork, watch.must_end)
+    value, imported, output = None, [], b""
+    with suppress(OSError, EOFError, pickle.UnpicklingError):
+        with (folder / "output").open("rb") as file:
+            file.seek(max(file.seek(0, os.SEEK_END) - _MOST_OUTPUT, 0))
+            output = file.read()
+        value, imported = pickle.loads((folder / "reply").read_bytes())
+    shutil.rmtree(folder, ignore_errors=True)
+    return Reply(value, exit_code, decode(output), watch.death(exit_code) if value is None else None), imported
+
+
+def _do(work: Callable[[], Any], folder: Path) -> NoReturn:
     try:
         output = os.open(folder / "output", os.O_WRONLY | os.O_CREAT | os.O_APPEND)
         for descriptor in (1, 2):
@@ -154,7 +169,7 @@ def _do(job: Any, arguments: tuple[Any, ...], folder: Path) -> NoReturn:
         faulthandler.enable()
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         tempfile.tempdir, before = str(folder), set(sys.modules)
-        value = job(*arguments)
+        value = work()
         imported = [name for name in list(sys.modules) if name not in before and name.split(".")[0] in _KEPT_WARM]
         (folder / "reply").write_bytes(pickle.dumps((value, imported)))
         sys.stdout.flush()

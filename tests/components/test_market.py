@@ -207,6 +207,7 @@ import os, pathlib, shutil, time
 while not os.path.exists(os.environ["ME_PRICES"]):
     time.sleep(0.01)
 shutil.copy(os.environ["ME_PRICES"], "seen.json")
+time.sleep(100)
 """
 
 

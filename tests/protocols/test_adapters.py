@@ -129,6 +129,6 @@ def test_what_cannot_work_is_refused_before_the_run(study, derms, keys, cause):
 
 
 def test_links_act_on_a_derms_that_works_through_files_and_a_protocol(study):
-    derms = {"type": "files", "command": [sys.executable, "-c", ""], "warm_up": 0, "protocols": BOTH[:1]}
+    derms = {"type": "files", "command": ["sleep", "100"], "warm_up": 0, "protocols": BOTH[:1]}
     run = study.run(derms=derms, der_sources=BATTERY, simulation__pace=1000, links=[{"path": "telemetry", "drop": 1}])
     assert run.links.lost.sum() == 6

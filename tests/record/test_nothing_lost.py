@@ -102,11 +102,11 @@ def test_the_twin_ends_with_the_run(study, ending):
     study.write("topology.xml", '<t><group name="g">675</group></t>')
     with running(study.scenario(**WITH_A_TWIN)) as process:
         wait_until(lambda: (study.folder / "out/twin/events.parquet").exists() or process.poll())
-        supervisor, twin = psutil.Process(process.pid).children(recursive=True)
+        fork, supervisor, twin = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(ending)
         process.send_signal(ending)  # as `timeout` does
         said = process.communicate(timeout=100)[1].decode()
-    wait_until(lambda: has_ended(twin) and has_ended(supervisor))
+    wait_until(lambda: all(map(has_ended, (fork, supervisor, twin))))
     assert me.load_run("out/twin").status == "interrupted"
     assert me.load_run("out").twin is None
     if ending == signal.SIGINT:

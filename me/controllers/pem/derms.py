@@ -11,7 +11,7 @@ from me.controllers.pem.chain import TICKS
 from me.controllers.pem.line import Direct, Line
 from me.controllers.pem.terms import Batteries, Heaters, Status, Terms, View
 from me.devices import packets
-from me.files.settings import Command, PositiveDuration
+from me.files.settings import Command, InputPath, PositiveDuration
 from me.phrases import iso, number
 
 _AFTERMATH_S = 60  # for which a run goes on without its coordinator, to show the devices on their own control
@@ -35,6 +35,7 @@ class PEM(DERMS):
     command: Command | None = None
     url: HttpUrl | None = None
     timeout: PositiveDuration = 30.0
+    folder: InputPath | None = None  # in which the command runs; left out, the scenario's
 
     def __post_init__(self) -> None:
         self._line: Line = Direct()
@@ -68,7 +69,7 @@ class PEM(DERMS):
         if over_http:
             from me.controllers.pem.real_time import RealTime
 
-            self._line = RealTime(self.command, str(self.url or ""), self.patience, self.timeout, context)
+            self._line = RealTime(self.command, self.folder, str(self.url or ""), self.patience, self.timeout, context)
 
     def start(self, site: Site) -> None:
         fleet = self._fleet

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Coroutine
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import aiohttp
@@ -45,13 +46,14 @@ class RealTime(Line):
     def __init__(
         self,
         command: list[str] | None,
+        folder: Path | None,
         url: str,
         answer_timeout_s: float,
         timeout_s: float,
         context: DERMSContext,
     ) -> None:
         self._context, self._waits = context, Waits(context)
-        self._program = None if url else context.program(command or _OURS)
+        self._program = None if url else context.program(command or _OURS, folder)
         self._is_ours, self._url, self._timeout_s = not command, url.rstrip("/"), timeout_s
         self._start_time, self._pace = context.start_time, context.pace or 1.0
         self._answer_timeout_s = answer_timeout_s / self._pace  # of wall time, like all durations here

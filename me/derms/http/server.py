@@ -12,12 +12,14 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from me.clock import Clock
 from me.derms.connection import Connection, Harness
+from me.derms.digests import Digests
 from me.derms.http.mailbox import Mailbox
 from me.derms.http.routes import build_app
+from me.derms.leaks import ConnectionLimit, leaks_first
 from me.derms.program import Program
 from me.derms.views import Observation
 from me.errors import DERMSFailure
-from me.files.settings import Command, PositiveDuration
+from me.files.settings import Command, InputPath, PositiveDuration
 from me.hosting.server import HTTPServer
 from me.hosting.sockets import LOOPBACK, reachable
 from me.inputs.controls import Controls
@@ -36,19 +38,26 @@ class HTTPDERMS(Connection):
     host: str = LOOPBACK
     port: Annotated[int, Field(ge=0, le=65535)] = 0
     timeout: PositiveDuration = 30.0
+    folder: InputPath | None = None  # in which the command runs; left out, the scenario's
 
     def __post_init__(self) -> None:
         self._mailbox = Mailbox()
         self._program: Program | None = None
         self._server: HTTPServer | None = None
+        self._published_at = 0.0  # the latest step. A DERMS that is heard after the last one has stayed to the end
 
     def prepare(self, clock: Clock, scenario_folder: Path, place: str) -> None:
-        self._lock_step = clock.pace is None
-        self._program = Program(self.command, scenario_folder, place) if self.command else None
+        self._lock_step, self._steps = clock.pace is None, clock.steps
+        self._program = Program(self.command, self.folder or scenario_folder, place) if self.command else None
         self._server = HTTPServer(place, self.host, self.port, invent_token=bool(self.command))
+
+    def files(self) -> Digests:
+        return self._program.files if self._program else {}
 
     def open(self, harness: Harness) -> None:
         assert self._server
+        ders = len(harness.identification.ids)
+        self._limit = ConnectionLimit("the HTTP server", [self._server.listener], self._steps, ders, by_device=False)
         self._server.start(self._hearing(build_app(harness, self._mailbox)))
         host, self._url = reachable(self.host), self._server.url
         if self._program:
@@ -66,11 +75,13 @@ class HTTPDERMS(Connection):
         self._mailbox.hear()
 
     def exchange(self, observation: Observation) -> list[Controls]:
+        if not self._lock_step:  # first, since it may end once it has seen the last step
+            self._check_alive()
+        self._published_at = time.monotonic()
         self._mailbox.publish(observation)
         if self._lock_step:
             self._wait(for_step=True)
-        else:
-            self._check_alive()
+        self._limit.step()
         commands = []
         for delivery in self._mailbox.collect():
             if isinstance(delivery, Controls):
@@ -83,7 +94,8 @@ class HTTPDERMS(Connection):
         self._mailbox.publish(observation)
         if self._program:
             self._program.wait(_GOODBYE_S)
-            self._program.check(may_end=True)
+            stayed = (self._mailbox.silent_s or 0) <= time.monotonic() - self._published_at
+            self._check_program(may_end=self._lock_step or stayed)
         elif not self._lock_step:  # a DERMS that polls gets a moment to see `done`
             time.sleep(min(_GOODBYE_S, self.timeout))
 
@@ -105,8 +117,7 @@ class HTTPDERMS(Connection):
     def _wait(self, for_step: bool) -> None:
         deadline = time.monotonic() + self.timeout
         while not self._mailbox.wait(for_step, _POLL_S):
-            if self._program:
-                self._program.check()
+            self._check_program()
             if time.monotonic() > deadline:
                 within = f"within {number(self.timeout)} s (derms.timeout)"
                 raise DERMSFailure(
@@ -115,8 +126,13 @@ class HTTPDERMS(Connection):
                     else f"never connected to {self._url} {within}."
                 )
 
-    def _check_alive(self) -> None:
+    def _check_program(self, may_end: bool = False) -> None:
+        self._limit.check()
         if self._program:
-            self._program.check()
+            with leaks_first([self._limit]):
+                self._program.check(may_end)
+
+    def _check_alive(self) -> None:
+        self._check_program()
         if (self._mailbox.silent_s or 0) > self.timeout:
             raise DERMSFailure(f"hung: it sent no request for {number(self.timeout)} s (derms.timeout).")

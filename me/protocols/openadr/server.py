@@ -52,6 +52,7 @@ class OpenADR(Protocol):
             raise InputError(f"{place}: a fast run's events have no place on the wall clock. {hint}")
         # Not guarded: OpenADR has no tokens, and its clients may know the server by any name.
         self._server = HTTPServer(place, self.host, self.port, guarded=False, tls=self.tls, max_body_bytes=_MOST_BYTES)
+        context.listeners.append(self._server.listener)
         if not (self.tls or is_loopback(self.host)):
             context.warn(f"whoever reaches {self.host} can register and answer for the DERMS. Add tls.")
 
