@@ -32,8 +32,8 @@ def run_me(scenario: Path, steps: int, watch_memory: bool = False, overrides: tu
         )
         while watch_memory and process.poll() is None:
             with suppress(psutil.Error):
-                run = psutil.Process(process.pid)
-                peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in [run, *run.children()]))
+                for run in psutil.Process(process.pid).children():  # a fork, which shares the pages of its parent
+                    peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in [run, *run.children()]))
             time.sleep(0.02)
         process.wait()
         seconds = time.perf_counter() - began

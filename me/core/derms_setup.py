@@ -126,7 +126,7 @@ def _stand_in(entry: dict[str, Any], scenario: Scenario, death: Death) -> Part[C
 
 
 def _folder_of(scenario: Scenario) -> Path:
-    return scenario.document.path.absolute().parent
+    return scenario.document.folder
 
 
 def derms_record(derms: Part[Connection] | None) -> dict[str, Any] | None:

@@ -10,6 +10,7 @@ from typing import Any, Self
 import yaml
 
 from me.core.baseline import planned_baseline, review_baseline
+from me.core.derms_setup import derms_record
 from me.core.interrupts import interrupts_held
 from me.core.judging import judge, unjudged_services
 from me.core.measurement_processor import EDMMeasurementProcessor
@@ -62,6 +63,7 @@ class EDMCore:
         summary = Summary(
             scenario.name, scenario.config.edm.backend, setup.site.clock, setup.simulation.tables, setup.journal
         )
+        summary.derms = lambda: derms_record(setup.derms)
         planned = planned_baseline(setup)
         summary.baseline = Baseline("before", "the run did not finish") if planned.is_run else planned
         files = {

@@ -96,7 +96,7 @@ class _Requests(Family[Request]):
         """Those of the entry's class, if they can matter. Building the entry reports the errors that are met here."""
         if isinstance(entry, dict) and isinstance(entry.get("type"), str) and AMENDING & entry.keys():
             with (unheard := Findings()).collect():
-                _, cls = self._find(entry["type"], document.path.absolute().parent, "", unheard)
+                _, cls = self._find(entry["type"], document.folder, "", unheard)
                 return {field.alias for field in arguments_of(cast(type, cls), "").model_fields.values()}
         return set()
 

@@ -2,10 +2,10 @@
 
 import platform
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from me.clock import Clock
 from me.record.folder import FORMAT_VERSION, json_bytes
@@ -49,6 +49,7 @@ class Summary:
         self.baseline = Baseline("self")
         self.outcome: dict[str, float | None] = {}
         self.unjudged: list[str] = []  # the tags of the services that were posted, and that no check judged
+        self.derms: Callable[[], dict[str, Any] | None] = lambda: None  # which one is being tested
         self.steps = self.source_checksum = 0
         self._versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
 
@@ -62,6 +63,7 @@ class Summary:
             "warnings": self._journal.warnings(),
             "events": dict(self._journal.counts),
             "wall_time_s": round(time.monotonic() - self._began, 3),
+            "derms": self.derms(),
             "inputs": {str(path): f"sha256:{digest}" for path, digest in self._journal.findings.hashes.items()},
             "source_checksum": self.source_checksum,
             "versions": self._versions,
