@@ -162,7 +162,7 @@ def _fail_dead_run(folder: Path, death: Death) -> tuple["Outcome", int]:
         message, code = explain(error)
         return Outcome(folder.name, error=message), code
     _summarize(result)
-    return Outcome(result.name, Run(folder)), 1
+    return Outcome(result.name, Run(result.folder)), 1
 
 
 def _run_one(path: Path, overrides: dict[str, Any], out: Path | None) -> tuple["Outcome", int]:

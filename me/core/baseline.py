@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from me.core.setup import Setup
-from me.inputs.stand_in import StandIn
+from me.inputs.idle import IdleDERs
 from me.record.summary import Baseline
 
 _OF_A_BASELINE_RUN = {"checks": None, "grid_operator.output": None, "baseline": "before"}  # which needs none itself
@@ -65,7 +65,7 @@ def baseline_overrides(setup: Setup, planned: Baseline, overrides: Mapping[str, 
         return _replaced(overrides, _WITH_NO_SERVICES)
     stand_ins = {
         f"der_sources.{position}": {
-            "type": f"{StandIn.__module__}:{StandIn.__name__}",
+            "type": f"{IdleDERs.__module__}:{IdleDERs.__name__}",
             "locations": {der.id: der.location for der in source.ders},
         }
         for position, (source, _) in enumerate(setup.identification.spans)

@@ -6,17 +6,30 @@ from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 
+from me.core.twin import FAILED_IN_BASELINE
 from me.derms.death import Death
 from me.findings import Findings
 from me.phrases import iso
-from me.record.folder import SITE, SUMMARY, table_folder, write_json
+from me.record.folder import SITE, SUMMARY, TWIN, table_folder, write_json
 from me.record.journal import Journal
 from me.record.output_log import MCOutputLog
 from me.record.run import Run, Verdict
 
 
 def fail_dead_run(folder: Path, death: Death) -> Run:
-    """Make a failed run, with a `derms` verdict, of one that its DERMS has ended. It writes no report."""
+    """Make a failed run, with a `derms` verdict, of one that its DERMS has ended. It writes no report.
+
+    If it died in its baseline run, the run that it belongs to fails too, and is the one that is returned.
+    """
+    if death.folder and death.folder.name == TWIN and (death.folder.parent / SITE).exists():
+        _fail(death.folder, death)
+        folder = death.folder.parent
+        reason = f"{FAILED_IN_BASELINE}: at {iso(death.time)}, the DERMS {death.reason}"
+        death = death._replace(reason=reason, steps=Run(folder).summary["planned_steps"])
+    return _fail(folder, death)
+
+
+def _fail(folder: Path, death: Death) -> Run:
     run, journal = Run(folder), Journal(Findings(), death.time)
     if not any(run.events_of("error")):
         journal.event("error", run.name, f"The DERMS {death.reason}")

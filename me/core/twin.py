@@ -25,6 +25,7 @@ _WORTH_A_PROCESS = 3e6  # steps × (nodes + DERs + a fixed cost): about the seco
 _FIXED_COST = 300
 _GRACE_S = 10  # for its process to end by itself, once it has been told to
 _DOES_NOT_REPEAT = "a source of your own does not repeat; let it draw from context.rng"
+FAILED_IN_BASELINE = "failed in the baseline run, in which nothing is posted"
 
 RunTwin = Callable[[Path, Mapping[str, Any], Path], None]
 
@@ -64,7 +65,7 @@ class Twin:
             return Baseline("before", f"{self._planned.why}, and the scenario cannot run without it ({error})")
         twin = Run(self._folder)
         for verdict in (each for each in twin.checks if each.name == "derms"):
-            raise DERMSFailure(f"failed in the baseline run, in which nothing is posted: {verdict.reason}")
+            raise DERMSFailure(f"{FAILED_IN_BASELINE}: {verdict.reason}")
         if cause := self._difference(twin, checksum):
             return Baseline("before", cause)
         if self._planned.no_services and _derms_acted(twin):

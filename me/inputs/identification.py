@@ -9,8 +9,8 @@ import numpy as np
 
 from me.files.parts import Part
 from me.inputs.controlled import ControlledFleet
+from me.inputs.idle import IdleDERs
 from me.inputs.source import DER, DERSource
-from me.inputs.stand_in import StandIn
 from me.model.der_ems import DEREM
 
 
@@ -29,7 +29,7 @@ class Declared:
     @property
     def must_repeat(self) -> bool:
         """Whether it is a user's class that the baseline run has too, and that may fail to do the same there."""
-        return self.part.is_users and not self.part.instance.live and not isinstance(self.part.instance, StandIn)
+        return self.part.is_users and not self.part.instance.live and not isinstance(self.part.instance, IdleDERs)
 
 
 class DERIdentificationManager:

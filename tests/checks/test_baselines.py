@@ -2,6 +2,7 @@
 
 import pytest
 
+import me
 from tests.scenarios import IEEE13, START, closed_loop, scripted
 
 CLOCK = {"start_time": START, "duration": 900, "timestep": 10}
@@ -91,3 +92,12 @@ def test_a_dropout_gets_as_long_as_a_request(study, back_at, passes):
     dropout = [{"type": "offline", "ders": "bess", "share": 0.5, "time": 300}]
     (check,) = run(study, commands, listed(100, 400, -20000), disturbances=dropout).checks
     assert check.passed == passes and ("did not recover" in check.reason) != passes
+
+
+@pytest.mark.long
+def test_a_derms_that_ends_the_process_in_the_baseline_run_fails_the_run_itself(study):
+    derms = scripted(study, "None if o.services else __import__('os')._exit(0)")
+    keys = closed_loop(study, derms=derms, baseline="no_services", grid_operator={"services": [listed(0, 900, -1)]})
+    result = study.me("run", "--config", study.scenario(**keys), "--out", "out")
+    assert result.returncode == 1 and "failed in the baseline run" in result.stdout
+    assert (me.load_run("out").status, me.load_run("out/twin").status) == ("failed", "failed")

@@ -74,7 +74,8 @@ def test_reactive_power_counts_from_the_inverters_own_curve(study):
     assert "changed reactive power" in verdict.reason
 
 
-WEARING = "{'bess-1': {'p_w': 9000 if t % 60 < 30 else -9000}, 'bess-2': {'p_w': -1000}, 'nobody': None} if 30 <= t < 150 else fleet('bess', None)"
+WEARING = "{'bess-1': {'p_w': 9000 if t % 60 < 30 else -9000}, 'bess-2': {'p_w': -1000}, 'nobody': None}"
+WEARING += " if 30 <= t < 150 else fleet('bess', None)"
 
 
 def test_the_figures_of_wear_follow_from_the_commands(study):

@@ -10,7 +10,7 @@ BUSES = ["632", "633", "634", "645", "646", "652", "670", "671", "675", "680", "
 
 
 def random_scenario(study, seed):
-    """Each group has a bus of its own, whose batteries could give all that is asked. Other buses are shared at random."""
+    """Each group has a bus of its own, whose batteries could give all that is asked. Others are shared at random."""
     rng = random.Random(seed)
     buses, step_s = rng.sample(BUSES, len(BUSES)), rng.choice([2, 5, 10])
     own, shared = buses[: rng.randint(1, 4)], buses[4:]

@@ -199,7 +199,7 @@ def test_a_derms_that_ends_the_process_has_failed(study, suite, accept, code):
     study.write("mine.py", code)
     ended = accept(derms__type="mine.py:Mine")
     assert (ended.code, ended.summary["status"], ended.scenarios["one"]["status"]) == (1, "failed", "failed")
-    assert "Its process ended early, with exit code 0." in ended.said
+    assert "ended the process with exit code 0" in ended.said
     assert ended.summary["derms"]["type"].endswith("mine.py:Mine")
     assert len(ended.junit.xpath("//failure | //error")) == 1
 

@@ -3,10 +3,12 @@
 import threading
 from pathlib import Path
 
+from me.core.dead_run import fail_dead_run, mark_as_unfinished
 from me.errors import InputError, MEError
 from me.record.folder import SUMMARY
 from me.record.run import Run
-from me.studies.acceptance.folder import complete, mark_as_died, mark_as_interrupted, run_folder
+from me.report import write_report
+from me.studies.acceptance.folder import complete, run_folder
 from me.studies.acceptance.records import Problem, ScenarioJob, Trial
 from me.studies.acceptance.request import SuiteRequest, SuiteScenario
 from me.studies.acceptance.scorecard import Result, Status
@@ -61,26 +63,28 @@ class SuiteExecutor:
         """The result of a scenario that `stop` cut short. Its process must have ended."""
         folder = run_folder(self._folder, scenario)
         if (folder / SUMMARY).exists():
-            mark_as_interrupted(folder, _INTERRUPTED)
+            mark_as_unfinished(folder, "interrupted", _INTERRUPTED)
         return self._of_folder(scenario, "interrupted", _INTERRUPTED)
 
     def _run(self, scenario: SuiteScenario) -> Result:
         job, folder = ScenarioJob(scenario.file, self._request.overrides), run_folder(self._folder, scenario)
         reply = self._runners.do("me.studies.acceptance.jobs:run", job, folder, self._notices)
+        if reply.by_derms and (folder / SUMMARY).exists():
+            write_report(fail_dead_run(folder, reply.by_derms), plotly_beside=True)
         complete(self._folder, folder, reply.output)
+        if reply.by_derms:
+            return self._of_folder(
+                scenario, "failed", None if (folder / SUMMARY).exists() else f"The DERMS {reply.by_derms.reason}"
+            )
         if reply.value is None:
-            return self._died(scenario, folder, reply.death)
+            if (folder / SUMMARY).exists():
+                mark_as_unfinished(folder, "error", reply.death)
+            return self._of_folder(scenario, "error", reply.death, MEError.exit_code)
         if reply.value:
             problem = reply.value[0]
             reason = " ".join(self._request.reworded(message, scenario) for message in problem.messages)
             return self._of_folder(scenario, "error", reason, problem.exit_code)
         return self._of_folder(scenario, "passed" if Run(folder).passed else "failed")
-
-    def _died(self, scenario: SuiteScenario, folder: Path, death: str) -> Result:
-        if not (folder / SUMMARY).exists():
-            return Result(scenario, "failed", reason=f"The scenario was not set up. {death}")
-        mark_as_died(folder, f"the run did not finish. {death}")
-        return self._of_folder(scenario, "failed")
 
     def _of_folder(self, scenario: SuiteScenario, status: Status, reason: str | None = None, code: int = 0) -> Result:
         folder = run_folder(self._folder, scenario)

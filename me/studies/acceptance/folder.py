@@ -1,16 +1,12 @@
 """A suite's folder, and what the suite adds to the run folders in it."""
 
-import json
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from me.errors import InputError
 from me.files.copies import link_file
 from me.files.text import write_atomically
 from me.phrases import short_path
-from me.record.folder import FORMAT_VERSION, REPORT, SITE, SUMMARY, claim_folder, json_bytes, write_json
-from me.record.run import Verdict
+from me.record.folder import FORMAT_VERSION, REPORT, SITE, SUMMARY, claim_folder, json_bytes
 from me.report.page import PLOTLY, plotly_js
 from me.studies.acceptance.request import SuiteScenario
 
@@ -44,16 +40,3 @@ def complete(suite_folder: Path, folder: Path, printed: str) -> None:
         write_atomically(folder / OUTPUT, printed.encode(errors="replace"))
     if (folder / REPORT).exists():
         link_file(suite_folder / PLOTLY, folder / PLOTLY)
-
-
-def mark_as_died(folder: Path, cause: str) -> None:
-    """A run whose process died could not say so itself. It has failed, whatever its summary said by then."""
-    _amend(folder, status="failed", checks=[asdict(Verdict(False, cause, name="derms"))])
-
-
-def mark_as_interrupted(folder: Path, cause: str) -> None:
-    _amend(folder, status="interrupted", error=cause)
-
-
-def _amend(folder: Path, **keys: Any) -> None:
-    write_json(folder / SUMMARY, json.loads((folder / SUMMARY).read_bytes()) | keys, indent=2)

@@ -9,7 +9,7 @@ from me.inputs.source import DER, DERSource
 
 
 @dataclass
-class StandIn(DERSource):
+class IdleDERs(DERSource):
     """Idle DERs that take the live source's places on the feeder, so that the other DERs get the same ones as then."""
 
     locations: dict[str, str]  # by the DER's id
