@@ -110,10 +110,10 @@ class LittleShort(Plain):
 
 
 class Punctual(Plain):
-    """It begins 5 s early, so as to be on time."""
+    """When nothing else is asked, it begins 5 s early so as to be on time."""
 
     def asked_w(self, service):
-        return service.requested_w(self.time) or service.requested_w(self.time + 5)
+        return service.requested_w(self.time) or (0 if self.in_window() else service.requested_w(self.time + 5))
 
 
 class GentleRecharge(Plain):
@@ -138,11 +138,11 @@ class EverydayCharge(Plain):
 
 
 class Timers(Plain):
-    """It never gives a DER back. Each command runs out by itself unless it is renewed."""
+    """It sends nothing once a window has closed. Each command runs out by itself unless it is renewed."""
 
     def send(self, commands):
         lasts = {"duration_s": max(3 * self.step_s, 20)}
-        return {der: command | lasts for der, command in commands.items() if command}
+        return {der: command and command | lasts for der, command in commands.items()} if self.in_window() else None
 
 
 class Limits(Plain):

@@ -40,8 +40,9 @@ class Trial(NamedTuple):
 def trials() -> Iterator[Trial]:
     """A wrong DERMS fails the suite if it fails one scenario, so only that one is run. A sound one must pass all."""
     modules = ["mutants.sound", *(each.name for each in pkgutil.iter_modules(wrong.__path__, "mutants.wrong."))]
+    modules += ["mutants.from_the_manual.sound", "mutants.from_the_manual.wrong"]
     for module in modules:
         for name, cls in vars(import_module(module)).items():
             if isinstance(cls, type) and issubclass(cls, me.DERMS) and cls.__module__ == module:
-                cases = [cls.fails] if cls.fails else [(scenario, None) for scenario in SCENARIOS]
+                cases = [cls.fails] if getattr(cls, "fails", None) else [(scenario, None) for scenario in SCENARIOS]
                 yield from (Trial(f"{module}:{name}", *case) for case in cases)

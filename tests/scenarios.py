@@ -99,6 +99,11 @@ def events(run, kind):
     return run.events[run.events.kind == kind]
 
 
+def warned(run):
+    """The warnings, but for those that say that no check looked."""
+    return [warning for warning in run.warnings if not warning.startswith("No check judge")]
+
+
 def powers(run, der, column="p_w"):
     return run.ders[run.ders.der == der][column].tolist()
 

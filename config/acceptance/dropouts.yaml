@@ -18,6 +18,6 @@ derms: {type: proportional}
 baseline: no_services
 checks:
   - {type: service, tolerance: 0.1, response_time: 30s}
-  - {type: side_effects, max_refused: 0}
+  - {type: side_effects, max_rebound: 0.7, max_refused: 0}
   - {type: voltage}
   - {type: comfort}

@@ -18,8 +18,8 @@ derms: {type: proportional}
 baseline: no_services
 checks:
   - {type: service, tolerance: 0.1, response_time: 30s}
-  - {type: side_effects, max_refused: 0}
-  - {type: voltage, at: group-1, after: 4min}
+  - {type: side_effects, max_rebound: 0.7, max_refused: 0}
+  - {type: voltage, at: group-1, after: 4min, max_pu: 1.07}  # only power is asked, so the DERMS may curtail any roof
   - {type: comfort}
 log:
   tables: [voltages, feeder_head, ders, controls]

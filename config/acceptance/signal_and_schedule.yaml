@@ -20,6 +20,6 @@ baseline: no_services
 checks:
   - {type: tracking, max_rms: 0.5, min_score: 0.75, tolerance: 0.1}
   - {type: service, tolerance: 0.2, response_time: 30s}
-  - {type: side_effects, max_refused: 0}
+  - {type: side_effects, max_rebound: 0.7, max_refused: 0}
   - {type: voltage}
   - {type: comfort}

@@ -1,4 +1,4 @@
-# A request is small beside the fleet: each battery need give only 350 W. A gentle recharge may be as large as the
+# A request is small beside the fleet: each battery need give only 350 W. A gentle recharge may be larger than the
 # request here.
 model:
   feeder: ../../models/ieee13/ieee13.dss

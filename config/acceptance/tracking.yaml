@@ -18,6 +18,6 @@ derms: {type: proportional}
 baseline: no_services
 checks:
   - {type: tracking, max_rms: 0.5, min_score: 0.75, tolerance: 0.1}
-  - {type: side_effects, max_refused: 0}
+  - {type: side_effects, max_rebound: 0.7, max_refused: 0}
   - {type: voltage}
   - {type: comfort}

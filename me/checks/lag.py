@@ -11,6 +11,8 @@ from me.record.run import Run
 from me.services.band import Band
 from me.services.service import Service
 
+LEAD_S = 10.0  # by which a DERMS may begin before a window
+
 _INSTANT_S = 1e-4
 _HUGE = 1e300
 

@@ -76,10 +76,8 @@ class ServiceCheck(AboutServices):
         return Verdict(not finding.failure, f"{title}: {sentence}{remark}", figures, service.tag)
 
     def _change(self, service: Service, responses: Responses) -> Finding:
-        delivery = Delivery(
-            service, responses, self.tolerance, self.response_time, self.recovery_s, self.allowed_outside
-        )
-        failure = delivery.failure()
+        delivery = Delivery(service, responses, self.tolerance, self.response_time, self.recovery_s)
+        failure = delivery.failure(self.allowed_outside)
         if failure is None and self.max_rebound is not None:
             rebound, moment = delivery.rebound()
             if np.isnan(rebound):

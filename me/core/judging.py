@@ -43,7 +43,7 @@ def unjudged_services(run: Run, verdicts: list[Verdict], journal: Journal) -> li
         by_hint.setdefault(_why_unjudged(service, run, verdicts), []).append(service)
     for hint, services in by_hint.items():
         names = some([f"{each.tag} ({each.type or each.request.kind})" for each in services])
-        journal.warn(f"No check judged {names}, which the grid operator posted. {hint}")
+        journal.unjudged.append(f"No check judged {names}, which the grid operator posted. {hint}")
     return [service.tag for service in run.services if service.tag not in judged]
 
 

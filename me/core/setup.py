@@ -141,7 +141,7 @@ def set_up(path: Path, overrides: Mapping[str, Any], cleanup: ExitStack) -> Setu
             )
     components.add(evidence.recorders(), simulation, cleanup)
     if derms and not config.checks and config.grid_operator.posts:
-        findings.warn("The scenario has a DERMS and no check, so nothing that the DERMS does is judged. Add `checks`.")
+        journal.unjudged.append("No check judges the DERMS, since the scenario has none. Add `checks`.")
     check_output(config.grid_operator, document, findings)
 
     findings.raise_errors()

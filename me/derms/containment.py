@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -18,6 +19,7 @@ from me.phrases import count, number, one_line, quote, some
 from me.record.folder import DERMS_LOG
 
 _GRACE_S = 2.0  # for its threads to end after close()
+_LOOK_S = 0.005
 _FAILED = 1  # the exit code
 _LONGEST_REASON = 2000
 
@@ -35,7 +37,7 @@ class Containment(ThreadFamily):
         self.on_failure: Callable[[], None] = lambda: None  # called on any thread
         self._activity, self._reserve = Activity(timeout_s=timeout_s), Reserve()
         self._growth = Growth(0, open_descriptors)
-        self._is_out_of_descriptors = False
+        self._is_out_of_descriptors, self._next_look = False, 0.0
         _open.append(self)
 
     @contextmanager
@@ -74,8 +76,11 @@ class Containment(ThreadFamily):
             self._tell(reason=reason[:_LONGEST_REASON])
             self.on_failure()
 
-    def check(self) -> None:
-        self._check_descriptors()
+    def check(self, in_full: bool = True) -> None:
+        """Unless `in_full`, descriptors are looked at only now and then, since that costs as much as a small step."""
+        if in_full or time.monotonic() > self._next_look:
+            self._check_descriptors()
+            self._next_look = time.monotonic() + _LOOK_S
         if self._activity.reason:
             raise DERMSFailure(self._activity.reason)
 

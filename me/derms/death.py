@@ -54,7 +54,7 @@ class Watch:
         Watch.present = self
 
     def tell(self, activity: Activity) -> None:
-        self._note.write(activity)
+        self._note.write(tuple(activity))  # twice in each step, and a plain tuple pickles faster
 
     def clear_the_derms(self) -> None:
         """Other code is about to end the fork."""
@@ -62,7 +62,7 @@ class Watch:
 
     @property
     def activity(self) -> Activity:
-        return self._note.read() or Activity()
+        return Activity(*self._note.read() or ())
 
     def must_end(self, interrupted: bool = False) -> bool:
         """Whether a call hangs where the run cannot give up on it: during set-up, or while it holds Python's lock.

@@ -94,7 +94,7 @@ class InProcess(Connection):
             return getattr(self._derms, method)(*arguments)
         who = self._who(method)
         self._needs_closing = False
-        containment.check()
+        containment.check(in_full=False)
         with containment.calling(who, time=self._journal.time, steps=self._steps):
             self._calls.put(lambda: getattr(self._derms, method)(*arguments))
             try:
@@ -102,7 +102,7 @@ class InProcess(Connection):
             except queue.Empty:
                 containment.check()
                 raise DERMSFailure(hung(who, containment.timeout_s)) from None
-        containment.check()
+        containment.check(in_full=error is not None)
         self._needs_closing = method != "close"
         if isinstance(error, DERMSFailure):
             raise error

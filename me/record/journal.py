@@ -31,6 +31,7 @@ class Journal:
         self.counts: Counter[str] = Counter()
         self.first: dict[str, Event] = {}
         self._unwritten: dict[str, list[tuple[Any, ...]]] = {table: [] for table in JOURNALED}
+        self.unjudged: list[str] = []  # the warnings of what no check looks at, which come last
         self._lock = threading.Lock()
 
     def event(self, kind: str, subject: str, message: str, time: float | None = None) -> None:
@@ -60,8 +61,9 @@ class Journal:
 
     def warnings(self) -> list[str]:
         troubles = [self.first[kind] for kind in _TROUBLE if kind in self.first]
-        return self.findings.warnings + [
+        of_events = [
             f"At {iso(event.time)}: {event.message} The events table has {count(self.counts[event.kind], 'event')} "
             f"of the kind {event.kind}."
             for event in troubles
         ]
+        return self.findings.warnings + of_events + self.unjudged

@@ -8,8 +8,8 @@ import numpy as np
 from me.arrays import Flags, Floats
 from me.checks.baselines import NoBaseline
 from me.checks.bounds import BoundsKept
-from me.checks.delivery import Delivery
 from me.checks.response import Responses
+from me.checks.tolerance_band import ToleranceBand
 from me.phrases import count, watts
 from me.record.run import Run
 from me.report.drawing import BLUE, SKY, STRETCHES, Plot, Section, figures_of, line, time_chart
@@ -97,8 +97,8 @@ class _ServiceChart:
         service, judged, traces = self._service, self._judged, []
         asked = "a signal" if service.is_signal else watts(service.power_w)
         if judged:
-            delivery = Delivery(service, responses, judged["tolerance"], judged["response_time_s"], self._recovery_s)
-            response, (held, low_w, high_w) = delivery.response, delivery.band_w()
+            band = ToleranceBand(service, responses, judged["tolerance"], judged["response_time_s"], self._recovery_s)
+            response, (held, low_w, high_w) = band.response, band.band_w()
             traces.append(self._trace("", response.times, low_w, held, showlegend=False, **_TOLERANCE))
             fill = {"fill": "tonexty", "fillcolor": "rgba(86,180,233,0.3)"}
             traces.append(self._trace("tolerance", response.times, high_w, held, **fill, **_TOLERANCE))

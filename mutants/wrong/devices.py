@@ -99,7 +99,7 @@ class StrandsCars(Plain):
 class NoPV(Plain):
     """It never curtails."""
 
-    fails = "pv_given_back", "ignored the request"
+    fails = "pv_given_back", "fell short"
 
     order = ("battery", "water_heater", "ev_charger")
 
@@ -118,7 +118,7 @@ class FightsItself(Plain):
 class FlicksHeaters(Plain):
     """It sheds the heaters that are drawing, and so gives each back a step later."""
 
-    fails = "peak_shaving", "wore a DER by switching it"
+    fails = "wear", "wore a DER by switching it"
 
     order = ("water_heater", "battery")
 
@@ -151,3 +151,27 @@ class MisspeltKey(Plain):
 
     def command(self, der, change_w):
         return {"power": self.own_w(der) + change_w}
+
+
+class TakesTurns(Plain):
+    """At each step it starts with another battery."""
+
+    fails = "wear", "wore a DER by switching it"
+
+    def spread(self, rooms, needed_w):
+        ders, parts = list(rooms), {}
+        turn = int(self.second / self.step_s) * (len(ders) // 2) % len(ders)
+        for der in ders[turn:] + ders[:turn]:
+            parts[der] = min(rooms[der], needed_w - sum(parts.values()))
+        return parts
+
+
+class ShedsEmptyChargers(Plain):
+    """It counts a charger with no car as shed."""
+
+    fails = "cars_come_and_go", "fell short"
+    order = ("ev_charger", "battery")
+
+    def room_w(self, der, sign):
+        is_empty = self.ders[der].kind == "ev_charger" and not self.states[der].departs
+        return self.ders[der].max_p_w if is_empty else super().room_w(der, sign)

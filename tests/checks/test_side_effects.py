@@ -80,14 +80,14 @@ WEARING += " if 30 <= t < 150 else fleet('bess', None)"
 
 def test_the_figures_of_wear_follow_from_the_commands(study):
     figures = side_effects(study, WEARING).figures
-    assert (figures["switchings"], figures["refused"], figures["clipped"]) == (3, 24, 1)
+    assert (figures["switchings"], figures["refused"], figures["clipped"]) == (5, 24, 1)
     assert figures["throughput_wh"] == pytest.approx(6000 * 120 / 3600)
     assert figures["opposed_wh"] == pytest.approx(1000 * 60 / 3600)
     assert figures["evenness"] == pytest.approx((5 + 1) ** 2 / (10 * (25 + 1)))
 
 
 def test_each_figure_of_wear_has_a_limit(study):
-    at_the_limits = {"max_switchings": 3, "max_throughput_wh": 201, "max_opposed_wh": 17, "max_refused": 24}
+    at_the_limits = {"max_switchings": 5, "max_throughput_wh": 201, "max_opposed_wh": 17, "max_refused": 24}
     at_the_limits |= {"max_clipped": 1, "min_evenness": 0.13}
     assert side_effects(study, WEARING, check=at_the_limits).passed
     past = {key: 0.14 if key == "min_evenness" else 0.9 * limit for key, limit in at_the_limits.items()}

@@ -143,7 +143,7 @@ def test_a_loose_bound_does_not_widen_the_one_that_binds(study, bounds):
 def test_a_window_that_was_measured_only_as_it_opened_is_not_held_against_the_derms(study):
     services = {"services": [kind(study, "None, 1", "feeder_head") | {"duration": 10}]}
     keys = two_buses(study, grid_operator=services, checks=[{"type": "service", "response_time": 2}])
-    (verdict,) = study.run(**keys, log={"intervals": {"feeder_head": 15}}).checks
+    (verdict,) = study.run(**keys, simulation__measurement_interval=15).checks
     assert not verdict.passed and "it was not measured after the response time" in verdict.reason
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import me
-from tests.scenarios import START, closed_loop, events, powers, scripted
+from tests.scenarios import START, closed_loop, events, powers, scripted, warned
 
 SPY = """
 import json, me
@@ -65,7 +65,7 @@ def test_a_bad_command_is_refused_with_an_event_and_the_others_are_taken(study, 
     run = study.run(der_sources=sources, derms=scripted(study, commands))
     assert (run.passed, run.ders.p_w.tolist()[-3:]) == (True, [7, 9, 5])
     assert [reason in message for message in events(run, "refused").message] == [True]
-    assert reason in run.warnings[0]
+    assert reason in warned(run)[0]
 
 
 def test_setpoints_command_some_release_the_rest_and_refuse_nan(study):

@@ -10,7 +10,7 @@ import yaml
 
 from me.findings import Findings
 from me.services.service_xml import read_schedule
-from tests.scenarios import ROOT, START, events, scripted, two_buses
+from tests.scenarios import ROOT, START, events, scripted, two_buses, warned
 
 SHED = {"type": "power_change", "group": "group-1", "power_w": -2000, "begins": 4, "duration": 6, "notice": 2}
 REVISED = SHED | {"changes": [{"time": 5.5, "power_w": -3000}, {"time": 8, "duration": 12}], "cancelled": 12}
@@ -135,7 +135,7 @@ def test_an_amendment_that_cannot_happen_is_one_input_error(study, keys, message
 
 def test_what_falls_after_the_run_is_a_warning(study):
     run = run_of(study, SHED | {"changes": [{"time": 3, "begins": 30}], "cancelled": 31})
-    assert ["to begin at" in run.warnings[0], "never happens" in run.warnings[1]] == [True, True]
+    assert ["to begin at" in warned(run)[0], "never happens" in warned(run)[1]] == [True, True]
     assert run.services[0].cancelled_at is None and not any(requested_w(run))
 
 
@@ -155,7 +155,7 @@ def test_xml_amends_as_the_list_does_and_posts_nothing_of_it_beforehand(study):
     first = (study.folder / "2.xml").read_text().lower()
     assert "<power>-2000<" in first and "change" not in first and "cancelled" not in first
     listed = run_of(study, REVISED)
-    assert listed.services == typed.services and listed.events.equals(typed.events) and typed.warnings == []
+    assert listed.services == typed.services and listed.events.equals(typed.events) and warned(typed) == []
 
 
 def test_the_manuals_example_in_xml_is_read(study):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.scenarios import START, TWO_BUSES, bands_xml, events, scripted
+from tests.scenarios import START, TWO_BUSES, bands_xml, events, scripted, warned
 
 
 def keys(study, *bands, **more):
@@ -32,7 +32,7 @@ def test_a_band_reaches_the_xml_the_observation_and_the_events_with_no_warning(s
     assert all(field in posted for field in ("<phase>B<", "<max_power>150000<", "<slope>-2<"))
     assert "min_power" not in posted
     assert "asks the feeder head for at most 150 kW on phase B" in events(run, "service_posted").message.item()
-    assert run.warnings == []
+    assert warned(run) == []
     again = study.run(**keys(study) | {"grid_operator": {"schedule": run.folder / "OutputtoGSP.xml"}})
     assert (again.folder / "OutputtoGSP.xml").read_text() == posted
 
@@ -97,4 +97,4 @@ def test_an_invalid_band_is_refused(study, band, told):
 
 def test_bounds_in_another_type_of_service_get_a_warning(study):
     run = study.run(**keys(study, {"service_type": "Band", "group_id": 1, "max_power": 1}))
-    assert "A band needs the service_type Feeder Head Band." in run.warnings[0]
+    assert "A band needs the service_type Feeder Head Band." in warned(run)[0]

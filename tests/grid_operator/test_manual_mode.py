@@ -9,7 +9,7 @@ from me.grid_operator.topology import GOTopologyProcessor
 from me.services.power_change import PowerChange
 from me.services.service import Service
 from me.services.service_xml import posted_xml, read_schedule
-from tests.scenarios import IEEE13, START, events, powers
+from tests.scenarios import IEEE13, START, events, powers, warned
 
 # Its "power" is the number of services in the posted file at that step.
 WATCHER = """
@@ -42,7 +42,7 @@ def test_the_file_exists_from_the_first_step_and_lists_each_service_once_from_it
     assert powers(run, "services") == [0, 0, 1, 1, 3, 3]
     assert events(run, "service_posted").subject.tolist() == ["service2", "service1", "service3"]
     assert (run.folder / "OutputtoGSP.xml").read_bytes() == (study.folder / "posted/out.xml").read_bytes()
-    assert ["never posted: service4" in warning for warning in run.warnings] == [True]
+    assert ["never posted: service4" in warning for warning in warned(run)] == [True]
 
 
 def test_extra_elements_are_carried_through_and_fields_are_in_the_2024_order(study):
@@ -70,8 +70,8 @@ def test_extra_elements_are_carried_through_and_fields_are_in_the_2024_order(stu
 def test_a_group_that_the_topology_lacks_and_a_misspelt_field_are_warnings(study):
     path = schedule(study, due(0, "<powr>5</powr>").replace(">1<", ">7<"))
     run = study.run(model__topology=IEEE13 / "topology.xml", grid_operator__schedule=path)
-    assert 'Did you mean "power"?' in run.warnings[0]
-    assert '"group-7", which the topology lacks' in run.warnings[1]
+    assert 'Did you mean "power"?' in warned(run)[0]
+    assert '"group-7", which the topology lacks' in warned(run)[1]
     assert len(events(run, "service_posted")) == 1
 
 

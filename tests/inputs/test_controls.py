@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from me.inputs.controls import Controls, ControlsInForce
-from tests.scenarios import START, events, powers, scripted, two_buses
+from tests.scenarios import START, events, powers, scripted, two_buses, warned
 
 SOURCES = [
     {"type": "batteries", "name": "bess", "at": "end"},
@@ -45,7 +45,7 @@ def test_a_limit_holds_against_a_ders_own_control_and_its_set_point_and_no_switc
         "warm-1": [0, 4500, 0, 0, 0],
         "ev-1": [7200, 7200, 0, 3000, 1680],
     }
-    assert run.warnings == []
+    assert warned(run) == []
 
 
 @pytest.mark.parametrize(
@@ -122,13 +122,13 @@ def test_a_control_that_makes_no_sense_is_refused(study, answer, reason):
 )
 def test_a_control_that_can_have_no_effect_is_a_warning(study, command, warning):
     run = told(study, f"{command} if t == 5 else None")
-    assert set(powers(run, "bess-1")) == {0} and set(powers(run, "pv-1")) == {-4000} and warning in run.warnings[0]
+    assert set(powers(run, "bess-1")) == {0} and set(powers(run, "pv-1")) == {-4000} and warning in warned(run)[0]
 
 
 def test_setpoints_may_give_one_der_a_set_point_and_another_a_limit(study):
     rest, where = "np.nan, np.nan, np.nan", "site.arrays.rated_va > 0"
     run = told(study, f"me.Setpoints([700, np.nan, {rest}], where={where}, min_p_w=[np.nan, -100, {rest}])")
-    assert (powers(run, "bess-1")[0], powers(run, "pv-1")[0], run.warnings) == (700, -100, [])
+    assert (powers(run, "bess-1")[0], powers(run, "pv-1")[0], warned(run)) == (700, -100, [])
 
 
 def test_over_http_they_are_the_same(study):

@@ -7,7 +7,7 @@ from collections import defaultdict
 import pytest
 
 import me
-from tests.scenarios import ME, ROOT, START, closed_loop, events
+from tests.scenarios import ME, ROOT, START, closed_loop, events, warned
 
 SHIPPED = ROOT / "config" / "protocols"
 BATTERY = [{"type": "batteries", "at": "675"}]
@@ -67,7 +67,7 @@ def test_protocols_that_nobody_uses_change_nothing_and_are_warned_of(study):
     ]
     plain, served = study.run(**keys), study.run(**keys | {"derms": {"type": "proportional", "protocols": BOTH}})
     assert served.ders.equals(plain.ders)
-    assert [warning.partition(": the ")[2] for warning in served.warnings] == [
+    assert [warning.partition(": the ")[2] for warning in warned(served)] == [
         "DERMS sent no request by sunspec.",
         "DERMS sent no request by openadr.",
     ]

@@ -38,7 +38,7 @@ def test_it_opens_offline_with_the_verdicts_first_and_a_failure_links_to_its_mom
     giving_up = scripted(study, "fleet('bess', -20000 if 30 <= t < 90 else None)")
     checks = [{"type": "voltage", "max_pu": 1.1}, {"type": "service"}]
     page = opened(browser, study.run(**closed_loop(study, derms=giving_up, checks=checks, log={})))
-    headings = ["Verdicts", "Services", "Voltage", "Feeder head", "Fleets", "Map", "Events"]
+    headings = ["Verdicts", "Outcome", "Services", "Voltage", "Feeder head", "Fleets", "Map", "Events"]
     assert page.locator("h2").all_inner_texts() == headings
     assert "gave up after 60 s" in page.locator(".verdict").first.inner_text()
     assert page.locator("#service-service1 .legendtext").all_text_contents() == ["tolerance", "requested", "delivered"]

@@ -12,7 +12,7 @@ from me.findings import Findings
 from me.services.power_change import PowerChange
 from me.services.service import Service
 from me.services.service_xml import read_schedule
-from tests.scenarios import START, bands_xml, powers, scripted, two_buses
+from tests.scenarios import START, bands_xml, powers, scripted, two_buses, warned
 
 BATTERY = [{"type": "batteries", "name": "bess", "at": "end"}]
 SHED = {"type": "power_change", "group": "group-1", "power_w": -3000, "begins": 6, "duration": 8, "notice": 2}
@@ -85,7 +85,7 @@ def test_a_listed_service_that_is_wrong_is_one_input_error(study, change, messag
 def test_a_type_that_says_otherwise_is_never_judged_as_watts(study):
     run = served(study, schedule=schedule(study, "Reactive Power"))
     assert not run.passed and 'service_type "Reactive Power" does not ask for a change in W' in run.checks[0].reason
-    assert "is not read as a change in W" in run.warnings[0]
+    assert "is not read as a change in W" in warned(run)[0]
     assert set(powers(run, "bess-1")) == {0} == set(run.groups.requested_change_w.dropna())
     assert ElementTree.parse(run.folder / "OutputtoGSP.xml").findtext("service1/power") == "-3000"
 
@@ -130,7 +130,7 @@ def test_a_ramp_is_the_same_at_one_time_at_many_and_after_the_run_folder(study, 
 @pytest.mark.parametrize(("service_type", "judged"), [("Export Limit", True), ("voltvar", False)])
 def test_a_power_of_0_is_a_request_only_as_a_limit(study, service_type, judged):
     run = served(study, schedule=schedule(study, service_type, 0), services=[SHED])
-    assert (run.passed, len(run.checks), len(run.warnings)) == (not judged, 1 + judged, judged)
+    assert (run.passed, len(run.checks), len(warned(run))) == (not judged, 1 + judged, judged)
 
 
 def test_a_window_has_as_many_tenths_of_a_second_as_it_lasts(study):

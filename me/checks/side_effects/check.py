@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr
 
 from me.arrays import Floats
 from me.checks.check import Check, CheckContext
+from me.checks.lag import LEAD_S
 from me.checks.side_effects.changes import zone_changes
 from me.checks.side_effects.unasked import Allowances, Unasked
 from me.checks.side_effects.wear import wear_figures
@@ -32,7 +33,7 @@ class SideEffects(Settings, Check):
     max_change_var: _Limit | None = None
     groups: Annotated[Locations, Field(min_length=1)] | None = None  # left out, all DERs
     response_time: Duration = 30.0
-    lead_time: Duration = 10.0
+    lead_time: Duration = LEAD_S
     max_rebound: _Limit = 0.5  # a share of the request
 
     max_switchings: _Limit | None = None

@@ -30,7 +30,7 @@ def wear_figures(run: Run) -> dict[str, Figure]:
         "switchings": Figure(
             int(busiest.switchings),
             "wore a DER by switching it",
-            f"{busiest.der} was switched or turned round {count(int(busiest.switchings), 'time')}",
+            f"{busiest.der} was switched {count(int(busiest.switchings), 'time')}",
         ),
         "throughput_wh": Figure(
             float(moved_wh), "cycled the batteries too much", f"{watts(moved_wh, 'Wh')} went into or out of them"

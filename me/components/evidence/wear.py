@@ -6,7 +6,8 @@ from me.arrays import Floats
 from me.components.component import Component, ComponentContext
 from me.record.tables import TABLES
 
-_RUNNING = 0.1  # of its rating: with less, a battery's direction is only noise
+# Shares of a battery's rating, with a gap between them so that noise is no switching.
+_STARTS_ABOVE, _STOPS_BELOW = 0.1, 0.02
 
 
 class Wear(Component):
@@ -35,14 +36,16 @@ class Wear(Component):
         if time > self._time:
             self._switchings += self._switches & (is_on != self._was_on) & (is_moved | self._was_moved)
         self._was_on, self._was_moved = is_on, is_moved
-        if is_moved.any():
+        if is_moved.any() or self._direction.any():
             self._moved_wh += np.abs(change_w) * self._step_h
             self._add_batteries(change_w * self._stores)
 
     def _add_batteries(self, change_w: Floats) -> None:
-        direction = np.sign(change_w) * (np.abs(change_w) > _RUNNING * self._rated_w)
-        self._switchings += direction * self._direction < 0
-        self._direction = np.where(direction == 0, self._direction, direction)
+        size_w = np.abs(change_w)
+        direction = self._direction * (size_w >= _STOPS_BELOW * self._rated_w)
+        direction = np.where(size_w > _STARTS_ABOVE * self._rated_w, np.sign(change_w), direction)
+        self._switchings += direction != self._direction
+        self._direction = direction
         of_zone = np.where(np.bincount(self._zones, change_w) < 0, -1, 1)[self._zones]
         self._opposed_wh += np.maximum(-of_zone * change_w, 0) * self._step_h
 

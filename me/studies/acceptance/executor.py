@@ -73,9 +73,8 @@ class SuiteExecutor:
             write_report(fail_dead_run(folder, reply.by_derms), plotly_beside=True)
         complete(self._folder, folder, reply.output)
         if reply.by_derms:
-            return self._of_folder(
-                scenario, "failed", None if (folder / SUMMARY).exists() else f"The DERMS {reply.by_derms.reason}"
-            )
+            reason = None if (folder / SUMMARY).exists() else f"The DERMS {reply.by_derms.reason}"
+            return self._of_folder(scenario, "failed", reason)
         if reply.value is None:
             if (folder / SUMMARY).exists():
                 mark_as_unfinished(folder, "error", reply.death)

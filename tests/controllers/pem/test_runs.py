@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import me
-from tests.scenarios import ROOT, START, events
+from tests.scenarios import ROOT, START, events, warned
 
 SCENARIOS = ROOT / "config" / "pem"
 
@@ -19,7 +19,7 @@ def trace(run, name):
 def test_the_tracking_scenario_passes_and_fails_with_no_derms(study):
     short = {"simulation.duration": "4min", "simulation.timestep": 2}
     run = me.run(SCENARIOS / "tracking.yaml", overrides=short)
-    assert run.passed and not run.warnings, run.checks
+    assert run.passed and not warned(run), run.checks
     figures = run.checks[0].figures
     assert figures["rms_error_w"] < 0.05 * figures["baseline_w"] and figures["score"] > 0.75
     assert trace(run, "rebuilt from timers") == pytest.approx(trace(run, "drawn"))
@@ -63,7 +63,7 @@ def test_devices_that_get_no_answer_in_time_fall_back_on_their_thermostats(study
     commanded = by_fleet.commanded.last()
     assert commanded["battery"] == 0 and commanded["heater"] < 100  # those that have opted out, or had no cause to ask
     assert by_fleet.p_w.last()["heater"] > 100_000
-    assert "no answer in time" in run.warnings[0] and "fell back" in run.warnings[0]
+    assert "no answer in time" in warned(run)[0] and "fell back" in warned(run)[0]
 
 
 def test_owners_are_protected_when_every_request_is_denied(study, small):

@@ -1,4 +1,4 @@
 # The DERMS ignores the service, and nothing looks.
 - set: {}
   passed: true
-  says: [has a DERMS and no check, No check judged service1]
+  says: [No check judges the DERMS, No check judged service1]

@@ -1,0 +1,94 @@
+"""A name for the way in which a group left the band of a service."""
+
+import math
+
+import numpy as np
+
+from me.arrays import Flags
+from me.checks.tolerance_band import ToleranceBand
+from me.phrases import iso, number
+
+_CHATTER_EXITS = 3  # from the band
+_NOTHING = 0.01  # against a baseline run, a smaller share of the request is no response at all
+
+
+def name_of_failure(band: ToleranceBand, outside: Flags) -> str:
+    given, asked, held = band.given, band.asked, band.held
+    mean, others = band.mean(given, held), asked - band.own
+    inside = held & ~outside
+    if np.abs(given[band.window]).max() <= (_NOTHING if band.response.baseline.is_exact else band.tolerance):
+        return _why_nothing_came(band)
+    if name := _name_of_missed_event(band, outside):
+        return name
+    if mean < -band.tolerance and mean * band.mean(asked, held) < 0:
+        return f"had the wrong sign: the group changed by {band.watts(mean)}"
+    sides = (band.over.astype(int) - band.short)[held]
+    exits = np.count_nonzero((sides != 0) & (np.diff(sides, prepend=0) != 0))
+    if exits >= _CHATTER_EXITS and abs(mean - band.mean(asked, held)) <= band.tolerance < np.ptp(given[held]):
+        if others[held].any():
+            span = f"from {band.watts(given[held].min())} to {band.watts(given[held].max())}"
+            return f"chattered {span} with the group's other services, leaving the tolerance {exits} times"
+        span = f"from {given[held].min():.0%} to {given[held].max():.0%} of the request"
+        return f"chattered {span}, leaving the tolerance {exits} times; a right mean, {mean:.0%}, is not enough"
+    excess, lack = given - band.most, band.least - given
+    if band.over.any() and excess[band.over].max() >= lack[band.short].max(initial=0):
+        row = np.flatnonzero(band.over)[np.argmax(excess[band.over])]
+        what = "overshot its ramp" if band.own[row] < 1 and band.service.ramp_w_per_s else "overshot"
+        gave, wanted = band.watts(given[row]), band.watts(asked[row])
+        return f"{what}: it gave {gave} where {wanted} was asked, at {iso(band.times[row])}"
+    reached_s = band.reached_s()
+    if reached_s is not None and reached_s > band.deadline_s():
+        reached = f"{1 - band.tolerance:.0%} after {number(reached_s)} s"
+        return f"was late: it reached {reached}; the limit is {number(band.deadline_s())} s"
+    if others[band.short].any():
+        gave, wanted = (band.watts(band.mean(each, band.short)) for each in (given, asked))
+        together = f"where this and the group's other services asked for {wanted} together"
+        return f"fell short for {band.seconds(band.short)} s: it gave {gave} on average {together}"
+    if reached_s is None:
+        most = max(given[band.window].max(), 0)
+        return f"fell short: it gave at most {most:.0%} of the request, and {mean:.0%} on average"
+    left_s = number(round(band.first(band.short) - band.service.opens, 3))
+    if not inside[band.times > band.first(band.short)].any():
+        return f"gave up after {left_s} s, and then gave {band.mean(given, band.short):.0%} of the request"
+    seconds, lowest = band.seconds(outside), given[band.short].min()
+    return f"did not hold it: after {left_s} s it left the tolerance for {seconds} s, down to {lowest:.0%}"
+
+
+def _name_of_missed_event(band: ToleranceBand, outside: Flags) -> str:
+    """If it was right until the service was changed, or until DERs went offline or came back."""
+    row = int(outside.argmax())
+    time, was_right = band.times[row], band.held[:row].any()
+    gave = f"at {iso(time)} it gave {band.watts(band.given[row])} where {band.watts(band.asked[row])} was asked"
+    if was_right and band.recovering[row - 1]:
+        return f"did not recover after DERs went offline or came back: {gave}"
+    changes = [since for _, since, _ in band.service.versions[1:] if since <= time]
+    if changes and was_right and changes[-1] > band.service.opens:
+        return f"did not follow the change of {iso(changes[-1])}: {gave}"
+    return ""
+
+
+def _why_nothing_came(band: ToleranceBand) -> str:
+    """Did another group move in its place, or did it move too late?"""
+    run, service, window = band.responses.run, band.service, band.window
+    own = set(run.site.groups[service.group])
+    asked_too = {
+        other.group
+        for other in run.services
+        if other.begins < (service.ends or math.inf)
+        and (other.ends or math.inf) > service.begins
+        and not (other.asks_nothing or other.withdrawn)
+    }
+    if band.mean(band.responses.elsewhere_w(service, band.limit_s) / band.power_w, window) > 0.5:
+        others = [name for name, buses in run.site.groups.items() if own.isdisjoint(buses) and name not in asked_too]
+        moved = {
+            name: band.mean(band.responses.change(name, service, band.limit_s).values / band.power_w, window)
+            for name in others[:50]
+        }
+        mover = max(moved, key=moved.__getitem__, default=None)
+        if mover and moved[mover] > 0.5:
+            return f"used the wrong group: {mover} changed by {band.watts(moved[mover])}, and {service.group} did not"
+        if asked_too == {service.group}:
+            return f"used the wrong group: DERs outside {service.group} moved, and those in it did not"
+    if (late := band.after & band.free & (band.given - band.most >= 1 - band.tolerance)).any():
+        return f"was late: it first gave the change after the window had closed, at {iso(band.first(late))}"
+    return f"ignored the request: the group changed by {band.watts(band.mean(band.given, band.held))}"

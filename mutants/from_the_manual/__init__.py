@@ -1,0 +1,1 @@
+"""Twenty DERMS that a model wrote from the manual alone, with no sight of the checks or of the scenarios."""
