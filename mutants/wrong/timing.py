@@ -18,7 +18,7 @@ class SlowCycle(Plain):
     fails = "changed", "did not follow the change"
 
     def send(self, commands):
-        return None if self.second % 80 else commands
+        return None if (self.second - 10) % 80 else commands
 
 
 class StartsAtPosting(Plain):
