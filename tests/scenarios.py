@@ -78,9 +78,9 @@ class Study:
             self.write(f"input/{der}.csv", "\n".join([f"Time,{der}_Watts,{der}_Vars,{der}_loc", *rows]))
         return [{"type": "historical", "path": f"input/{der}.csv"} for der in ders]
 
-    def me(self, *arguments, **options):
+    def me(self, *arguments, timeout=120, **options):
         command = [*ME, *map(str, arguments)]
-        return subprocess.run(command, cwd=self.folder, capture_output=True, text=True, timeout=120, **options)
+        return subprocess.run(command, cwd=self.folder, capture_output=True, text=True, timeout=timeout, **options)
 
 
 def _plain(value):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from me.arrays import Flags
+from me.arrays import Floats
 from me.checks.baselines import NoBaseline
 from me.checks.lag import allowed_lag_s, extremes_over
 from me.checks.response import Measured
@@ -29,7 +29,7 @@ class BoundsKept:
         run: Run,
         tolerance: float,
         response_time_s: float,
-        recovering: Flags,
+        excused: Floats,
     ) -> None:
         self._measured, self._unit, times = measured, UNITS[service.request.quantity], measured.times
         self.asked = asked = service.bounds_at(times)
@@ -40,7 +40,7 @@ class BoundsKept:
         earlier = service.bounds_at(times - lag_s)
         low = np.minimum(earlier[0], extremes_over(times, asked[0], lag_s)[0])
         high = np.maximum(earlier[1], extremes_over(times, asked[1], lag_s)[1])
-        low[recovering], high[recovering] = -np.inf, np.inf
+        low, high = low - excused, high + excused
         ends = min(service.ends or np.inf, run.site.clock.end_time)
         if not (np.isfinite(low) | np.isfinite(high)).any():
             last, step_s = np.flatnonzero(window)[-1], run.site.clock.timestep_s

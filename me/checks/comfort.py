@@ -84,11 +84,10 @@ class Comfort(Settings, Check):
         if failing and without is None and run.summary["baseline"]["kind"] == "before":
             aside = f", with no baseline run to show what would have happened anyway ({run.summary['baseline']['why']})"
         if failing:
-            kind = failing[0].kind
-            worst = max((each for each in beyond if each.kind == kind), key=lambda each: self._excess(each, anyway))
+            worst = max(beyond, key=lambda each: self._excess(each, anyway))
             figures |= {"worst_der": worst.der, "worst_depth": worst.depth, "worst_duration_s": worst.duration_s}
             listed = ", ".join(f"{count(n, 'case')} of {_KINDS[each].noun}" for each, n in counts.items() if n)
-            reason = f"{listed}{aside}; at the worst, {worst}; the margin is {self._shown_margin(kind)}."
+            reason = f"{listed}{aside}; at the worst, {worst}; the margin is {self._shown_margin(worst.kind)}."
             return [Verdict(passed, reason, figures)]
         reason = f"no cold water, no car left short and no battery under its reserve{aside}"
         if slight := [each for each in cases if (each.der, each.kind) not in anyway]:

@@ -13,7 +13,7 @@ from me.phrases import number
 
 Failure = tuple[str, float]  # a phrase, and its moment
 
-_ROUNDING = 1e-9
+_LAGS = 31  # that are tried within the response time
 _TRANSIT = 0.5  # the tolerance while the group is on its way, as a share of the request
 _SHOWS = 0.5  # the tolerance of the mean, for a small service beside large ones
 
@@ -37,13 +37,17 @@ class Delivery(ToleranceBand):
 
         The error that the group had just before and after it is the larger ones' own. A rule only resizes its request.
         """
-        hidden = self.held & (self.margin > max(self.tolerance, _SHOWS) + 2 * _ROUNDING) & (self.least == self.most)
-        if self.service.origin == "rule" or not hidden.any():
+        service, times = self.service, self.times
+        hidden = self.held & ~self.recovering & (self.tolerance * self.scale > max(self.tolerance, _SHOWS))
+        if service.origin == "rule" or not hidden.any():
             return None
-        errors, service = self.given - self.asked, self.service
-        around = in_force(service, self.times, 3 * self.limit_s) | (self.times < service.opens)
-        around &= (self.times >= service.opens - 2 * self.limit_s) & ~self.window & ~self.recovering
-        around &= (self.least == self.most) & (self.asked != 0) & ~np.isnan(errors)
+        around = (times >= service.opens - 2 * self.limit_s) & (times < self.ends + 3 * self.limit_s)
+        around &= ~in_force(service, times, self.limit_s) & ~self.recovering & (self.asked != 0) & ~np.isnan(self.given)
+        lagged = (
+            self.given - self.asked[np.searchsorted(times, times - lag_s, side="right").clip(1) - 1]
+            for lag_s in np.linspace(0, self.limit_s, _LAGS)
+        )
+        errors = min(lagged, key=lambda each: self.mean(each**2, hidden))  # at the DERMS's own lag
         error = self.mean(errors, hidden)
         error = min(error, error - self.mean(errors, around), key=abs) if around.any() else error
         noise = 3 * float(errors[hidden].std()) / math.sqrt(hidden.sum())
@@ -55,7 +59,7 @@ class Delivery(ToleranceBand):
 
     def _failure_on_the_way(self) -> Failure | None:
         """The response time allows for being slow and for some swing, not for a surge."""
-        slack = np.maximum(self.margin, _TRANSIT * self.scale)
+        slack = np.maximum(self.margin, _TRANSIT * self.scale + self.excused)
         on_the_way, leaving = self.window & ~self.held & self.free, self.after & ~self.since_release & self.free
         before = np.nan_to_num(self.given[self.times < self.service.opens][-1:]).min(initial=0)  # an earlier rebound
         surges = {
@@ -85,9 +89,8 @@ class Delivery(ToleranceBand):
             return None
         seconds = number(round(self.first(holding) - self.ends, 3))
         end = "the window" if self.service.cancelled_at is None else "it was cancelled"
-        return f"did not let go: {seconds} s after {end} it gave {kept[holding][0]:.0%} of the request", self.first(
-            holding
-        )
+        gave = f"it gave {kept[holding][0]:.0%} of the request"
+        return f"did not let go: {seconds} s after {end} {gave}", self.first(holding)
 
     def _next_posting(self) -> float:
         """Of a service that may move the same DERs, and that outlasts this one."""
@@ -113,8 +116,8 @@ class Delivery(ToleranceBand):
         return f"{held}; {cause} to show that it let go" if self.after.any() else f"{held} until the run ended"
 
     def _excused(self) -> Flags:
-        outside = (self.given < self.least - self.margin) | (self.given > self.most + self.margin)
-        return np.asarray(self.window & self.recovering & outside)
+        beyond = np.maximum(self.least - self.given, self.given - self.most) > self.margin - self.excused
+        return np.asarray(self.held & self.recovering & beyond & ~self.short & ~self.over)
 
     def rebound(self) -> tuple[float, float]:
         """The largest swing the other way, until the group's next service, and its moment. NaN if none was seen."""
@@ -155,4 +158,4 @@ class Delivery(ToleranceBand):
 
     def _largest_error(self) -> float:
         errors = np.maximum(np.maximum(self.least - self.given, self.given - self.most), 0) / self.scale
-        return float(errors[self.held].max())
+        return float(errors[self.held & ~self._excused()].max(initial=0))

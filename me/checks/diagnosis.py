@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from me.arrays import Flags
+from me.checks.baselines import NoBaseline
 from me.checks.tolerance_band import ToleranceBand
 from me.phrases import iso, number
+from me.record.tables import ALL_DERS
 
 _CHATTER_EXITS = 3  # from the band
 _NOTHING = 0.01  # against a baseline run, a smaller share of the request is no response at all
@@ -59,7 +61,7 @@ def _name_of_missed_event(band: ToleranceBand, outside: Flags) -> str:
     row = int(outside.argmax())
     time, was_right = band.times[row], band.held[:row].any()
     gave = f"at {iso(time)} it gave {band.watts(band.given[row])} where {band.watts(band.asked[row])} was asked"
-    if was_right and band.recovering[row - 1]:
+    if was_right and (band.recovering[row - 1] or band.recovering[row]):
         return f"did not recover after DERs went offline or came back: {gave}"
     changes = [since for _, since, _ in band.service.versions[1:] if since <= time]
     if changes and was_right and changes[-1] > band.service.opens:
@@ -69,7 +71,7 @@ def _name_of_missed_event(band: ToleranceBand, outside: Flags) -> str:
 
 def _why_nothing_came(band: ToleranceBand) -> str:
     """Did another group move in its place, or did it move too late?"""
-    run, service, window = band.responses.run, band.service, band.window
+    run, service = band.responses.run, band.service
     own = set(run.site.groups[service.group])
     asked_too = {
         other.group
@@ -78,12 +80,9 @@ def _why_nothing_came(band: ToleranceBand) -> str:
         and (other.ends or math.inf) > service.begins
         and not (other.asks_nothing or other.withdrawn)
     }
-    if band.mean(band.responses.elsewhere_w(service, band.limit_s) / band.power_w, window) > 0.5:
+    if _moved(band, ALL_DERS) - _moved(band, service.group) > 0.5:
         others = [name for name, buses in run.site.groups.items() if own.isdisjoint(buses) and name not in asked_too]
-        moved = {
-            name: band.mean(band.responses.change(name, service, band.limit_s).values / band.power_w, window)
-            for name in others[:50]
-        }
+        moved = {name: _moved(band, name) for name in others[:50]}
         mover = max(moved, key=moved.__getitem__, default=None)
         if mover and moved[mover] > 0.5:
             return f"used the wrong group: {mover} changed by {band.watts(moved[mover])}, and {service.group} did not"
@@ -92,3 +91,11 @@ def _why_nothing_came(band: ToleranceBand) -> str:
     if (late := band.after & band.free & (band.given - band.most >= 1 - band.tolerance)).any():
         return f"was late: it first gave the change after the window had closed, at {iso(band.first(late))}"
     return f"ignored the request: the group changed by {band.watts(band.mean(band.given, band.held))}"
+
+
+def _moved(band: ToleranceBand, group: str) -> float:
+    """Its mean change within the window, as a share of the request. 0 if that is not known."""
+    try:
+        return band.mean(band.responses.change(group, band.service, band.limit_s).values / band.power_w, band.window)
+    except NoBaseline:
+        return 0

@@ -18,6 +18,7 @@ from me.model.feeder import Phases
 from me.phrases import quote, some, watts
 from me.record.run import Run, Verdict
 from me.services.band import Band
+from me.services.service import Service
 
 Bound = float | dict[str, float] | None  # for each phase alike, or by phase
 
@@ -105,7 +106,8 @@ class FeederHead(LimitCheck):
         phases = run.site.feeder.head_phases
         bands = self._own_bands(phases, run.site.clock.moment, "")
         too_short: list[str] = []
-        held: list[str] = []
+        held: dict[str, None] = {}  # the tags of the bands that a measurement was held to
+        posted: list[Service] = []
         if self.posted:
             posted = [each for each in run.services if isinstance(each.request, Band)]
             if not posted:
@@ -115,10 +117,13 @@ class FeederHead(LimitCheck):
                     bands.windows.append(_Window(since, until, cast(Band, form.request), form.begins))
                 if 0 < min(each.ends or math.inf, run.site.clock.end_time) - each.opens <= self.response_time:
                     too_short.append(each.tag)
-                elif each.windows and each.opens <= run.site.clock.last_time:
-                    held.append(each.tag)
 
         def depth_of(times: Floats, p_w: Floats) -> Floats:
+            for each in posted:
+                if any(
+                    ((times >= since + self.response_time) & (times < until)).any() for _, since, until in each.windows
+                ):
+                    held[each.tag] = None
             turned_low, high = bands.widest(times, self.response_time) + self.margin_w
             return np.asarray(np.maximum(-turned_low - p_w, p_w - high))
 
@@ -132,7 +137,7 @@ class FeederHead(LimitCheck):
         drawn = _drawn(bands, run.site.clock.start_time, run.site.clock.end_time)
         phase, drew = phases[found.worst.column], watts(found.worst.value)
         figures = {"depth_w": max(found.depth, 0), "worst_phase": phase, "worst_time": found.worst.time, "band": drawn}
-        figures |= {"services": held} if held else {}
+        figures |= {"services": list(held)} if held else {}
         margin = f" and margin of {watts(self.margin_w)}" if self.margin_w else ""
         nearest = f"the nearest was {phase} at {drew}, {watts(-found.depth)} inside"
         aside = f" Too short for the response time, and so not held to: {some(too_short)}." if too_short else ""

@@ -6,12 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from me.arrays import Flags, Floats
+from me.arrays import Floats
 from me.checks.baselines import Baselines, Change, NoBaseline
-from me.checks.recovery import within
+from me.checks.recovery import summed_over, within
 from me.phrases import watts
 from me.record.run import Run
-from me.record.tables import ALL_DERS
 from me.services.service import Service
 
 
@@ -87,18 +86,15 @@ class Responses:
         own = self.baselines.commanded(group, service, settling_s) if self._from_own_control else None
         return own or self.baselines.change(group, service, settling_s)
 
-    def elsewhere_w(self, service: Service, settling_s: float) -> Floats:
-        """The change of all DERs outside the service's group."""
-        everywhere, own = (self.change(group, service, settling_s).values for group in (ALL_DERS, service.group))
-        return everywhere - own
+    def excused_w(self, service: Service, times: Floats, recovery_s: float) -> Floats:
+        """The further error that is allowed: the rating of the group's DERs that have just gone offline or come back.
 
-    def recovering(self, service: Service, times: Floats, recovery_s: float) -> Flags:
-        """The times just after its group's DERs went offline or came back. At the feeder head, after a disturbance."""
+        At the feeder head, any error is allowed just after a disturbance.
+        """
         if service.request.about == "group":
-            moments = times[1:][np.diff(self.baselines.columns.of_zones(service.group, "offline")) != 0]
-        else:
-            moments = np.array([event["time"] for event in self.run.events_of("disturbance")])
-        return within(times, moments, recovery_s)
+            return summed_over(times, self.baselines.columns.of_zones(service.group, "upset_w"), recovery_s)
+        moments = np.array([event["time"] for event in self.run.events_of("disturbance")])
+        return np.where(within(times, moments, recovery_s), np.inf, 0)
 
     def beside_the_baseline(self, service: Service, settling_s: float) -> str:
         """For a verdict that counts from `own_p_w`: a phrase on what the group gave by the run's own baseline."""

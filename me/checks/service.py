@@ -1,6 +1,6 @@
 """A change of power was reached in time, held and let go; and any other kind of service kept its bounds."""
 
-from itertools import groupby
+import math
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from me.checks.check import CheckContext
 from me.checks.delivery import Delivery
 from me.checks.response import Responses
 from me.files.settings import Duration
-from me.phrases import iso, quote, watts
+from me.phrases import iso, quote
 from me.record.run import Run, Verdict
 from me.services.other import Other
 from me.services.power_change import PowerChange
@@ -44,12 +44,14 @@ class ServiceCheck(AboutServices):
         services = [each for each in services if each.request.judged_by == "service" and not each.asks_nothing]
         responses, last_time = Responses(run), run.site.clock.last_time
         for service in services:
-            # A rule may post and end at any moment. A service of its own that left no time to respond says nothing.
-            brief = service.origin == "rule" and service.opens + self.response_time >= (service.ends or last_time)
+            # One that is ended without notice, before there was time to respond, says nothing of the DERMS.
+            ends, first = service.ends or last_time, service.versions[0].service
+            unforeseen = service.origin == "rule" or (service.ends or math.inf) < (first.ends or math.inf)
+            brief = unforeseen and service.opens + self.response_time >= ends
             verdicts += [] if brief else [self._judge(service, responses)]
         cause = "no service asked for a change of power during the run"
         if services:
-            cause = "the rules ended every service within the response time"
+            cause = "every service was ended within the response time"
         return verdicts or [Verdict(False, f"{cause}, so there is nothing to look at.", {})]
 
     def _judge(self, service: Service, responses: Responses) -> Verdict:
@@ -64,8 +66,7 @@ class ServiceCheck(AboutServices):
             )
         figures |= {"tolerance": self.tolerance, "response_time_s": self.response_time}
         figures |= {"recovery_time_s": self.recovery_s}
-        forms = (watts(each.power_w) if is_power else each.request.describe() for each, _, _ in service.versions)
-        title = f"{service.subject}, {' and then '.join(form for form, _ in groupby(forms))} from {iso(service.begins)}"
+        title = f"{service.subject}, {service.describe_forms()} from {iso(service.begins)}"
         try:
             finding, remark = self.by_either_baseline(service, responses, self._change if is_power else self._bounds)
         except NoBaseline as cause:
@@ -88,6 +89,6 @@ class ServiceCheck(AboutServices):
 
     def _bounds(self, service: Service, responses: Responses) -> Finding:
         measured = responses.measured(service, self.response_time)
-        recovering = responses.recovering(service, measured.times, self.recovery_s)
-        kept = BoundsKept(service, measured, responses.run, self.tolerance, self.response_time, recovering)
+        excused = responses.excused_w(service, measured.times, self.recovery_s)
+        kept = BoundsKept(service, measured, responses.run, self.tolerance, self.response_time, excused)
         return Finding(kept.failure(self.allowed_outside), kept.praise, measured.baseline, kept.figures())

@@ -38,20 +38,25 @@ class ToleranceBand:
         own_w = scheduled_w([service], times)
         if not own_w.any():
             raise NoBaseline("it asks for nothing at any step of the run, so there is nothing to look at.")
-        self.power_w = float(own_w[np.abs(own_w).argmax()])
+        earliest, *bounds_w = allowed_lag(responses.run, service.group, times, response.requested_w, response_time_s)
+        then_w = scheduled_w([service], earliest)
+        # What a change asks too late to be given is no measure of the service.
+        due_w = np.where(own_w * then_w > 0, np.where(np.abs(then_w) < np.abs(own_w), then_w, own_w), 0)
+        sizes_w = due_w if len(service.versions) > 1 and due_w.any() else own_w
+        self.power_w = float(sizes_w[np.abs(sizes_w).argmax()])
         self.own, self.given, self.asked = (
             each / self.power_w for each in (own_w, response.delivered_w, response.requested_w)
         )
-        earliest, *bounds_w = allowed_lag(responses.run, service.group, times, response.requested_w, response_time_s)
         self.least, self.most = np.sort(np.array(bounds_w) / self.power_w, axis=0)
 
         # Where services to one group add up, the tolerance is a share of their sum.
         self.scale = np.maximum(np.maximum(np.abs(self.least), np.abs(self.most)), 1)
-        self.margin = tolerance * self.scale + _ROUNDING
+        self.excused = responses.excused_w(service, times, recovery_time_s) / abs(self.power_w)
+        self.recovering = self.excused > _ROUNDING
+        self.margin = tolerance * self.scale + self.excused + _ROUNDING
 
-        self.recovering = responses.recovering(service, times, recovery_time_s)
-        self.held = self.window & (earliest >= service.opens) & ~self.recovering
-        asked_then = np.abs(scheduled_w([service], earliest) / self.power_w)
+        self.held = self.window & (earliest >= service.opens)
+        asked_then = np.abs(then_w / self.power_w)
         self.too_short = not (self.held & (asked_then > min(2 * tolerance, 0.95))).any()
         if self.too_short:  # to ask for more than nothing by the band, so its last step is held to the request itself
             last = np.flatnonzero(self.window)[-1]
@@ -59,7 +64,7 @@ class ToleranceBand:
         self.after = times >= ends
         self.released = (earliest >= ends) & (earliest <= ends + max(response_time_s, response.spans_s.max()))
         self.since_release = earliest >= ends
-        self.free = ~self._serving_others() & ~self.recovering
+        self.free = ~self._serving_others()
         self.released &= self.free & ~self._beginning_another()
 
         self.short = self.held & (self.given < self.least - self.margin)
@@ -92,7 +97,7 @@ class ToleranceBand:
 
     def reached_s(self) -> float | None:
         """Until the service's own part is all but given, on top of what the group's other services ask."""
-        reached = self.window & (self.given >= self.asked - self.own + 1 - self.margin)
+        reached = self.window & (self.given >= self.asked - self.own + 1 - self.margin + self.excused)
         return round(self.first(reached) - self.service.opens, 6) if reached.any() else None
 
     def deadline_s(self) -> float:

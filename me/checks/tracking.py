@@ -1,6 +1,7 @@
 """The group follows a signal, by its RMS error and by the three-part score, and lets go when the signal ends."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -66,14 +67,15 @@ class Tracking(AboutServices):
             raise NoBaseline("it asks for no change during the run, so there is nothing to look at.")
         if np.isnan(response.delivered_w[window]).any():
             raise NoBaseline("the group's power is not known for part of the window.")
-        recovering = responses.recovering(first, times, self.recovery_s)
-        judged = window & ~recovering if response.requested_w[window & ~recovering].any() else window
-        error_w = (response.delivered_w - response.requested_w)[judged]
+        excused_w = responses.excused_w(first, times, self.recovery_s) * window
+        excused_w = np.clip(response.delivered_w - response.requested_w, -excused_w, excused_w)
+        response = replace(response, delivered_w=response.delivered_w - excused_w)
+        error_w = (response.delivered_w - response.requested_w)[window]
         rms_w, signal_rms_w = (
-            math.sqrt(np.average(each**2, weights=spans_s[judged])) for each in (error_w, response.requested_w[judged])
+            math.sqrt(np.average(each**2, weights=spans_s[window])) for each in (error_w, response.requested_w[window])
         )
         start, last = times[window][0], times[-1] + spans_s[-1]
-        scored_w = np.nan_to_num(np.where(window & ~judged, response.requested_w, response.delivered_w))
+        scored_w = np.nan_to_num(response.delivered_w)
         signal = means_over(times, spans_s, response.requested_w, start, min(ends, last))
         score = three_part_score(signal, means_over(times, spans_s, scored_w, start, last))
 
@@ -93,22 +95,22 @@ class Tracking(AboutServices):
 
         failure: Failure | None
         if rms_w > limit_w or (score and score.total < self.min_score):
-            failure = f"did not follow the signal: {reason}", float(times[judged][np.abs(error_w).argmax()])
+            failure = f"did not follow the signal: {reason}", float(times[window][np.abs(error_w).argmax()])
         else:
             slight_w = _LET_GO * signal_rms_w if response.baseline.is_exact else max(_LET_GO * signal_rms_w, limit_w)
-            failure = self._leaving(first, responses.run, response, judged)
+            failure = self._leaving(first, responses.run, response, window)
             failure = failure or self._holding_on(first, responses.run, response, window, slight_w)
             failure = failure and (f"{failure[0]}; otherwise {reason}", failure[1])
         return Finding(failure, lambda: reason, response.baseline, figures)
 
-    def _leaving(self, first: Service, run: Run, response: Response, judged: Flags) -> Failure | None:
+    def _leaving(self, first: Service, run: Run, response: Response, window: Flags) -> Failure | None:
         """A step that is further than the tolerance from all that was asked during the response time."""
         if self.tolerance is None:
             return None
         times, requested_w, delivered_w = response.times, response.requested_w, response.delivered_w
         _, least_w, most_w = allowed_lag(run, first.group, times, requested_w, self.response_time)
-        beyond_w = np.where(judged, np.maximum(least_w - delivered_w, delivered_w - most_w), 0)
-        margin_w, row = self.tolerance * np.abs(requested_w[judged]).max(), beyond_w.argmax()
+        beyond_w = np.where(window, np.maximum(least_w - delivered_w, delivered_w - most_w), 0)
+        margin_w, row = self.tolerance * np.abs(requested_w[window]).max(), beyond_w.argmax()
         if beyond_w[row] <= margin_w:
             return None
         seconds = number(round(response.spans_s[beyond_w > margin_w].sum(), 3))

@@ -17,6 +17,11 @@ _WITH_NO_SERVICES = _OF_A_BASELINE_RUN | {"grid_operator.posts": False}
 
 def planned_baseline(setup: Setup) -> Baseline:
     """The best that the scenario allows. The baseline run may yet turn out not to repeat."""
+    best = _best_baseline(setup)
+    return best._replace(programme=best.kind == "before" and setup.scenario.config.baseline != "no_derms")
+
+
+def _best_baseline(setup: Setup) -> Baseline:
     config, sources = setup.scenario.config, [source.part for source, _ in setup.identification.spans]
     live = [part.settings["type"] for part in sources if part.instance.live]
     if not (live or setup.derms):

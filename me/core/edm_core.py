@@ -12,7 +12,7 @@ import yaml
 from me.core.baseline import planned_baseline, review_baseline
 from me.core.derms_setup import derms_record
 from me.core.interrupts import interrupts_held
-from me.core.judging import judge, unjudged_services
+from me.core.judging import judge, note_unjudged
 from me.core.measurement_processor import EDMMeasurementProcessor
 from me.core.setup import set_up
 from me.core.timekeeper import EDMTimekeeper, Progress
@@ -114,7 +114,7 @@ class EDMCore:
                 journal.warn(f"The baseline run is not used, since {summary.baseline.why}.")
         write_atomically(folder / SUMMARY, summary.json("running"))
         verdicts = judge(setup, folder)
-        summary.unjudged = unjudged_services(Run(folder), verdicts, journal)
+        summary.unjudged = note_unjudged(setup, Run(folder), verdicts)
         return verdicts
 
     def _simulate(self, folder: Path, summary: Summary, progress: Progress | None) -> None:

@@ -7,7 +7,6 @@ from me.core.setup import Setup
 from me.files.parts import blame_all
 from me.phrases import iso, some
 from me.record.folder import CHARTS, write_json
-from me.record.journal import Journal
 from me.record.run import Run, Verdict
 from me.report.own_charts import charts_of_tables, to_store
 from me.services.service import Service
@@ -33,8 +32,11 @@ def judge(setup: Setup, folder: Path) -> list[Verdict]:
     return verdicts + power_flow(shared)
 
 
-def unjudged_services(run: Run, verdicts: list[Verdict], journal: Journal) -> list[str]:
-    """The tags of the posted services that no verdict names in its figures. Each is a warning."""
+def note_unjudged(setup: Setup, run: Run, verdicts: list[Verdict]) -> list[str]:
+    """Warn of what no check looked at. It returns the tags of the posted services that no verdict's figures name."""
+    journal = setup.journal
+    if setup.derms and not setup.checks:
+        journal.unjudged.append("No check judges the DERMS, since the scenario has none. Add `checks`.")
     judged: set[str] = set()
     for named in (verdict.figures.get(key) for verdict in verdicts for key in ("service", "services")):
         judged.update(map(str, named) if isinstance(named, list) else [str(named)])
@@ -55,6 +57,6 @@ def _why_unjudged(service: Service, run: Run, verdicts: list[Verdict]) -> str:
         return f"The window opens after the run's last step, {iso(run.site.clock.last_time)}."
     if service.asks_nothing:
         return "It asks for nothing that ME can judge."
-    if service.origin == "rule" and any(verdict.figures.get("type") == check for verdict in verdicts):
-        return "A service that a rule ends within the response time is not judged."
+    if any(verdict.figures.get("type") == check for verdict in verdicts):
+        return f"The keys of the {check} check leave it out, or it left no time to respond."
     return f"A check of the type {check}{' with posted: true' * (check == 'feeder_head')} judges such a service."

@@ -140,8 +140,6 @@ def set_up(path: Path, overrides: Mapping[str, Any], cleanup: ExitStack) -> Setu
                 )
             )
     components.add(evidence.recorders(), simulation, cleanup)
-    if derms and not config.checks and config.grid_operator.posts:
-        journal.unjudged.append("No check judges the DERMS, since the scenario has none. Add `checks`.")
     check_output(config.grid_operator, document, findings)
 
     findings.raise_errors()

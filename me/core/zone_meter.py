@@ -19,17 +19,22 @@ class ZoneMeter:
         for source, span in inputs.identification.spans:
             live[span] = source.part.instance.live
         self._live = np.flatnonzero(live & ~inputs.identification.controllable)
-        self._offline: tuple[Flags | None, Floats] = None, self._zeros
+        self._stores = np.zeros(len(site.ders), dtype=bool)
+        for fleet, span in inputs.identification.fleets:
+            self._stores[span] = not {"capacity_wh", "needed_wh"}.isdisjoint(fleet.fields)
+        self._online: Flags = inputs.online
 
     def columns(self, bus_powers: Complexes, ders: Complexes) -> tuple[Floats, ...]:
-        commanded = (self._zeros,) * 3
+        commanded, stored_w, upset_w = (self._zeros,) * 3, self._zeros, self._zeros
         if (change := self._inputs.dispatch.commanded_change(ders)) is not None:
             var = self._sum(self._of_der, change.imag) if change.imag.any() else self._zeros
             commanded = self._sum(self._of_der, change.real), var, self._sum(self._of_der, np.abs(change.real))
+            stored_w = commanded[0] if self._stores.all() else self._sum(self._of_der, change.real * self._stores)
         live_w = self._sum(self._of_der[self._live], ders.real[self._live]) if len(self._live) else self._zeros
-        if (online := self._inputs.online) is not self._offline[0]:
-            self._offline = online, self._sum(self._of_der, 1.0 - online)
-        return self._sum(self._of_bus, bus_powers.real), *commanded, live_w, self._offline[1]
+        if (online := self._inputs.online) is not self._online:
+            upset_w = self._sum(self._of_der, self._inputs.identification.rated_w * (online != self._online))
+            self._online = online
+        return self._sum(self._of_bus, bus_powers.real), *commanded, live_w, stored_w, upset_w
 
     def _sum(self, zones: Indices, values: Floats) -> Floats:
         return np.bincount(zones, values, len(self._zeros)).astype(float, copy=False)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from me.arrays import Floats
 from me.files.parts import Part
 from me.inputs.controlled import ControlledFleet
 from me.inputs.idle import IdleDERs
@@ -53,6 +54,14 @@ class DERIdentificationManager:
     def positions(self) -> dict[str, int]:
         """By the id as it was declared, and in lower case."""
         return {spelling: position for position, der in enumerate(self.ids) for spelling in (der, der.lower())}
+
+    @cached_property
+    def rated_w(self) -> Floats:
+        """The larger end of each DER's rated range; 0 if it takes no commands."""
+        rated_w = np.zeros(len(self.ids))
+        for fleet, span in self.fleets:
+            rated_w[span] = np.fmax(fleet.nameplate["max_p_w"], -fleet.nameplate["min_p_w"])
+        return rated_w * self.controllable
 
     def source_of(self, position: int) -> tuple[DERSource, int]:
         """The source of a DER, and the DER's position in it."""

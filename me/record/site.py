@@ -1,7 +1,7 @@
 """`site.json`: the feeder, the groups and the DERs of a run, so that its tables can be read without its inputs."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -66,6 +66,15 @@ class SiteModel:
         """For each of some buses that have DERs, the place of its zone among `zones`."""
         rows = {bus: row for row, zone in enumerate(self.zones.values()) for bus in zone.buses}
         return np.array([rows[bus] for bus in buses], dtype=np.intp)
+
+    def pools(self, asked: Collection[str]) -> list[str]:
+        """For each zone, the smallest of the groups `asked` that it is in, or else its own name."""
+
+        def size(group: str) -> int:
+            return len(self.groups[group])
+
+        zones = self.zones.items()
+        return [min((each for each in zone.groups if each in asked), key=size, default=name) for name, zone in zones]
 
     def labels(self, table: str) -> list[tuple[str, ...]]:
         """The labels of a table's rows at one time."""

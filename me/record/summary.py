@@ -22,6 +22,7 @@ class Baseline(NamedTuple):
     why: str = ""  # there is no baseline run
     no_services: bool = False  # whether the baseline run has the DERMS and nothing posted, rather than no DERMS
     elsewhere: Literal["twin", "self"] | None = None  # the kind for groups with no live DER, if `kind` is for the rest
+    programme: bool = False  # whether, with no baseline run, what the DERMS does before any posting is its baseline
 
     @property
     def is_run(self) -> bool:

@@ -64,13 +64,14 @@ _ZONES = [
     Column("commanded_change_var", "var", "The same for reactive power."),
     Column("moved_w", "W", "The sum of the sizes of the DERs' commanded changes, so that opposite ones do not cancel."),
     Column("live_p_w", "W", "The power of the DERs that a live source reports and that take no commands."),
-    Column("offline", "count", "The DERs that were offline."),
+    Column("stored_change_w", "W", "The part of the commanded change that batteries, heaters and cars made."),
+    Column("upset_w", "W", "The rated power of the DERs that went offline or came back since the row before."),
 ]
 _WEAR = [
     Column("switchings", "count", "How often commands switched it on or off, or turned its power round."),
     Column("moved_wh", "Wh", "The energy by which commands moved it from its own_p_w, in either direction."),
     Column(
-        "opposed_wh", "Wh", "What a battery charged while those of its zone discharged on the whole, or the reverse."
+        "opposed_wh", "Wh", "What a battery charged while those of its group discharged on the whole, or the reverse."
     ),
     Column("rated_w", "W", "The larger end of its rated range; 0 if it takes no commands."),
 ]

@@ -95,7 +95,7 @@ class _ServiceChart:
 
     def _change(self, responses: Responses) -> tuple[str, list[Trace]]:
         service, judged, traces = self._service, self._judged, []
-        asked = "a signal" if service.is_signal else watts(service.power_w)
+        asked = "a signal" if service.is_signal else service.describe_forms()
         if judged:
             band = ToleranceBand(service, responses, judged["tolerance"], judged["response_time_s"], self._recovery_s)
             response, (held, low_w, high_w) = band.response, band.band_w()
@@ -117,8 +117,8 @@ class _ServiceChart:
         for name, bound in zip(("at least", "at most"), service.bounds_at(times), strict=True):
             lines.append((name, bound, _ASKED))
         if judged:
-            recovering = responses.recovering(service, times, self._recovery_s)
-            kept = BoundsKept(service, measured, self._run, judged["tolerance"], judged["response_time_s"], recovering)
+            excused = responses.excused_w(service, times, self._recovery_s)
+            kept = BoundsKept(service, measured, self._run, judged["tolerance"], judged["response_time_s"], excused)
             lines += [
                 (f"{name}, with the tolerance", edge, line(SKY))
                 for name, edge in (("at least", kept.low), ("at most", kept.high))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from math import inf
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from me.arrays import Floats
 from me.clock import UNIX_TIME_ABOVE
 from me.model.locations import group_name
+from me.phrases import watts
 from me.services import KINDS
 from me.services.band import Band
 from me.services.other import Other
@@ -142,6 +144,12 @@ class GOPostedService:
         if isinstance(self.request, Other):
             return self.request.power is None
         return isinstance(self.request, PowerChange) and not (self.is_signal or self.power_w)
+
+    def describe_forms(self) -> str:
+        """What it asked for, in turn: "-20 kW and then -30 kW"."""
+        forms = (form for form, _, _ in self.versions)
+        asked = (watts(f.power_w) if isinstance(f.request, PowerChange) else f.request.describe() for f in forms)
+        return " and then ".join(phrase for phrase, _ in groupby(asked))
 
     def requested_w(self, time: float) -> float:
         """The change of power that is asked for at a time, ramp included."""

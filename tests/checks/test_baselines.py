@@ -101,3 +101,41 @@ def test_a_derms_that_ends_the_process_in_the_baseline_run_fails_the_run_itself(
     result = study.me("run", "--config", study.scenario(**keys), "--out", "out")
     assert result.returncode == 1 and "failed in the baseline run" in result.stdout
     assert (me.load_run("out").status, me.load_run("out/twin").status) == ("failed", "failed")
+
+
+def test_a_dropout_excuses_only_as_much_as_those_ders_could_give(study):
+    dropout = [{"type": "offline", "ders": "bess-1", "time": 120}]
+    (late,) = run(
+        study, "fleet('bess', -22000 if 150 <= t < 500 else None)", listed(100, 400, -20000), disturbances=dropout
+    ).checks
+    assert not late.passed
+
+
+def test_ders_that_go_as_others_come_back_are_a_disturbance_too(study):
+    swap = [{"type": "offline", "ders": "bess-1", "time": 0, "duration": 300}]
+    swap += [{"type": "offline", "ders": "bess-2", "time": 300}]
+    commands = "{'bess-2' if t < 310 else 'bess-1': {'p_w': -4000} if 100 <= t < 500 else None}"
+    assert run(study, commands, listed(100, 400, -4000), disturbances=swap).passed
+
+
+def test_what_is_cancelled_or_changed_too_late_to_follow_is_not_held_against_the_derms(study):
+    services = (
+        listed(100, 100, -20000, cancelled=110),
+        listed(300, 200, -3000, changes=[{"time": 490, "power_w": -20000}]),
+    )
+    result = run(study, "fleet('bess', -3000 if 310 <= t < 510 else None)", *services)
+    assert result.passed and result.summary["unjudged"] == ["service1"]
+    assert not run(study, "None", *services).passed
+
+
+@pytest.mark.parametrize("gives_it", [True, False])
+def test_a_small_service_must_show_beside_a_ramp_that_is_followed_late(study, gives_it):
+    services = listed(0, 900, -45000, ramp_w_per_s=40), listed(500, 300, -2000)
+    commands = f"fleet('bess', -40 * max(t - 20, 0) - 2000 * ({gives_it} and 520 <= t < 820))"
+    assert [check.passed for check in run(study, commands, *services).checks] == [True, gives_it]
+
+
+def test_a_band_that_no_measurement_was_held_to_is_named(study):
+    bands = {"type": "band", "max_p_w": 1000, "duration": 100}, {"type": "band", "max_p_w": 1e7, "begins": 100}
+    result = run(study, "None", *bands, checks=[{"type": "feeder_head", "posted": True, "after": 200}])
+    assert result.summary["unjudged"] == ["service1"]

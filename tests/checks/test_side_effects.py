@@ -108,3 +108,16 @@ def test_with_no_der_to_move_it_has_nothing_to_look_at(study):
     keys = {"der_sources": study.replay(mill=("675", {0: 1000})), "checks": [{"type": "side_effects"}]}
     assert "no DER that a DERMS could move" in study.input_error(**keys)
     assert not study.run(**keys, model__topology=IEEE13 / "topology.xml").passed
+
+
+def test_pv_that_stays_curtailed_is_no_recharge(study):
+    pv = {"type": "pv", "at": "675", "profile": study.write("sun.csv", f"Time,share\n{START},1\n")}
+    keys = {"der_sources": [pv, {"type": "batteries", "name": "bess", "count": 10, "at": "675"}]}
+    verdict = side_effects(study, f"fleet('bess', {SERVED} None) | fleet('pv', 0 if 150 <= t < 300 else None)", **keys)
+    assert not verdict.passed and verdict.figures["recharge_w"] == 0
+
+
+def test_wear_is_found_over_the_group_that_was_asked_whatever_lies_within_it(study):
+    commands = "fleet('bess', -30000 if 30 <= t < 150 else None) | fleet('other', 10000 if 30 <= t < 150 else None)"
+    verdict = side_effects(study, commands, ("trunk", 30, 120, -20000), model__topology=IEEE13 / "nested_groups.xml")
+    assert verdict.figures["opposed_wh"] == pytest.approx(10000 * 120 / 3600)

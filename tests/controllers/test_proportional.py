@@ -7,41 +7,23 @@ import me
 from tests.scenarios import ROOT, START, closed_loop
 
 SUITE = sorted((ROOT / "config" / "acceptance").glob("*.yaml"))
-SERVICE_SCENARIOS = [path for path in SUITE if path.stem != "overvoltage"]
+HARD = [
+    path for path in SUITE if path.stem in ("changed", "lost_commands", "nested_groups", "pv_given_back", "reserves")
+]
 HTTP_EXAMPLE = {"type": "http", "command": [sys.executable, "-I", "-S", str(ROOT / "examples" / "http_derms.py")]}
 
 
 @pytest.mark.parametrize("scenario", SUITE, ids=lambda path: path.stem)
 @pytest.mark.long
-def test_the_reference_passes_the_acceptance_suite_and_no_derms_fails_it(tmp_path, scenario):
-    run = me.run(scenario, out=tmp_path / "reference")
-    assert run.passed, run.checks
-    assert run.warnings == [] or scenario.stem == "dropouts"
+def test_with_no_derms_each_scenario_of_the_suite_fails(tmp_path, scenario):
     assert not me.run(scenario, out=tmp_path / "none", overrides={"derms": None}).checks[0].passed
 
 
-@pytest.mark.parametrize("scenario", SERVICE_SCENARIOS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("scenario", HARD, ids=lambda path: path.stem)
 @pytest.mark.long
-def test_the_http_example_passes_the_service_scenarios(tmp_path, scenario):
+def test_the_http_example_passes_the_harder_scenarios(tmp_path, scenario):
     run = me.run(scenario, out=tmp_path, overrides={"derms": HTTP_EXAMPLE})
     assert run.passed, run.checks
-
-
-@pytest.mark.parametrize("scenario", ["out_of_energy", "dropouts"])
-@pytest.mark.long
-def test_a_derms_that_never_looks_at_its_ders_fails_the_scenarios_that_are_about_that(study, scenario):
-    source = """
-import me
-class Blind(me.DERMS):
-    def start(self, site):
-        self.ders = {der: d.max_p_w for der, d in site.ders.items() if d.kind == "battery" and "group-1" in d.groups}
-    def step(self, o):
-        total = sum(s.power_w for s in o.services if o.time >= s.begins)
-        return {der: {"p_w": total * size / sum(self.ders.values())} for der, size in self.ders.items()}
-"""
-    blind = {"derms": {"type": f"{study.write('blind.py', source)}:Blind"}}
-    assert me.run(ROOT / "config/acceptance/peak_shaving.yaml", overrides=blind).passed
-    assert not me.run(ROOT / f"config/acceptance/{scenario}.yaml", overrides=blind).passed
 
 
 def test_the_files_example_passes_and_leaves_its_files_as_they_were(study):

@@ -66,7 +66,11 @@ def test_a_run_with_gaps_no_coordinates_and_no_tables_still_has_a_report(study, 
     unsolved = study.run(model__feeder=feeder, der_sources=study.replay(big=("end", {0: 0, 2: 1e12, 3: 0})))
     assert "did not solve" in opened(browser, unsolved).locator(".verdict").inner_text()
     assert None in charts_in(unsolved)["voltage"]["traces"][0]["y"]
-    assert opened(browser, study.run(log__tables=[])).locator("h2").all_inner_texts() == ["Verdicts", "Events"]
+    assert opened(browser, study.run(log__tables=[])).locator("h2").all_inner_texts() == [
+        "Verdicts",
+        "Outcome",
+        "Events",
+    ]
 
 
 def test_a_limit_is_drawn_beside_only_what_its_check_looks_at(study):

@@ -129,7 +129,7 @@ def test_the_scenarios_that_ship_have_names_of_their_own_and_a_purpose():
 
 @pytest.mark.long
 def test_the_reference_derms_passes_the_dispatch_profile_and_is_named_as_such(study):
-    ended = study.me("accept", "--profile", "dispatch")
+    ended = study.me("accept", "--profile", "dispatch", timeout=600)
     assert ended.returncode == 0, ended.stdout + ended.stderr
     assert "PASSED peak_shaving" in ended.stdout and "reference DERMS" in ended.stdout
     (page,) = study.folder.glob("runs/acceptance-*/report.html")

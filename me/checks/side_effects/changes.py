@@ -17,7 +17,8 @@ class ZoneChanges(NamedTuple):
     spans_s: Floats
     p_w: Floats
     q_var: Floats
-    offline: Floats
+    stored_w: Floats  # the part of the active change that DERs made which can take energy back
+    upset_w: Floats
     counts_live: bool  # whether live DERs are taken to be moved by the DERMS
     note: str  # a sentence on what could not be known, or none
 
@@ -27,26 +28,33 @@ def zone_changes(run: Run) -> ZoneChanges:
 
     Commands that only bring a zone back toward the baseline run do not count either.
     """
-    times, drawn_w, p_w, q_var, live_w, offline = _whole(run, "live_p_w", "offline")
+    times, drawn_w, p_w, q_var, stored_w, live_w, upset_w = _whole(run, "live_p_w", "upset_w")
     early = times < min((each.posted_at for each in run.services), default=-math.inf)
     has_twin = np.array([baseline_kind(run, zone.buses) == "twin" for zone in run.site.zones.values()])
     if run.partial_twin and has_twin.any():
-        _, their_w, their_p_w, their_q_var = (each[: len(times)] for each in _whole(run.partial_twin))
+        _, their_w, their_p_w, their_q_var, their_stored_w = (each[: len(times)] for each in _whole(run.partial_twin))
         p_w, q_var, measured_w = p_w - their_p_w, q_var - their_q_var, drawn_w - their_w
+        stored_w = stored_w - their_stored_w
         nearer_nil = np.where(np.abs(measured_w) < np.abs(p_w), measured_w, p_w) * ~(measured_w * p_w < 0)
         p_w = np.where(has_twin, nearer_nil, p_w)
-    if early.any():  # with no baseline run, what the DERMS did before anything was posted is its everyday programme
-        p_w, q_var = (each - np.nan_to_num(each[early]).mean(axis=0) * ~has_twin for each in (p_w, q_var))
-    note, through_files = "", (run.summary.get("derms") or {}).get("type", "files") == "files"
+    note = ""
+    if run.summary["baseline"].get("programme") and (p_w[early].any() or q_var[early].any()):
+        p_w, q_var, stored_w = (
+            each - np.nan_to_num(each[early]).mean(axis=0) * ~has_twin for each in (p_w, q_var, stored_w)
+        )
+        note = " What the DERMS did before anything was posted is taken for its everyday programme."
+    through_files = (run.summary.get("derms") or {}).get("type", "files") == "files"
     if counts_live := bool(run.site.live_buses) and through_files:
-        p_w = p_w + live_w - (live_w[early].mean(axis=0) if early.any() else live_w[0])
-        note = " Any change of a live DER counts, since ME cannot see the commands that go through files."
+        live_change_w = live_w - (live_w[early].mean(axis=0) if early.any() else live_w[0])
+        p_w, stored_w = p_w + live_change_w, stored_w + live_change_w
+        note += " Any change of a live DER counts, since ME cannot see the commands that go through files."
     elif live_w.any():
-        note = " Live DERs that take no commands from ME are not judged."
+        note += " Live DERs that take no commands from ME are not judged."
     spans_s = np.diff(times, append=min(times[-1] + run.site.interval_s("zones"), run.site.clock.end_time))
-    return ZoneChanges(times, spans_s, np.nan_to_num(p_w), np.nan_to_num(q_var), offline, counts_live, note)
+    p_w, q_var, stored_w = map(np.nan_to_num, (p_w, q_var, stored_w))
+    return ZoneChanges(times, spans_s, p_w, q_var, stored_w, upset_w, counts_live, note)
 
 
 def _whole(run: Run, *more: str) -> list[Floats]:
-    blocks = run.matrices("zones", ["p_w", "commanded_change_w", "commanded_change_var", *more])
+    blocks = run.matrices("zones", ["p_w", "commanded_change_w", "commanded_change_var", "stored_change_w", *more])
     return list(map(np.concatenate, zip(*blocks, strict=True)))

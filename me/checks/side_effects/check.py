@@ -78,7 +78,7 @@ class SideEffects(Settings, Check):
             each.tag for each in run.services if each.withdrawn and each.group in (groups or [each.group])
         ]:
             figures["services"] = cancelled
-        self._charts = [_chart(run, changes.times, unasked.p_w, limit_w, "Active", "kW")]
+        self._charts = [_chart(run, changes.times, unasked.p_w, limit_w, "Active", "kW")] * bool(sizes_w.max() > 1)
         self._charts += [_chart(run, changes.times, unasked.q_var, limit_var, "Reactive", "kvar")] * bool(
             sizes_var.any()
         )

@@ -10,7 +10,7 @@ from me.checks.baselines import PROGRAMME_HINT
 from me.checks.columns import Columns
 from me.checks.delivery import Failure
 from me.checks.lag import extremes_over, in_force
-from me.checks.recovery import within
+from me.checks.recovery import summed_over
 from me.checks.side_effects.changes import ZoneChanges
 from me.phrases import iso, number, watts
 from me.record.run import Run
@@ -50,9 +50,9 @@ class Unasked:
             least_w, most_w = extremes_over(self._times, requested_w, allowed.response_time_s + changes.spans_s[0] / 2)
             self._allow_direction(group, 1, most_w > 0)
             self._allow_direction(group, -1, least_w < 0)
-        for zone, offline in enumerate(changes.offline.T):  # a DER comes back with the command that it had
-            back = within(self._times, self._times[1:][np.diff(offline) < 0], allowed.response_time_s)
-            self.p_w[back, zone] = self.q_var[back, zone] = 0
+        # A DER comes back with the command that it had.
+        upset_w = summed_over(self._times, changes.upset_w, allowed.response_time_s)
+        self.p_w, self.q_var = (each - np.clip(each, -upset_w, upset_w) for each in (self.p_w, self.q_var))
         for group in groups:
             self._allow_recharge(group)
 
@@ -130,13 +130,12 @@ class Unasked:
                 most_w[side, stop:] = np.maximum(most_w[side, stop:], peak_w)
         members = self._members(group)
         for side, sign in enumerate((1, -1)):
-            parts_w = np.maximum(sign * self.p_w, 0) * members
+            parts_w = np.maximum(np.minimum(sign * self.p_w, sign * self._changes.stored_w), 0) * members
             total_w = parts_w.sum(axis=1)
             gentle_w = np.minimum(total_w, most_w[side])
             taken_ws = np.cumsum(gentle_w * spans_s)
-            taken_ws += np.minimum(
-                np.minimum.accumulate(owed_ws[side] - taken_ws), 0
-            )  # never more than is owed by then
+            # What it takes beyond its due is never fair, even if a later service makes more due.
+            taken_ws += np.minimum(np.minimum.accumulate(owed_ws[side] - taken_ws), 0)
             fair_w = np.diff(taken_ws, prepend=0) / spans_s
             self.p_w -= (
                 sign * parts_w * np.divide(fair_w, total_w, out=np.zeros(len(times)), where=total_w > 0)[:, None]
@@ -160,7 +159,8 @@ class Unasked:
         """By what was posted when it began."""
         time, services = float(self._times[rows[0]]), [each for each in self._run.services if not each.asks_nothing]
         own = [each for each in services if self._zones_of(each)[zone] and each.posted_at <= time]
-        most_w = self._most_recharge_w[int(change_w < 0), rows[0], zone]
+        is_stored = self._changes.stored_w[rows, zone].sum() / self._changes.p_w[rows, zone].sum() > 0.5
+        most_w = self._most_recharge_w[int(change_w < 0), rows[0], zone] * is_stored
         for service in (each for each in own if each.withdrawn and each.power_w * change_w > 0):
             form = service.versions[-1][0]
             if time < (form.ends or math.inf):

@@ -60,9 +60,11 @@ def _commands(run: Run, kind: str) -> list[dict[str, Any]]:
 def _evenness(run: Run, wear: pd.DataFrame) -> tuple[float | None, str]:
     """Jain's index of the energy moved for each W of rating: 1 if all gave alike, and 1/n if one of n gave all.
 
-    It is found for each fleet within each zone that was used, since a request is for one group. The lowest is given.
+    It is the lowest of any fleet within a group that was asked, or within a zone elsewhere.
     """
-    zones = np.array(list(run.site.zones))[run.site.zone_rows(der_em.bus for der_em in run.site.ders.values())]
+    zones = np.array(run.site.pools({each.group for each in run.services}))[
+        run.site.zone_rows(der_em.bus for der_em in run.site.ders.values())
+    ]
     able = wear.assign(zone=zones)[wear.rated_w > 0]
     indices = [
         (float(use.sum() ** 2 / (len(use) * (use**2).sum())), f"{fleet} in {zone}")
