@@ -42,7 +42,7 @@ class AboutServices(Settings, Check):
 
     def chosen(self, run: Run) -> tuple[list[Service], list[Verdict]]:
         """The services to judge, and a failure for those that were named and never posted."""
-        due = [each for each in run.services if not each.withdrawn and each.opens <= run.site.clock.last_time]
+        due = [each for each in run.services if each.opens <= run.site.clock.last_time]
         if self.services is None:
             return due, []
         names = {name.lower() for name in self.services}

@@ -13,6 +13,7 @@ from me.phrases import number
 
 Failure = tuple[str, float]  # a phrase, and its moment
 
+_NEAR = 0.2  # with a wider tolerance, "reached 30%" would read as all that was given
 _LAGS = 31  # that are tried within the response time
 _TRANSIT = 0.5  # the tolerance while the group is on its way, as a share of the request
 _SHOWS = 0.5  # the tolerance of the mean, for a small service beside large ones
@@ -101,9 +102,8 @@ class Delivery(ToleranceBand):
 
     def praise(self) -> str:
         reached_s, early_s = self.reached_s(), self._early_s()
-        reached = (
-            "followed it" if reached_s is None else f"reached {1 - self.tolerance:.0%} after {number(reached_s)} s"
-        )
+        mark = f"reached {1 - self.tolerance:.0%}" if self.tolerance <= _NEAR else "came within the tolerance"
+        reached = "followed it" if reached_s is None else f"{mark} after {number(reached_s)} s"
         reached = f"began {number(early_s)} s before the window" if early_s else reached
         if len(self.service.versions) > 1:
             reached = "followed its changes"
@@ -111,7 +111,7 @@ class Delivery(ToleranceBand):
         if (excused := self._excused()).any():
             held += f" but for {self.seconds(excused)} s in which it recovered from a disturbance"
         if self.released.any():
-            return f"{held}, and let go"
+            return f"{held}, and let go" + " when it was cancelled" * (self.service.cancelled_at is not None)
         cause = "the run ended too soon" if self.free[self.after].all() else "another service left no time"
         return f"{held}; {cause} to show that it let go" if self.after.any() else f"{held} until the run ended"
 

@@ -49,7 +49,9 @@ def name_of_failure(band: ToleranceBand, outside: Flags) -> str:
     if reached_s is None:
         most = max(given[band.window].max(), 0)
         return f"fell short: it gave at most {most:.0%} of the request, and {mean:.0%} on average"
-    left_s = number(round(band.first(band.short) - band.service.opens, 3))
+    was_there = band.window & (band.times < band.first(band.short)) & (given >= np.minimum(asked, 1) - band.margin)
+    left = band.times[np.flatnonzero(was_there)[-1] + 1] if was_there.any() else band.first(band.short)
+    left_s = number(round(float(left) - band.service.opens, 3))
     if not inside[band.times > band.first(band.short)].any():
         return f"gave up after {left_s} s, and then gave {band.mean(given, band.short):.0%} of the request"
     seconds, lowest = band.seconds(outside), given[band.short].min()

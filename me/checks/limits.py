@@ -127,10 +127,8 @@ class LimitCheck(Settings, Check):
         if (found := self.excursions(run.without_derms, watched, depth_of)) is None:
             return " With no DERMS, nothing was measured."
         figures |= {"outside_with_no_derms_s": found.outside_s, "worst_with_no_derms": found.worst.value}
-        thinned_s = run.site.intervals_s.get(run.unthinned(watched.table))
-        seen = f", as logged every {number(thinned_s)} s" if thinned_s else ""
         was = f"been outside for {number(found.outside_s)} s" if found.outside_s else "stayed inside"
-        return f" With no DERMS it would have {was} ({worst(found)}{seen})."
+        return f" With no DERMS it would have {was} ({worst(found)})."
 
     def verdict(
         self,

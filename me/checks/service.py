@@ -43,7 +43,8 @@ class ServiceCheck(AboutServices):
         services, verdicts = self.chosen(run)
         services = [each for each in services if each.request.judged_by == "service" and not each.asks_nothing]
         responses, last_time = Responses(run), run.site.clock.last_time
-        for service in services:
+        verdicts += (each for service in services for each in withdrawal(service, responses, self.response_time))
+        for service in (each for each in services if not each.withdrawn):
             # One that is ended without notice, before there was time to respond, says nothing of the DERMS.
             ends, first = service.ends or last_time, service.versions[0].service
             unforeseen = service.origin == "rule" or (service.ends or math.inf) < (first.ends or math.inf)
@@ -51,7 +52,7 @@ class ServiceCheck(AboutServices):
             verdicts += [] if brief else [self._judge(service, responses)]
         cause = "no service asked for a change of power during the run"
         if services:
-            cause = "every service was ended within the response time"
+            cause = "every service was ended or cancelled too soon to be judged"
         return verdicts or [Verdict(False, f"{cause}, so there is nothing to look at.", {})]
 
     def _judge(self, service: Service, responses: Responses) -> Verdict:

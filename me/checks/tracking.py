@@ -29,7 +29,7 @@ class Tracking(AboutServices):
     max_rms_w: Annotated[float, Field(gt=0)] | None = None  # in place of that
     baseline_w: Annotated[float, Field(ge=-1e15, le=1e15)] | None = None  # declared, in place of the baseline run's
     min_score: Annotated[float, Field(ge=0, le=1)] = 0.75
-    tolerance: Annotated[float, Field(gt=0)] | None = None  # at every step, as a share of the signal's peak
+    tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None  # at every step, as a share of the signal's peak
 
     @property
     def uses_baseline(self) -> bool:  # type: ignore[override]
@@ -38,7 +38,7 @@ class Tracking(AboutServices):
     def judge(self, run: Run) -> list[Verdict]:
         services, verdicts = self.chosen(run)
         signals = [[service] for service in services if service.is_signal]
-        asking = list(filter(asks_change, services))
+        asking = list(each for each in services if asks_change(each) and not each.withdrawn)
         by_group = [
             [each for each in asking if each.group == group] for group in dict.fromkeys(s.group for s in asking)
         ]

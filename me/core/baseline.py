@@ -10,7 +10,7 @@ from me.core.setup import Setup
 from me.inputs.idle import IdleDERs
 from me.record.summary import Baseline
 
-_OF_A_BASELINE_RUN = {"checks": None, "grid_operator.output": None, "baseline": "before"}  # which needs none itself
+_OF_A_BASELINE_RUN = {"grid_operator.output": None, "baseline": "before"}  # which needs none itself
 _WITH_NO_DERMS = _OF_A_BASELINE_RUN | {"derms": None, "links": None, "simulation.pace": "fast"}
 _WITH_NO_SERVICES = _OF_A_BASELINE_RUN | {"grid_operator.posts": False}
 
@@ -27,7 +27,7 @@ def _best_baseline(setup: Setup) -> Baseline:
     if not (live or setup.derms):
         return Baseline("self")
     if config.baseline == "before":
-        return Baseline("before", "the scenario says so")
+        return Baseline("before", "the scenario has `baseline: before`")
     needed = setup.operator.rules or any(check.instance.uses_baseline for check in setup.checks)
     if live:
         why = f"the source {Path(live[0]).name} is live"
@@ -59,15 +59,15 @@ def joins_by_itself(setup: Setup) -> bool:
     return bool(settings.get("url")) or (settings["type"] in ("http", "external") and not settings.get("command"))
 
 
-def without_derms(overrides: Mapping[str, Any]) -> dict[str, Any]:
+def without_derms(setup: Setup, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The overrides of the same scenario with no DERMS."""
-    return _replaced(overrides, _WITH_NO_DERMS)
+    return _replaced(overrides, _WITH_NO_DERMS | _checks(setup))
 
 
 def baseline_overrides(setup: Setup, planned: Baseline, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The overrides that make a run's baseline run."""
     if planned.no_services:
-        return _replaced(overrides, _WITH_NO_SERVICES)
+        return _replaced(overrides, _WITH_NO_SERVICES | _checks(setup))
     stand_ins = {
         f"der_sources.{position}": {
             "type": f"{IdleDERs.__module__}:{IdleDERs.__name__}",
@@ -76,7 +76,7 @@ def baseline_overrides(setup: Setup, planned: Baseline, overrides: Mapping[str, 
         for position, (source, _) in enumerate(setup.identification.spans)
         if source.part.instance.live
     }
-    return _replaced(overrides, _WITH_NO_DERMS | stand_ins)
+    return _replaced(overrides, _WITH_NO_DERMS | _checks(setup) | stand_ins)
 
 
 def baseline_key(setup: Setup) -> str | None:
@@ -84,10 +84,16 @@ def baseline_key(setup: Setup) -> str | None:
     if planned_baseline(setup) != Baseline("twin"):
         return None
     document = copy.deepcopy(setup.scenario.document)
-    for key, value in _WITH_NO_DERMS.items():
+    for key, value in (_WITH_NO_DERMS | _checks(setup)).items():
         document.set(key, value)
     sections = sorted(document.data.items())
     return hashlib.sha256(ascii((str(document.path.absolute()), sections)).encode()).hexdigest()
+
+
+def _checks(setup: Setup) -> dict[str, Any]:
+    """A baseline run has only the checks for whose sake it must record more than its log keeps."""
+    watching = [check.settings for check in setup.checks if check.settings["type"] in ("voltage", "loading")]
+    return {"checks": watching if "extremes" in setup.simulation.tables else None}
 
 
 def _replaced(overrides: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -69,7 +69,7 @@ class Twin:
         if cause := self._difference(twin, checksum):
             return Baseline("before", cause)
         if self._planned.no_services and _derms_acted(twin):
-            self._run_twin(self._config, without_derms(self._overrides), self._run_folder / NO_DERMS_RUN)
+            self._run_twin(self._config, without_derms(self._setup, self._overrides), self._run_folder / NO_DERMS_RUN)
         return self._planned
 
     def stop(self) -> None:

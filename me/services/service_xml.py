@@ -98,6 +98,7 @@ def _service(tag: str, element: Element, mark: DecimalMark | None, path: Path, f
     required = ["start_time"] if kind and kind.about != "group" else ["group_id", "start_time"]
     errors += [f"{place} has no <{name}>. Add it." for name in required if name not in values]
     changes = []
+    errors += _review_amending(element, path, findings)
     for child in _changes_in(element):
         changed, invalid = _change(child, fields, mark, tag, path)
         changes.append((changed, place_of(path, child)))
@@ -125,6 +126,21 @@ def _service(tag: str, element: Element, mark: DecimalMark | None, path: Path, f
         at = next(place_of(path, child) for child in element if name_of(child).lower() == "cancelled")
         amendments.append(Amendment(service.moment(values["cancelled"]), None, at))
     return replace(service, amendments=tuple(amendments))
+
+
+def _review_amending(element: Element, path: Path, findings: Findings) -> list[str]:
+    """The errors of a change or a cancellation that is written in a way that would have no effect."""
+    errors = []
+    for child in (child for child in element if name_of(child).lower() in _AMENDING):
+        name, place = name_of(child).lower(), place_of(path, child)
+        form = (
+            "<change><time>60</time><power>-3000</power></change>" if name == "change" else "<cancelled>60</cancelled>"
+        )
+        if child.attrib:
+            errors.append(f"{place}: ME reads no attributes of <{name}>. Write {form}.")
+        elif name == "cancelled" and not (len(child) or value_of(child.text)):
+            findings.warn(f"{place}: <cancelled> has no time, so the service is not cancelled. Write {form}.")
+    return errors
 
 
 def _changes_in(element: Element) -> list[Element]:

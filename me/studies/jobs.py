@@ -31,7 +31,7 @@ def warm_up() -> None:
 
 def preview(config: Path, overrides: dict[str, Any]) -> Preview:
     scratch = Path(tempfile.gettempdir())
-    monitor, for_twin = FileMonitor(scratch), without_derms(overrides)
+    monitor = FileMonitor(scratch)
     try:
         with EDMCore(config, overrides) as core:
             setup = core.setup
@@ -43,7 +43,7 @@ def preview(config: Path, overrides: dict[str, Any]) -> Preview:
                 units=tuple(sorted({1, setup.site.clock.timestep_s, setup.site.clock.measurement_interval_s})),
                 inputs=inputs,
                 baseline=baseline_key(setup),
-                twin_overrides=for_twin,
+                twin_overrides=without_derms(setup, overrides),
                 **ties_of(setup),
             )
     except InputError as error:

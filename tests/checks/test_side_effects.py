@@ -104,6 +104,14 @@ def test_a_cancelled_service_must_not_be_carried_out(study):
     assert "carried out service1, which was cancelled" in verdict.reason
 
 
+@pytest.mark.parametrize(("power", "passes"), [("None", True), ("-20000 if 120 <= t < 180 else None", False)])
+def test_the_service_check_sees_that_too(study, power, passes):
+    service = {"type": "power_change", "group": 1, "power_w": -20000, "begins": 120, "notice": 100, "cancelled": 60}
+    operator = {"services": [service | {"duration": 60}]}
+    run = study.run(**closed_loop(study, derms=scripted(study, f"fleet('bess', {power})"), grid_operator=operator))
+    assert run.passed == passes and "cancelled before its window" in run.checks[0].reason
+
+
 def test_with_no_der_to_move_it_has_nothing_to_look_at(study):
     keys = {"der_sources": study.replay(mill=("675", {0: 1000})), "checks": [{"type": "side_effects"}]}
     assert "no DER that a DERMS could move" in study.input_error(**keys)

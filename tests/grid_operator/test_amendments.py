@@ -10,7 +10,7 @@ import yaml
 
 from me.findings import Findings
 from me.services.service_xml import read_schedule
-from tests.scenarios import ROOT, START, events, scripted, two_buses, warned
+from tests.scenarios import ROOT, START, events, scripted, services_xml, two_buses, warned
 
 SHED = {"type": "power_change", "group": "group-1", "power_w": -2000, "begins": 4, "duration": 6, "notice": 2}
 REVISED = SHED | {"changes": [{"time": 5.5, "power_w": -3000}, {"time": 8, "duration": 12}], "cancelled": 12}
@@ -186,3 +186,12 @@ def test_a_service_of_a_free_type_stays_a_change_of_power_at_0_w(study):
 def test_an_amendment_in_xml_that_cannot_happen_is_one_input_error_with_its_line(study, more, message):
     error = study.input_error(**two_buses(study, grid_operator={"schedule": schedule(study, more)}))
     assert error.startswith("schedule.xml, line 2") and message in error
+
+
+def test_xml_that_would_amend_nothing_is_not_passed_over(study):
+    def keys(more):
+        xml = services_xml((1, 10, 5, -3000)).replace("</service1>", f"{more}</service1>")
+        return two_buses(study, grid_operator={"schedule": study.write("s.xml", xml)})
+
+    assert "reads no attributes of <change>" in study.input_error(**keys('<change time="6" power="-1"/>'))
+    assert "is not cancelled" in study.run(**keys("<cancelled/>")).warnings[0]

@@ -46,8 +46,8 @@ def wear_figures(run: Run) -> dict[str, Figure]:
     }
     for kind in ("refused", "clipped"):
         events = _commands(run, kind)
-        first = f", the first being: {events[0]['message'].rstrip('.')}" if events else ""
-        figures[kind] = Figure(len(events), f"sent commands that were {kind}", f"there were {len(events):,}{first}")
+        first = f" (the first: {events[0]['message'].rstrip('.')})" if events else ""
+        figures[kind] = Figure(len(events), f"sent commands that were {kind}", f"{len(events):,} in all{first}")
     return figures
 
 
