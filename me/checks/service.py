@@ -12,6 +12,7 @@ from me.checks.bounds import BoundsKept
 from me.checks.check import CheckContext
 from me.checks.delivery import Delivery
 from me.checks.response import Responses
+from me.checks.withdrawal import withdrawal
 from me.files.settings import Duration
 from me.phrases import iso, quote
 from me.record.run import Run, Verdict

@@ -38,7 +38,7 @@ class Tracking(AboutServices):
     def judge(self, run: Run) -> list[Verdict]:
         services, verdicts = self.chosen(run)
         signals = [[service] for service in services if service.is_signal]
-        asking = list(each for each in services if asks_change(each) and not each.withdrawn)
+        asking = [each for each in services if asks_change(each) and not each.withdrawn]
         by_group = [
             [each for each in asking if each.group == group] for group in dict.fromkeys(s.group for s in asking)
         ]

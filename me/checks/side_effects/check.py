@@ -28,9 +28,7 @@ class SideEffects(Settings, Check):
 
     uses_baseline: ClassVar[bool] = True
 
-    tolerance: Annotated[float, Field(gt=0, lt=1)] = (
-        0.02  # a share of the largest request; with none, of the DERs' rating
-    )
+    tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.02  # of the largest request, or else of the DERs' rating
     max_change_w: _Limit | None = None  # in place of that
     max_change_var: _Limit | None = None
     groups: Annotated[Locations, Field(min_length=1)] | None = None  # left out, all DERs
