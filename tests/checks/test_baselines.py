@@ -26,6 +26,7 @@ def run(study, commands, *services, **keys):
 
 
 @pytest.mark.parametrize("live", [True, False])
+@pytest.mark.long
 def test_charging_before_the_window_does_not_raise_a_baseline_that_is_taken_from_then(study, live):
     study.write("meter.py", METER)
     keys = {"der_sources": [*closed_loop(study)["der_sources"], {"type": "meter.py:Meter", "bus": "675"}]}
@@ -78,6 +79,7 @@ def test_a_baseline_that_cannot_be_had_is_a_warning(study):
 
 
 @pytest.mark.parametrize(("in_trunk_w", "passes"), [(-30000, True), (-40000, False)])
+@pytest.mark.long
 def test_each_of_two_nested_groups_gives_its_own_request(study, in_trunk_w, passes):
     services = listed(100, 200, -10000), listed(200, 300, -30000, "trunk")
     commands = "fleet('bess', -10000 if 100 <= t < 300 else -15000 if 300 <= t < 500 else None) | "
@@ -118,6 +120,7 @@ def test_ders_that_go_as_others_come_back_are_a_disturbance_too(study):
     assert run(study, commands, listed(100, 400, -4000), disturbances=swap).passed
 
 
+@pytest.mark.long
 def test_what_is_cancelled_or_changed_too_late_to_follow_is_not_held_against_the_derms(study):
     services = (
         listed(100, 100, -20000, cancelled=110),
@@ -129,6 +132,7 @@ def test_what_is_cancelled_or_changed_too_late_to_follow_is_not_held_against_the
 
 
 @pytest.mark.parametrize("gives_it", [True, False])
+@pytest.mark.long
 def test_a_small_service_must_show_beside_a_ramp_that_is_followed_late(study, gives_it):
     services = listed(0, 900, -45000, ramp_w_per_s=40), listed(500, 300, -2000)
     commands = f"fleet('bess', -40 * max(t - 20, 0) - 2000 * ({gives_it} and 520 <= t < 820))"

@@ -6,8 +6,14 @@ import yaml
 import me
 from tests.scenarios import ROOT
 
+SHORT = ("cost_reversed", "heaters_own_p", "no_checks", "robs_other_group", "signal_never_lets_go")
 TRIALS = [
-    pytest.param(file.parent, trial, id=f"{file.parent.name}-{number}")
+    pytest.param(
+        file.parent,
+        trial,
+        id=f"{file.parent.name}-{number}",
+        marks=[pytest.mark.long] * (file.parent.name not in SHORT),
+    )
     for file in sorted((ROOT / "tests/cases/verdicts").glob("*/expected.yaml"))
     for number, trial in enumerate(yaml.safe_load(file.read_text()))
 ]

@@ -63,6 +63,7 @@ def test_curtailed_energy_and_moves_follow_from_what_was_done(study):
     assert "Energy curtailed</th><td>20 Wh" in (run.folder / "report.html").read_text()
 
 
+@pytest.mark.long
 def test_a_run_that_no_check_looks_at_is_not_called_passed(study):
     result = study.me("run", "--config", study.scenario(**closed_loop(study, checks=[])), "--junit", "junit.xml")
     assert result.returncode == 0 and "passed" not in result.stdout

@@ -9,14 +9,15 @@ WRONG, SOUND = [each for each in TRIALS if each.words], [each for each in TRIALS
 EVERY = 13  # it has no factor in common with the number of scenarios, so that all of them are met
 
 
-def cases(chosen, short_every):
+def cases(chosen):
+    """The first stands for the others in the short tests."""
     return [
-        pytest.param(each, id=f"{each.derms}-{each.scenario}", marks=[pytest.mark.long] if n % short_every else [])
+        pytest.param(each, id=f"{each.derms}-{each.scenario}", marks=[pytest.mark.long] if n else [])
         for n, each in enumerate(chosen)
     ]
 
 
-@pytest.mark.parametrize("trial", [*cases(WRONG, 50), *cases(SOUND[::EVERY], 25)])
+@pytest.mark.parametrize("trial", [*cases(WRONG), *cases(SOUND[::EVERY])])
 def test_the_suite_judges_a_derms_rightly(trial):
     assert trial.misjudged() == ""
 

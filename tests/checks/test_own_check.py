@@ -49,6 +49,7 @@ def test_one_that_raises_or_returns_the_wrong_thing_is_named_and_the_tables_are_
     assert (run.status, run.summary["error"], len(run.feeder_head)) == ("error", str(caught.value), 9)
 
 
+@pytest.mark.long
 def test_that_is_exit_code_2(study):
     result = study.me("run", "--config", study.scenario(**two_buses(study, 3, checks=[check(study, "1 / 0")])))
     assert result.returncode == 2 and "Mine.judge()" in result.stderr and "What ran is kept in" in result.stdout

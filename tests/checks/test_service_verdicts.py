@@ -79,6 +79,7 @@ def test_the_limits_are_met_to_the_second_and_to_the_watt(study, commands, passe
         ("-min(20000, 100 * (t - 30))", "fell short"),
     ],
 )
+@pytest.mark.long
 def test_a_ramp_may_be_followed_late_by_the_response_time_and_never_ahead(study, power, reason):
     check = verdict(study, RIGHT.replace("-20000", power), (1, 30, 120, -20000, 400))
     assert reason in check.reason
@@ -104,6 +105,7 @@ def test_a_group_that_moves_the_right_way_by_itself_earns_no_pass(study, derms):
     assert study.run(**keys | {"derms": {"type": "proportional"}}).passed
 
 
+@pytest.mark.long
 def test_rebound_is_a_figure_with_an_optional_limit(study):
     rebounding = RIGHT.replace("None", "(12000 if 150 <= t < 200 else None)")
     assert verdict(study, rebounding).figures["rebound_w"] == pytest.approx(12000)
@@ -129,6 +131,7 @@ def test_a_check_with_nothing_to_look_at_fails(study, services, check, reason):
 
 
 @pytest.mark.parametrize("service", [(1, 30, 10, -20000), (1, 230, 0, -20000), (1, 30, 205, -20000)])
+@pytest.mark.long
 def test_a_window_that_leaves_less_than_the_response_time_is_judged_by_its_last_step(study, service):
     assert study.run(**closed_loop(study, service)).passed
     assert not verdict(study, "None", service).passed
@@ -150,6 +153,7 @@ def test_the_twin_is_kept_and_differs_only_by_the_derms(study):
     assert set(run.twin.ders[run.twin.ders.der == "bess-1"].p_w) == {0}
 
 
+@pytest.mark.long
 def test_a_long_twin_runs_in_a_process_of_its_own_to_the_same_tables(study, monkeypatch):
     after = study.run(**closed_loop(study))
     monkeypatch.setattr("me.core.twin._WORTH_A_PROCESS", 0)
@@ -193,6 +197,7 @@ def test_the_response_time_excuses_no_surge_and_no_second_helping(study, power, 
     assert reason in check.reason
 
 
+@pytest.mark.long
 def test_a_small_service_must_show_beside_a_large_one(study):
     services = [(1, 30, 180, -40000), (1, 90, 60, -3000)]
     only_the_large = scripted(study, "fleet('bess', -40000 if 30 <= t < 210 else None)")

@@ -44,6 +44,7 @@ def test_a_recharge_is_fair_only_in_the_group_that_gave(study):
     assert verdict.figures["unasked_wh"] == pytest.approx(5000 * 60 / 3600)
 
 
+@pytest.mark.long
 def test_the_zones_of_one_group_share_one_recharge(study):
     keys = {"model__topology": IEEE13 / "nested_groups.xml"}
     both = "fleet('bess', -10000 if 30 <= t < 150 else {0}) | fleet('other', -10000 if 30 <= t < 150 else {0})"
@@ -52,6 +53,7 @@ def test_the_zones_of_one_group_share_one_recharge(study):
         assert side_effects(study, commands, ("trunk", 30, 120, -20000), **keys).passed == passes
 
 
+@pytest.mark.long
 def test_heaters_that_make_up_for_lost_time_are_not_the_doing_of_the_derms(study):
     heaters = [{"type": "water_heaters", "count": 10, "at": "group-1", "temperature_c": 48, "tank_l": 20}]
     keys = {"der_sources": [heaters[0] | {"draw_l_per_day": 0}]}
@@ -61,6 +63,7 @@ def test_heaters_that_make_up_for_lost_time_are_not_the_doing_of_the_derms(study
     ).passed
 
 
+@pytest.mark.long
 def test_reactive_power_counts_from_the_inverters_own_curve(study):
     pv = {"type": "pv", "count": 10, "at": "675", "rated_w": 50000, "volt_var": True}
     keys = {"der_sources": [pv, {"type": "batteries", "name": "bess", "at": "675", "rated_w": 5e5, "capacity_wh": 1e6}]}
@@ -86,6 +89,7 @@ def test_the_figures_of_wear_follow_from_the_commands(study):
     assert figures["evenness"] == pytest.approx((5 + 1) ** 2 / (10 * (25 + 1)))
 
 
+@pytest.mark.long
 def test_each_figure_of_wear_has_a_limit(study):
     at_the_limits = {"max_switchings": 5, "max_throughput_wh": 201, "max_opposed_wh": 17, "max_refused": 24}
     at_the_limits |= {"max_clipped": 1, "min_evenness": 0.13}
@@ -96,6 +100,7 @@ def test_each_figure_of_wear_has_a_limit(study):
     assert [fault for fault in faults if fault not in reason] == []
 
 
+@pytest.mark.long
 def test_a_cancelled_service_must_not_be_carried_out(study):
     service = {"type": "power_change", "group": 1, "power_w": -20000, "begins": 120, "notice": 100, "cancelled": 60}
     keys = {"grid_operator": {"services": [service | {"duration": 60}]}}
@@ -105,6 +110,7 @@ def test_a_cancelled_service_must_not_be_carried_out(study):
 
 
 @pytest.mark.parametrize(("power", "passes"), [("None", True), ("-20000 if 120 <= t < 180 else None", False)])
+@pytest.mark.long
 def test_the_service_check_sees_that_too(study, power, passes):
     service = {"type": "power_change", "group": 1, "power_w": -20000, "begins": 120, "notice": 100, "cancelled": 60}
     operator = {"services": [service | {"duration": 60}]}

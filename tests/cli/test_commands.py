@@ -36,6 +36,7 @@ def test_help_imports_nothing_heavy(study):
     assert not loaded & {"numpy", "pandas", "pyarrow", "altdss", "pydantic", "lxml", "rich"}
 
 
+@pytest.mark.long
 def test_init_writes_a_study_that_passes_and_never_overwrites_it(study, cli):
     assert cli("init", "my study").returncode == 0
     assert "is valid: 600 steps" in cli("validate", "--config", "my study/scenario.yaml").stdout
@@ -106,6 +107,7 @@ def test_an_interrupt_exits_130_and_keeps_what_ran(study, interrupt):
     assert run.voltages.time.nunique() >= run.summary["steps"] - 1 > 0
 
 
+@pytest.mark.long
 def test_a_terminal_gets_a_progress_bar(study):
     pty = pytest.importorskip("pty")
     screen, terminal = pty.openpty()
@@ -121,6 +123,7 @@ def test_the_shipped_input_is_what_its_generator_writes():
         assert content() == (ROOT / "der_inputs" / name).read_text()
 
 
+@pytest.mark.long
 def test_a_reader_that_closes_the_pipe_does_not_change_the_exit_code(study):
     scenario = study.scenario(checks=[{"type": "voltage", "max_pu": 1}])
     with subprocess.Popen(

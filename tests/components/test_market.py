@@ -211,6 +211,7 @@ time.sleep(100)
 """
 
 
+@pytest.mark.long
 def test_a_derms_that_works_through_files_reads_the_forecast(study):
     derms = {"type": "files", "command": ["python", str(study.write("reader.py", READER))]}
     run = study.run(**market(study, [10, 20], DIESEL, derms=derms, checks=[]), simulation__pace=300)

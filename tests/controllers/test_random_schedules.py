@@ -51,7 +51,7 @@ def random_scenario(study, seed):
     }
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(4, 40))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 40))])
 def test_the_reference_passes_and_an_idle_derms_fails(study, seed):
     keys = random_scenario(study, seed)
     run = study.run(derms={"type": "proportional"}, **keys)

@@ -74,6 +74,7 @@ def test_ten_megawatts_behind_500_kva_are_never_logged_as_delivered(study, refer
     assert set(legacy[8][1:]) == {""}
 
 
+@pytest.mark.long
 def test_the_2024_files_run_on_their_960_homes(study, reference):
     folder = reference / "egot-2024"
     run = study.run(

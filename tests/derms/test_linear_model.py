@@ -86,6 +86,7 @@ def test_the_model_of_an_unbalanced_feeder_with_every_kind_of_load_matches_finit
     )
 
 
+@pytest.mark.long
 def test_the_model_of_split_phase_homes_matches_finite_differences(study):
     feeder, homes = ROOT / "models" / "solar_homes" / "feeder.dss", ["home1", "home3", "home170", "home325"]
     model = model_of(study, homes, model__feeder=feeder)

@@ -53,6 +53,7 @@ def test_by_default_the_homes_draw_what_the_loads_drew_on_each_phase(study, refe
     assert after.voltages.voltage_pu.between(0.92, 1.08).all()
 
 
+@pytest.mark.long
 def test_homes_on_a_three_wire_feeder_are_fed_between_phases(study):
     delta = """New Circuit.d basekv=12.47
         New Transformer.t buses=[sourcebus low] conns=[wye delta] kvs=[12.47 4.8] kvas=[5000 5000]

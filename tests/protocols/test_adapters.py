@@ -52,6 +52,7 @@ def test_nrels_home_holds_its_bands_with_whole_percents_at_each_devices_own_peri
     assert periods_s == {"first-pv-1": 15, "second-pv-1": 5, "battery-1": 10, "ev-1": 10}
 
 
+@pytest.mark.long
 def test_nrels_home_keeps_under_its_breaker_when_asked_for_more(study):
     bands = (SHIPPED / "home_bands.xml").read_text().replace("<min_power>7", "<min_power>6")
     schedule = study.write("bands.xml", bands.replace("<max_power>7", "<max_power>6"))

@@ -143,12 +143,14 @@ class Source(me.DERSource):
     ],
     ids=["dropped by a finalizer", "turned into another error"],
 )
+@pytest.mark.long
 def test_an_interrupt_during_set_up_exits_130_whatever_a_library_makes_of_it(study, code):
     study.write("slow.py", "import signal, time\ndef interrupt(): signal.raise_signal(signal.SIGINT)\n" + code)
     done = study.me("run", "--config", study.scenario(der_sources=[{"type": "slow.py:Source"}]))
     assert (done.returncode, done.stderr) == (130, "error: The run was interrupted.\n")
 
 
+@pytest.mark.long
 def test_an_interrupt_while_opendss_compiles_exits_130(study, scratch):
     feeder = study.write("slow.dss", "New Circuit.slow\n" + "Redirect part.dss\n" * 1000)
     study.write("part.dss", "Solve\n" * 10_000)

@@ -76,6 +76,7 @@ def test_its_frequency_has_its_values():
         ("frequency", ["frequency", "tie", "regulation", "service-service2", "feeder_head"]),
     ],
 )
+@pytest.mark.long
 def test_every_table_is_drawn_exported_and_equal_to_that_of_today(study, name, charts):
     kept = shutil.copytree(FORMAT_1 / name, study.folder / "kept")
     page = write_report(Run(kept)).read_text()

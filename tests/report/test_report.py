@@ -80,6 +80,7 @@ def test_a_limit_is_drawn_beside_only_what_its_check_looks_at(study):
     assert set(charts_in(run)["loading"]["traces"][0]["text"]) == {"line.684-652.A"}
 
 
+@pytest.mark.long
 def test_me_report_writes_the_same_page_again_from_the_folder_alone(study):
     run = study.run(**closed_loop(study))
     page = (run.folder / "report.html").read_bytes()

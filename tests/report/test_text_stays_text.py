@@ -55,6 +55,7 @@ def test_the_terminal_gets_no_control_character_and_no_line_that_me_did_not_writ
     assert "\x1b" not in done.stdout + done.stderr
 
 
+@pytest.mark.long
 def test_an_error_that_names_it_is_one_line(study):
     done = study.me("validate", "--config", study.scenario(**{RAW: 1}))
     assert (done.returncode, done.stderr.count("\n"), "\x1b" in done.stderr) == (2, 1, False)

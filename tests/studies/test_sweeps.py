@@ -77,6 +77,7 @@ def test_without_dask_the_message_names_the_extra(sweep, monkeypatch):
     assert refused.code == 2 and "modeling-environment[sweep]" in refused.said
 
 
+@pytest.mark.long
 def test_a_crash_is_an_error_row_and_a_killed_run_is_done_again_but_not_for_ever(study, sweep):
     body = """
 if time == 1570039200:

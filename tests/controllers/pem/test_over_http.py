@@ -72,6 +72,7 @@ def muddled():
         server.shutdown()
 
 
+@pytest.mark.long
 def test_an_answer_of_the_wrong_form_is_a_denial_and_a_pace_that_is_not_kept_is_told(study, small, muddled):
     batteries = [{"type": "batteries", "count": 30, "at": "group-1", "soc": 0.75}]
     study.write("slow.py", SLOW_SOURCE)

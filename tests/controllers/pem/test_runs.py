@@ -16,6 +16,7 @@ def trace(run, name):
     return run.traces[run.traces.name == name].value.to_numpy()
 
 
+@pytest.mark.long
 def test_the_tracking_scenario_passes_and_fails_with_no_derms(study):
     short = {"simulation.duration": "4min", "simulation.timestep": 2}
     run = me.run(SCENARIOS / "tracking.yaml", overrides=short)
@@ -40,6 +41,7 @@ def test_the_filter_finds_the_state_of_charge_and_the_temperatures_from_a_wrong_
         assert trace(run, f"{name}, estimated")[-1] == pytest.approx(trace(run, name)[-1], abs=0.5)
 
 
+@pytest.mark.long
 def test_timers_stand_in_for_a_late_measurement_and_the_same_seed_repeats(study, small):
     late = [{"path": "measurements", "delay": "20s"}]
     prompt = fleet_w(study.run(**small({"power": "rebuilt"})), 150)

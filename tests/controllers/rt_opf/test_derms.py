@@ -98,6 +98,7 @@ def test_measurements_that_stop_leave_the_duals_where_they_were(study):
         assert duals[10] == duals[390] > 0
 
 
+@pytest.mark.long
 def test_with_one_phase_never_measured_the_others_are_held(study):
     run = study.run(**street(study, links=[{"path": "measurements", "table": "feeder_head", "phase": "B", "drop": 1}]))
     assert is_finite(run)
