@@ -21,10 +21,11 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only on Linux d
 
 CASES = ROOT / "tests" / "cases" / "programs"
 C_EXIT, SEGFAULT = "ctypes.CDLL(None).exit(0)", "ctypes.string_at(0)"
+JUDGED = [{"type": "voltage", "max_pu": 1.1}]  # a run with no check is not called passed
 FOREVER = "threading.Event().wait"
 
 
-def derms(study, name="derms", timeout=30, **code):
+def derms(study, name="derms", timeout=30, checks=(), **code):
     """A scenario whose DERMS runs a line when it is `loaded`, or in a method. `step` runs its line at second 3."""
     lines = dict.fromkeys(["loaded", "__init__", "review_scenario", "start", "step", "close"], "pass") | code
     source = """
@@ -40,7 +41,7 @@ def derms(study, name="derms", timeout=30, **code):
         def close(self): {close}
     """
     study.write(f"{name}.py", textwrap.dedent(source).format(third=START + 3, **lines))
-    return study.scenario(f"{name}.yaml", derms={"type": f"{name}.py:D", "timeout": timeout})
+    return study.scenario(f"{name}.yaml", derms={"type": f"{name}.py:D", "timeout": timeout}, checks=checks)
 
 
 def failure(run):
@@ -51,7 +52,7 @@ def failure(run):
 
 def failures_of(study, *scenarios):
     """The reasons, of one `me run` that must fail each scenario with one message, and then pass a last one."""
-    scenarios = [*scenarios, derms(study, "sound")]
+    scenarios = [*scenarios, derms(study, "sound", checks=JUDGED)]
     done = study.me("run", *(f"--config={each}" for each in scenarios), "--out", "out", "--junit", "junit.xml")
     assert (done.returncode, done.stderr, done.stdout.count("FAILED")) == (1, "", len(scenarios) - 1), done
     assert f"1 of {len(scenarios)} scenarios passed" in done.stdout
@@ -199,7 +200,7 @@ def test_the_run_dies_with_a_command_that_is_killed(study):
 @pytest.mark.long
 def test_a_breakpoint_reads_the_terminal(study):
     ours, theirs = pty.openpty()
-    command = [*ME, "run", "--config", derms(study, step="breakpoint(); pass")]
+    command = [*ME, "run", "--config", derms(study, checks=JUDGED, step="breakpoint(); pass")]
     terminal = {"stdin": theirs, "stdout": theirs, "stderr": theirs, "preexec_fn": lambda: os.login_tty(0)}
     with subprocess.Popen(command, **terminal) as process, os.fdopen(ours, "r+b", buffering=0) as screen:
         os.close(theirs)
