@@ -16,7 +16,8 @@ HTTP_EXAMPLE = {"type": "http", "command": [sys.executable, "-I", "-S", str(ROOT
 @pytest.mark.parametrize("scenario", SUITE, ids=lambda path: path.stem)
 @pytest.mark.long
 def test_with_no_derms_each_scenario_of_the_suite_fails(tmp_path, scenario):
-    assert not me.run(scenario, out=tmp_path / "none", overrides={"derms": None}).checks[0].passed
+    run = me.run(scenario, out=tmp_path, overrides={"derms": None})
+    assert {check.figures["type"] for check in run.checks if not check.passed} & {"service", "tracking"}
 
 
 @pytest.mark.parametrize("scenario", HARD, ids=lambda path: path.stem)
