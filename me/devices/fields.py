@@ -29,6 +29,7 @@ class NameplateFields(Generic[Number, Flag]):
     min_p_w: Annotated[Number, About("W", "The low end of its rated range; 0 if it takes no commands.")]
     max_p_w: Annotated[Number, About("W", "The high end of its rated range; 0 if it takes no commands.")]
     rated_va: Annotated[Number, _Some("VA", "The rating of an inverter that can give reactive power.")]
+    smart_inverter: Annotated[Flag, _Some("", "True if it follows a power factor, curves and a ramp rate.")]
     capacity_wh: Annotated[Number, _Some("Wh", "What a battery stores.")]
     efficiency: Annotated[Number, _Some("share", "Of a battery, each way.")]
     reserve: Annotated[Number, _Some("share", "The state of charge that a battery's owner wants kept.")]

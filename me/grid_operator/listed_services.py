@@ -31,7 +31,7 @@ def listed_service(part: Part[Request], new_tag: Callable[[], str], clock: Clock
         cause = clock.miss(begins, begins + (keys.duration or 0)) or "its window lies between two steps."
         raise InputError(f"{part.place}: the service asks nothing of any step, since {cause} Move or lengthen it.")
     request = _request(part, keys, clock)
-    if (request.about == "group") != (keys.group is not None):
+    if request.needs_group if keys.group is None else request.about == "feeder_head":
         cause = "needs a group. Add one" if keys.group is None else "is for the feeder head. Remove its group"
         raise InputError(f"{part.place}: a service of the type {part.name} {cause}.")
     group = "" if keys.group is None or groups is None else group_id(require_group(keys.group, groups, part.place))

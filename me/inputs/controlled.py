@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -116,7 +117,7 @@ class ControlledFleet:
 
     def _own_copy(self, target: Target) -> Target:
         """A user's class may change the arrays that it is given."""
-        return Target(*map(np.copy, vars(target).values())) if self._is_users else target
+        return deepcopy(target) if self._is_users else target
 
     def _powers(self, method: str, given: Any) -> Complexes:
         if self._is_users:

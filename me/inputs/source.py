@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from types import MappingProxyType
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from numpy.typing import ArrayLike, NDArray
 
 from me.arrays import Flags, Floats
+from me.devices.curves import Curves
 from me.model.locations import Locator
 from me.record.context import Context
 
@@ -84,6 +85,21 @@ class CompoundSource(DERSource):
         raise NotImplementedError("ME asks its members.")
 
 
+class Modes(NamedTuple):
+    """What controls ask of inverters beside set points. NaN leaves that to the DER's own settings.
+
+    A DER has at most one of `Target.q_var`, `power_factor`, `volt_var` and `watt_var`.
+    """
+
+    power_factor: Floats  # positive draws var, and negative feeds them in
+    volt_var: Curves
+    volt_watt: Curves
+    watt_var: Curves
+    ramp_w_per_s: Floats
+    connected: Flags
+    voltage_pu: Floats  # at each DER in the step before; NaN if that is not known
+
+
 @dataclass(frozen=True)
 class Target:
     """What a source's DERs are to draw in one step, as arrays in the order of `ders()`."""
@@ -92,6 +108,7 @@ class Target:
     q_var: Floats  # NaN where it is the DER's own to choose
     commanded: Flags  # where a command decides p_w
     online: Flags  # a DER that is not online draws nothing, whatever its source gives
+    modes: Modes | None = None  # None while no control asks for any
 
 
 class ControllableSource(DERSource):

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal
 from me.phrases import number
 
 UNITS = {"p_w": "W", "q_var": "var"}  # by quantity
+LARGEST = 1e15  # of any power
 
 
 class Request(ABC):
@@ -19,11 +20,14 @@ class Request(ABC):
 
     kind: str  # its name in an observation; left out, that of the class, as in power_change
     service_type: str  # its name in the XML; left out, its kind
-    about: Literal["group", "feeder_head"] = "group"  # a group's DERs together, or the feeder head's phases together
+    # A group's DERs together, or the feeder head's phases together. The kinds that ship may also be about each
+    # customer's meter, each DER by itself, or the flow through an element.
+    about: Literal["group", "feeder_head", "customers", "ders", "flow"] = "group"
     quantity: Literal["p_w", "q_var"] = "p_w"
     is_change: bool = False  # whether the bounds are on the change from the baseline
 
     judged_by: ClassVar[str] = "service"  # the type of the check
+    group_is: ClassVar[Literal["needed", "optional"]] = "needed"  # unless it is about the feeder head
     xml_names: ClassVar[Mapping[str, str]] = {}  # of the keys that have another name in the XML
 
     def __init_subclass__(cls) -> None:
@@ -41,6 +45,10 @@ class Request(ABC):
     def steady_after_s(self) -> float:
         """The time from which the bounds no longer move."""
         return inf
+
+    @property
+    def needs_group(self) -> bool:
+        return self.about != "feeder_head" and self.group_is == "needed"
 
     def keys(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}

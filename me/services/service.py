@@ -14,6 +14,7 @@ from me.model.locations import group_name
 from me.phrases import watts
 from me.services import KINDS
 from me.services.band import Band
+from me.services.flow_limit import FlowLimit
 from me.services.other import Other
 from me.services.power_change import PowerChange, Signal
 from me.services.request import Request
@@ -121,7 +122,9 @@ class GOPostedService:
 
     @property
     def subject(self) -> str:
-        return self.group if self.request.about == "group" else "the feeder head"
+        if isinstance(self.request, FlowLimit):
+            return self.request.element or "the feeder head"
+        return "the feeder head" if self.request.about == "feeder_head" else self.group or "the whole feeder"
 
     @property
     def is_signal(self) -> bool:
