@@ -69,7 +69,8 @@ WATT_VAR = CurveKind(
 
 
 def value_at(curve: Curve, x: Floats | float) -> Floats:
-    return np.asarray(np.interp(x, *zip(*curve, strict=True)))
+    xs, ys = np.transpose(curve)
+    return np.asarray(np.interp(x, xs, ys))
 
 
 def pushes_voltage_away(volt_var: Curve) -> bool:

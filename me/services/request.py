@@ -10,6 +10,9 @@ from me.phrases import number
 
 UNITS = {"p_w": "W", "q_var": "var"}  # by quantity
 LARGEST = 1e15  # of any power
+# A group's DERs together, or the feeder head's phases together. The kinds that ship may also be about each
+# customer's meter, each DER by itself, or the flow through an element.
+Subject = Literal["group", "feeder_head", "customers", "ders", "flow"]
 
 
 class Request(ABC):
@@ -20,9 +23,7 @@ class Request(ABC):
 
     kind: str  # its name in an observation; left out, that of the class, as in power_change
     service_type: str  # its name in the XML; left out, its kind
-    # A group's DERs together, or the feeder head's phases together. The kinds that ship may also be about each
-    # customer's meter, each DER by itself, or the flow through an element.
-    about: Literal["group", "feeder_head", "customers", "ders", "flow"] = "group"
+    about: Subject = "group"
     quantity: Literal["p_w", "q_var"] = "p_w"
     is_change: bool = False  # whether the bounds are on the change from the baseline
 

@@ -14,9 +14,8 @@ from pydantic_core import to_jsonable_python
 from me.arrays import Floats
 from me.errors import InputError
 from me.phrases import number, quote
-from me.services.request import UNITS, Request
+from me.services.request import LARGEST, UNITS, Request, Subject
 
-_LARGEST = 1e15
 _ROUNDING = 1e-13  # of the largest bound: a smaller bend is no corner
 
 
@@ -25,7 +24,7 @@ class Tabulated(Request):
     """A request as a table of its bounds, which move evenly from each corner to the next."""
 
     kind: str = field()
-    about: Literal["group", "feeder_head"] = field()
+    about: Subject = field()
     quantity: Literal["p_w", "q_var"] = field()
     is_change: bool = field()
     given: dict[str, Any]  # its keys
@@ -78,4 +77,4 @@ def _checked_bounds(request: Request, elapsed_s: float, who: str) -> tuple[float
 
 
 def _is_bound(value: Any, none: float) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and (value == none or abs(float(value)) <= _LARGEST)
+    return isinstance(value, Real) and not isinstance(value, bool) and (value == none or abs(float(value)) <= LARGEST)

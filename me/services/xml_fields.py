@@ -61,7 +61,8 @@ def named_kind(element: Element) -> type[Request] | None:
     """The kind that has the element's service_type."""
     types = (value_of(child.text) for child in element if name_of(child).lower() == "service_type")
     name = " ".join(next(types, "").lower().split())
-    return next((kind for kind in NAMED_KINDS if name == kind.service_type.lower()), None)
+    kinds = (kind for kind in NAMED_KINDS if name == kind.service_type.lower())
+    return next((kind for kind in kinds if kind.service_type != kind.kind), None)
 
 
 @cache
