@@ -1,6 +1,8 @@
 """A change of power was reached in time, held and let go; and any other kind of service kept its bounds."""
 
 import math
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,13 +14,18 @@ from me.checks.bounds import BoundsKept
 from me.checks.check import CheckContext
 from me.checks.delivery import Delivery
 from me.checks.response import Responses
+from me.checks.subjects import SubjectJudge, Terms
 from me.checks.withdrawal import withdrawal
 from me.files.settings import Duration
 from me.phrases import iso, quote
 from me.record.run import Run, Verdict
 from me.services.other import Other
 from me.services.power_change import PowerChange
+from me.services.request import Subject
 from me.services.service import Service
+
+# By `request.about`. A service about a group's sum or the feeder head is judged here.
+_JUDGES: Mapping[Subject, type[SubjectJudge]] = {}
 
 
 class ServiceCheck(AboutServices):
@@ -28,7 +35,15 @@ class ServiceCheck(AboutServices):
     allowed_outside: Duration = 0.0  # the tolerance, in all
     max_rebound: Annotated[float, Field(ge=0)] | None = None  # a share of the request
 
+    @cached_property
+    def _judges(self) -> dict[Subject, SubjectJudge]:
+        tolerance = self.tolerance if "tolerance" in self.model_fields_set else None
+        terms = Terms(tolerance, self.response_time, self.recovery_s, self.allowed_outside)
+        return {about: judge(terms) for about, judge in _JUDGES.items()}
+
     def prepare(self, context: CheckContext) -> None:
+        for judge in self._judges.values():
+            judge.prepare(context)
         if context.clock and context.clock.timestep_s > self.response_time > 0:
             context.findings.warn(
                 f"{context.place}: a step is longer than response_time, so only the first step of a window is on time."
@@ -57,6 +72,8 @@ class ServiceCheck(AboutServices):
         return verdicts or [Verdict(False, f"{cause}, so there is nothing to look at.", {})]
 
     def _judge(self, service: Service, responses: Responses) -> Verdict:
+        if judge := self._judges.get(service.request.about):
+            return judge.verdict(service, responses.run)
         request, is_power = service.request, isinstance(service.request, PowerChange)
         figures: dict[str, Any] = {"service": service.tag, "group": service.group}
         figures |= {"requested_w": service.power_w} if is_power else {"kind": request.kind}

@@ -1,6 +1,6 @@
 """The report's chart of each service: what was asked, and what was measured."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,15 @@ from me.report.drawing import BLUE, SKY, STRETCHES, Plot, Section, figures_of, l
 from me.report.series import Thinned, Trace
 from me.services.other import Other
 from me.services.power_change import PowerChange
-from me.services.request import UNITS
+from me.services.request import UNITS, Subject
 from me.services.service import Service
 
 _MOST_SERVICES = 24
 _MARGIN_S = 120  # shown before a service's window, and twice that after
 _TOLERANCE = line(SKY, width=0) | {"hoverinfo": "skip", "legendgroup": "band"}
 _ASKED, _MEASURED = line("#222", "dash"), line(BLUE, width=2)
+# By `request.about`. A service about a group's sum or the feeder head is drawn here.
+_DRAWERS: Mapping[Subject, Callable[[Service, Run], Iterable[Plot]]] = {}
 
 
 def services_section(run: Run) -> Section:
@@ -34,7 +36,7 @@ def services_section(run: Run) -> Section:
     asking = [service for service in run.services if _has_a_chart(service, run)]
     shown = sorted(asking, key=lambda service: service.tag not in failed)[:_MOST_SERVICES]
     responses = Responses(run)
-    charts = [chart for service in asking if service in shown for chart in _ServiceChart(service, run).draw(responses)]
+    charts = [chart for service in asking if service in shown for chart in _draw(service, responses)]
     baseline = run.summary["baseline"]
     note = {
         "twin": "Changes are from a baseline run with the same seed and "
@@ -54,11 +56,17 @@ def services_section(run: Run) -> Section:
     )
 
 
+def _draw(service: Service, responses: Responses) -> Iterable[Plot]:
+    if drawer := _DRAWERS.get(service.request.about):
+        return drawer(service, responses.run)
+    return _ServiceChart(service, responses.run).draw(responses)
+
+
 def _has_a_chart(service: Service, run: Run) -> bool:
     """A band is drawn with the feeder head's phases."""
     request = service.request
     table = "groups" if request.about == "group" else "feeder_head"
-    return table in run.tables and not (
+    return (request.about in _DRAWERS or table in run.tables) and not (
         service.asks_nothing or service.withdrawn or isinstance(request, Other) or request.judged_by == "feeder_head"
     )
 

@@ -1,0 +1,32 @@
+"""What judges the services that are about each customer, each DER or a flow, and not about a sum of a group's power."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from me.checks.check import CheckContext
+from me.record.run import Run, Verdict
+from me.services.service import Service
+
+
+class Terms(NamedTuple):
+    """The keys of one `service` check."""
+
+    tolerance: float | None  # None if the scenario leaves it to the kind of service
+    response_time_s: float
+    recovery_time_s: float
+    allowed_outside_s: float
+
+
+class SubjectJudge(ABC):
+    """The part of one `service` check for the services with one value of `request.about`."""
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+
+    @abstractmethod
+    def prepare(self, context: CheckContext) -> None:
+        """Ask for the evidence. It is called whatever is scheduled, since a rule may post a service later."""
+
+    @abstractmethod
+    def verdict(self, service: Service, run: Run) -> Verdict:
+        """Named by the service's tag, which is also its figure `service`."""
