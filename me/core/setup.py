@@ -180,6 +180,7 @@ def _ders(
         {fleet.name: fleet.fields for fleet in fleets},
         live_buses=buses_of(live),
         der_customers=handler.customers,
+        max_loading=scenario.config.grid_operator.max_loading,
     )
 
 

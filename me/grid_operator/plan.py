@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -38,6 +38,7 @@ class GridOperatorSettings(Settings):
     services: list[Any] = Field(default_factory=list)  # each kind checks its own keys
     signals: list[SignalSettings] = Field(default_factory=list)
     rules: list[Any] = Field(default_factory=list)  # and so does each rule
+    max_loading: Annotated[float, Field(gt=0, le=10)] | None = None  # a standing order to the DERMS, as a share
     output: RelativePath | None = None
     posts: bool = True  # False keeps every service back, as in the baseline run of `baseline: no_services`
 

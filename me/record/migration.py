@@ -19,7 +19,7 @@ def site(data: dict[str, Any]) -> dict[str, Any]:
     }
     fields = {fleet: _DER_FIELDS.get(kind, []) for fleet, kind in data["fleets"].items()}
     none: dict[str, Any] = {"own_tables": {}, "live_buses": [], "customers": [], "der_customers": {}}
-    return none | {"rows": rows, "der_fields": fields} | data
+    return none | {"max_loading": None, "rows": rows, "der_fields": fields} | data
 
 
 def service(data: dict[str, Any]) -> dict[str, Any]:

@@ -44,6 +44,7 @@ class SiteModel:
     own_tables: dict[str, Table] = field(default_factory=dict)  # those of them that are not among ME's own
     live_buses: list[str] = field(default_factory=list)  # those that have a DER of a live source
     der_customers: dict[str, str] = field(default_factory=dict)  # by the id of each DER that is behind a meter
+    max_loading: float | None = None  # the share of its rating within which the DERMS is to keep every element
 
     def interval_s(self, table: str) -> float:
         return self.intervals_s.get(table, self.clock.measurement_interval_s)
@@ -117,6 +118,7 @@ class SiteModel:
             "controls": [control._asdict() for control in feeder.controls],
             "customers": [customer._asdict() for customer in feeder.customers],
             "der_customers": self.der_customers,
+            "max_loading": self.max_loading,
             "groups": self.groups,
             "fleets": self.fleets,
             "intervals_s": self.intervals_s,
@@ -147,7 +149,7 @@ class SiteModel:
         rows = {table: list(map(tuple, labels)) for table, labels in data["rows"].items()}
         tables = {name: Table.from_json(name, table) for name, table in data["own_tables"].items()}
         extras = data["fleets"], data["intervals_s"], data["links"], data["der_fields"], rows, tables
-        later = data["live_buses"], data["der_customers"]
+        later = data["live_buses"], data["der_customers"], data["max_loading"]
         return cls(Clock(**data["clock"]), feeder, data["groups"], ders, idle, *extras, *later)
 
 
