@@ -1,11 +1,14 @@
 """Arrays as the JSON of a record for each row, three times as fast as by way of dictionaries."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
+
+from me.arrays import Flags
 
 Columns = Mapping[str, NDArray[Any]]  # of numbers or flags
 
@@ -15,6 +18,11 @@ class ColumnJSON:
 
     def __init__(self, ids: Sequence[str]) -> None:
         self._openings = [b"}," + orjson.dumps(each) + b":{" for each in ids]  # each closes the record before it
+
+    def only(self, rows: Flags) -> "ColumnJSON":
+        writer = ColumnJSON([])
+        writer._openings = list(compress(self._openings, rows.tolist()))
+        return writer
 
     def of(self, blocks: Sequence[tuple[slice, Columns]]) -> bytes:
         """An object of records by id. NaN is null."""

@@ -1,7 +1,7 @@
 """Makes the site and the observations from the state of the run."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cached_property, partial
 from itertools import repeat
 from typing import Any, TypeVar
@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from me.arrays import EMPTY, Complexes, Floats
 from me.derms.column_json import ColumnJSON
+from me.derms.element_observer import ElementObserver
 from me.derms.records import Record
-from me.derms.snapshot import CustomerReadings, Fields, Readings, Snapshot, Telemetry
+from me.derms.snapshot import CustomerReadings, ElementReadings, Fields, Readings, Snapshot, Telemetry
 from me.derms.views import (
     Ages,
     CustomerView,
@@ -46,8 +47,8 @@ _LACKING = dict.fromkeys(_LIMITS, 0.0) | {name: False for name, field in _NAMEPL
 class Observer:
     """The maker of what a DERMS sees."""
 
-    def __init__(self, site: SiteModel, inputs: MCInputInterface, board: Board) -> None:
-        self._site, self._inputs, self._board = site, inputs, board
+    def __init__(self, site: SiteModel, inputs: MCInputInterface, board: Board, elements: ElementObserver) -> None:
+        self._site, self._inputs, self._board, self._elements = site, inputs, board, elements
         self._identification = identification = inputs.identification
         self._ids, self._per_base_v = identification.ids, (1 / site.feeder.base_v).astype(complex)
         self._controllable = identification.controllable
@@ -103,6 +104,8 @@ class Observer:
             "groups": lambda: {group: list(members) for group, members in site.groups.items()},
             "buses": lambda: {bus.name: list(bus.phases) for bus in site.feeder.buses.values()},
             "customers": self._customer_views,
+            "elements": self._elements.views,
+            "max_loading": lambda: site.max_loading,
         }
         return Site(makers, arrays, actions)
 
@@ -124,15 +127,17 @@ class Observer:
 
     def snapshot(self, measured: Measurement | None, customer_loads: Complexes) -> Snapshot:
         """It holds on to the arrays of this moment, so it stays true however late it is read."""
-        feeder, readings = self._site.feeder, None
+        feeder, readings, elements = self._site.feeder, None, None
         if measured:
             volts = measured.voltages_v
             readings = Readings(
                 measured.time, lambda: feeder.service_pu(volts * self._per_base_v), measured.feeder_head
             )
+            elements = ElementReadings(measured.time, partial(self._elements.flows, measured))
         telemetry = Telemetry(self._fields("state"), self._inputs.drawn, self._inputs.online)
         customers = CustomerReadings(partial(self._customer_meter.net, customer_loads, self._inputs.drawn))
-        return Snapshot(list(self._board.current.values()), telemetry, readings, customers, prices=self._board.prices)
+        services, prices = list(self._board.current.values()), self._board.prices
+        return Snapshot(services, telemetry, readings, customers, prices=prices, elements=elements)
 
     def observation(self, time: float, snapshot: Snapshot, done: bool) -> Observation:
         (fields, drawn, online, reported), readings, feeder = snapshot.telemetry, snapshot.readings, self._site.feeder
@@ -148,7 +153,7 @@ class Observer:
                 return fields
             return [(span, {name: state(name)[span] for name in each}) for span, each in fields]
 
-        def ders_json() -> bytes:
+        def ders_json(_: object) -> bytes:
             blocks = [
                 (span, {name: values[span] for name, values in shared.items()} | dict(each)) for span, each in own()
             ]
@@ -166,7 +171,11 @@ class Observer:
         def feeder_head() -> dict[str, Power]:
             return _known_powers(feeder.head_phases, readings.feeder_head) if readings else {}
 
-        def customers_json() -> bytes:
+        def customer_age_s() -> Floats:
+            sent = time if snapshot.customers.times is None else snapshot.customers.times
+            return np.where(np.isnan(snapshot.customers.powers()), np.nan, np.round(time - sent, 6))
+
+        def customers_json(_: object) -> bytes:
             net = snapshot.customers.powers()
             if np.isnan(net).any():
                 return orjson.dumps(_known_powers(self._customers, net))
@@ -178,6 +187,8 @@ class Observer:
         arrays["voltage_age_s"] = voltage_age_s
         arrays["customer_p_w"] = lambda: snapshot.customers.powers().real.copy()
         arrays["customer_q_var"] = lambda: snapshot.customers.powers().imag.copy()
+        arrays["customer_age_s"] = customer_age_s
+        arrays |= self._elements.arrays(time, snapshot.elements)
         makers = {
             "time": lambda: seconds(time),
             "done": lambda: done,
@@ -187,31 +198,40 @@ class Observer:
             "voltages": lambda: self._by_bus(voltage_pu()) if readings else {},
             "feeder_head": feeder_head,
             "customers": lambda: _known_powers(self._customers, snapshot.customers.powers()),
+            "elements": lambda: self._elements.records(snapshot.elements),
             "prices": lambda: self._prices(snapshot.prices) if snapshot.prices else None,
-            "ages_s": lambda: self._ages_s(time, snapshot),
+            "ages_s": lambda: self._ages_s(time, snapshot, fields_of(Ages)),
         }
-        return Observation(makers, arrays, {"ders": ders_json, "customers": customers_json})
+        as_json: dict[str, Callable[[Collection[str]], bytes]] = {
+            "ders": ders_json,
+            "customers": customers_json,
+            "elements": lambda _: self._elements.json(snapshot.elements),
+            "ages_s": lambda keys: orjson.dumps(self._ages_s(time, snapshot, keys)),
+        }
+        return Observation(makers, arrays, as_json)
 
-    def _ages_s(self, time: float, snapshot: Snapshot) -> Ages:
-        """Only of the paths that have a link, and of the channels that have been heard."""
+    def _ages_s(self, time: float, snapshot: Snapshot, keys: Collection[str]) -> Ages:
+        """Only of these keys, of the paths that have a link, and of the channels that have been heard."""
 
         def heard(names: Iterable[str], times: Any) -> dict[str, float]:
             ages_s = zip(names, np.round(time - np.asarray(times), 6).tolist(), strict=True)
             return {name: age_s for name, age_s in ages_s if not math.isnan(age_s)}
 
         ages, feeder = Ages(), self._site.feeder
-        if snapshot.service_times is not None:
+        if "services" in keys and snapshot.service_times is not None:
             ages["services"] = heard(snapshot.service_times, list(snapshot.service_times.values()))
-        if snapshot.telemetry.times is not None:
+        if "ders" in keys and snapshot.telemetry.times is not None:
             ages["ders"] = heard(self._ids, snapshot.telemetry.times)
-        if snapshot.customers.times is not None:
+        if "customers" in keys and snapshot.customers.times is not None:
             ages["customers"] = heard(self._customers, snapshot.customers.times)
+        if "elements" in keys and snapshot.elements and snapshot.elements.times is not None:
+            ages["elements"] = heard(feeder.elements, snapshot.elements.times)
         if snapshot.readings and snapshot.readings.times is not None:
             nodes, head = np.split(snapshot.readings.times, [len(feeder.nodes)])
-            ages |= {
-                "voltages": self._by_bus(np.round(time - nodes, 6)),
-                "feeder_head": heard(feeder.head_phases, head),
-            }
+            if "voltages" in keys:
+                ages["voltages"] = self._by_bus(np.round(time - nodes, 6))
+            if "feeder_head" in keys:
+                ages["feeder_head"] = heard(feeder.head_phases, head)
         return ages
 
     def _prices(self, forecast: PriceForecast) -> Prices:

@@ -39,6 +39,9 @@ class Lazy(Mapping[str, Any]):
                 raise AttributeError(f"{type(self).__name__} has no {name!r}")
             return self[name]
 
+    def __contains__(self, key: object) -> bool:
+        return key in self._makers
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._makers)
 

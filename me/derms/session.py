@@ -8,6 +8,7 @@ from me.arrays import Complexes
 from me.derms.commands import CommandReader
 from me.derms.connection import Connection, Harness
 from me.derms.context import Band, DERMSContext
+from me.derms.element_observer import ElementObserver
 from me.derms.linear_model import LinearModels
 from me.derms.links.network import Network, NetworkPlan
 from me.derms.observer import Observer
@@ -41,9 +42,12 @@ class DERMSSession:
         board, has_prices = plan.ends.board, plan.ends.has_prices
         self._derms, self._plan, self._inputs, self._board, self._output = derms.instance, plan, inputs, board, output
         self._model, self._journal = model, journal = plan.ends.site, study.journal
-        self._observer, self._network = Observer(model, inputs, board), Network(plan, output, journal)
+        elements = ElementObserver(model.feeder)
+        self._observer, self._network = Observer(model, inputs, board, elements), Network(plan, output, journal)
         self._packets: PacketLine | None = None
-        actions = SiteActions(LinearModels(study, model), self._network.own_path, Traces(journal).log, self._bid)
+        actions = SiteActions(
+            LinearModels(study, model), self._network.own_path, Traces(journal).log, self._bid, elements.below
+        )
         self._site = self._observer.site(actions)
         self._context = DERMSContext(
             model.clock, journal, plan.seed, derms.place, self._site, has_prices, scenario_folder, self._packetize

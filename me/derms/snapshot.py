@@ -35,6 +35,14 @@ class CustomerReadings(NamedTuple):
     times: Floats | None = None  # when each was sent; None if all are of this step
 
 
+class ElementReadings(NamedTuple):
+    """The flows through the lines and transformers."""
+
+    time: float  # of the newest
+    flows: Callable[[], Floats]  # worked out only if the DERMS looks: W, var and loading in a row for each element
+    times: Floats | None = None  # of each element; None if all are of `time`
+
+
 class Snapshot(NamedTuple):
     """All that one observation tells."""
 
@@ -44,3 +52,4 @@ class Snapshot(NamedTuple):
     customers: CustomerReadings
     service_times: Mapping[str, float] | None = None  # by group; None if all are of this step
     prices: PriceForecast | None = None
+    elements: ElementReadings | None = None

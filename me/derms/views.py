@@ -1,6 +1,6 @@
 """What a DERMS sees, with each field declared. In Python it has the shape that it has as JSON."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -48,6 +48,18 @@ class CustomerView(Record):
     ders: Annotated[list[str], About("", "The ids of the DERs behind its meter.")]
 
 
+class ElementView(Record):
+    """Where a line or transformer is, with the switches as the model leaves them, and what it may carry."""
+
+    __slots__ = ()
+
+    bus: Annotated[str, About("", "Its source side.")]
+    feeds: Annotated[list[str], About("", "The buses on its other side; none if it is open or has no supply.")]
+    phases: Annotated[list[str], About("", "Those of `bus` that it is on.")]
+    rating_a: Annotated[float | None, About("A", "Of each phase; of a transformer's first winding. null is none.")]
+    rating_va: Annotated[float | None, About("VA", "Of all phases together, at the nominal voltage. null is none.")]
+
+
 class State(Record, StateFields[float], MeteredFields[float, bool]):
     """One DER at one step."""
 
@@ -62,12 +74,27 @@ class StateArrays(Lazy, StateFields[Floats], MeteredFields[Floats, Flags]):
     voltage_age_s: Annotated[Floats, About("s", "How old each of those is.")]
     customer_p_w: Annotated[Floats, About("W", "At each net meter, in the order of the site's customers.")]
     customer_q_var: Annotated[Floats, About("var", "The same for reactive power.")]
+    customer_age_s: Annotated[Floats, About("s", "How long ago each of those was sent.")]
+    element_p_w: Annotated[Floats, About("W", "Toward each element's fed side, in the order of the site's elements.")]
+    element_q_var: Annotated[Floats, About("var", "The same for reactive power.")]
+    element_loading: Annotated[Floats, About("share", "The current of each element's worst phase over its rating.")]
+    element_age_s: Annotated[Floats, About("s", "How old each of those is.")]
 
 
 class Power(Record, PowerFields[float]):
     """The power of one phase at the feeder head, or at a customer's meter."""
 
     __slots__ = ()
+
+
+class Flow(Record):
+    """What a line or transformer carries."""
+
+    __slots__ = ()
+
+    p_w: Annotated[float, About("W", "Of all phases together. Positive is toward the side that it feeds.")]
+    q_var: Annotated[float, About("var", "The same for reactive power.")]
+    loading: Annotated[float | None, About("share", "Its worst phase's current over its rating; null if it has none.")]
 
 
 class BandView(Record):
@@ -141,6 +168,7 @@ class Ages(Record):
     voltages: Annotated[dict[str, dict[str, float]], About("s", "By bus and phase.", always=False)]
     feeder_head: Annotated[dict[str, float], About("s", "By phase.", always=False)]
     customers: Annotated[dict[str, float], About("s", "By name.", always=False)]
+    elements: Annotated[dict[str, float], About("s", "By name.", always=False)]
 
 
 class LinearModel(Record):
@@ -166,10 +194,11 @@ class SiteActions(NamedTuple):
     link: Callable[[str, ArrayLike | None], OwnPath]
     log: Callable[[Any, Any], None]
     bid: Callable[[Any, Any], None]
+    below: Callable[[str], list[str]]
 
 
 class Site(Lazy):
-    """What a DERMS is told once: the clock, the DERs, the groups, the buses and the customers."""
+    """What a DERMS is told once: the clock, the DERs, the groups, the buses, the customers and the elements."""
 
     timestep_s: Annotated[float, About("s", "The length of a step.")]
     start_time: Annotated[float, About(_TIME, "The time of the first step.")]
@@ -179,6 +208,8 @@ class Site(Lazy):
     groups: Annotated[dict[str, list[str]], About("", "The buses of each group.")]
     buses: Annotated[dict[str, list[str]], About("", "The phases of each bus.")]
     customers: Annotated[dict[str, CustomerView], About("", "By name.")]
+    elements: Annotated[dict[str, ElementView], About("", "The lines and transformers by name.", always=False)]
+    max_loading: Annotated[float | None, About("share", "Of its rating, within which to keep each element; or null.")]
 
     def __init__(self, makers: Makers, arrays: Makers, actions: SiteActions) -> None:
         super().__init__(makers)
@@ -191,6 +222,10 @@ class Site(Lazy):
         Left out, the locations are the buses that have a DER.
         """
         return self._actions.linear_model(at)
+
+    def below(self, element: str) -> list[str]:
+        """All the buses that have their supply through this element alone, or through the bank that it is part of."""
+        return self._actions.below(element)
 
     def link(self, name: str, ders: ArrayLike | None = None) -> OwnPath:
         """Open one of the class's `links`, with a channel for each DER, or for those at the positions `ders`."""
@@ -216,15 +251,18 @@ class Observation(Lazy):
     voltages: Annotated[dict[str, dict[str, float]], About("pu", "By bus and phase.")]
     feeder_head: Annotated[dict[str, Power], About("", "By phase.")]
     customers: Annotated[dict[str, Power], About("", "Each net meter by name, in the step before.")]
+    elements: Annotated[dict[str, Flow], About("", "By name, as of the latest measurement.", always=False)]
     prices: Annotated[Prices | None, About("", "null if there is no market.")]
     ages_s: Annotated[Ages, About("s", "Of the values that have crossed a link.")]
 
-    def __init__(self, makers: Makers, arrays: Makers, as_json: Mapping[str, Callable[[], bytes]]) -> None:
+    def __init__(
+        self, makers: Makers, arrays: Makers, as_json: Mapping[str, Callable[[Collection[str]], bytes]]
+    ) -> None:
         super().__init__(makers)
         self.arrays: StateArrays = StateArrays(arrays)
-        self._as_json = as_json  # a faster way, for the largest keys
+        self._as_json = as_json  # a faster way, for the largest keys; each is told all the keys that are wanted
 
-    def to_json(self) -> bytes:
-        """The observation as a DERMS gets it over HTTP."""
-        fast = self._as_json
-        return orjson.dumps({key: orjson.Fragment(fast[key]()) if key in fast else self[key] for key in self})
+    def to_json(self, keys: Collection[str] | None = None) -> bytes:
+        """These keys, or all, as a DERMS gets them over HTTP."""
+        fast, keys = self._as_json, self if keys is None else keys
+        return orjson.dumps({key: orjson.Fragment(fast[key](keys)) if key in fast else self[key] for key in keys})

@@ -14,6 +14,7 @@ from me.edm.pacing import TimeSource
 from me.model.der_ems import DEREM, DERFile
 from me.model.loads import Loads
 from me.model.opendss.circuit import Circuit
+from me.model.opendss.elements import Elements
 from me.record.journal import Journal
 
 
@@ -31,6 +32,15 @@ class Measurement:
     # Where DER-EMs share a meter: the total on each bus of `buses_of(der_ems)`. None if it is the sum of `ders`.
     der_buses: Complexes | None = None
     losses_w: float = math.nan  # in the feeder's lines, transformers, reactors and capacitors
+    # From a back end that can work out `element_flows` at any later time, whether or not it measured the branches.
+    flows: Callable[[Elements], Floats] | None = None
+
+    def element_flows(self, elements: Elements) -> Floats:
+        """A row for each element: W and var toward its fed side, and its loading."""
+        if self.flows:
+            return self.flows(elements)
+        powers, currents_a = np.append(self.branch_powers, EMPTY), np.append(self.branch_currents_a, np.nan)
+        return elements.totals(powers[elements.branch_rows], currents_a[elements.branch_rows])
 
 
 class Solution(NamedTuple):

@@ -109,6 +109,11 @@ class Feeder:
         return {node: row for row, node in enumerate(self.nodes)}
 
     @cached_property
+    def elements(self) -> list[str]:
+        """The names of the lines and transformers of `branches`."""
+        return list(dict.fromkeys(branch.element for branch in self.branches))
+
+    @cached_property
     def base_v(self) -> Floats:
         return np.array([self.buses[node.bus].base_of(node.phase) for node in self.nodes])
 

@@ -12,15 +12,16 @@ Delivery = Controls | Callable[[], None]  # commands, or a report to take in bet
 
 
 class PostedObservation:
-    """An observation, turned into JSON once however many ask for it."""
+    """An observation, turned into JSON once however many ask for the same keys in a row."""
 
     def __init__(self, observation: Observation) -> None:
         self.observation = observation
-        self._json: bytes | None = None
+        self._latest: tuple[tuple[str, ...], bytes] | None = None
 
-    def json(self) -> bytes:
-        self._json = self._json or self.observation.to_json()
-        return self._json
+    def json(self, keys: tuple[str, ...]) -> bytes:
+        if self._latest is None or self._latest[0] != keys:
+            self._latest = keys, self.observation.to_json(keys)
+        return self._latest[1]
 
 
 class Mailbox:

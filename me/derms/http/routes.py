@@ -11,9 +11,11 @@ from fastapi import FastAPI, HTTPException, Request, Response
 from pydantic_core import from_json, to_json
 from starlette.requests import ClientDisconnect
 
+from me.derms import views
 from me.derms.commands import MAX_POWER_W, numbers_in
 from me.derms.connection import Harness
 from me.derms.http import schemas
+from me.derms.http.keys import Keys
 from me.derms.http.mailbox import Mailbox, PostedObservation
 from me.derms.http.outcomes import outcomes
 from me.errors import InputError
@@ -31,7 +33,19 @@ _PROBLEMS = {
     404: "There is no such DER.",
     409: "The run was broken off, or the DER takes no reports.",
     413: "The body is too large.",
-    422: "The body has the wrong form.",
+    422: "The body or the query has the wrong form.",
+}
+_SITE_KEYS, _OBSERVATION_KEYS = Keys(views.Site), Keys(views.Observation, always=("time", "done"))
+_ELEMENT = {
+    "parameters": [
+        {
+            "name": "element",
+            "in": "query",
+            "required": True,
+            "description": "One of the site's elements.",
+            "schema": {"type": "string"},
+        }
+    ]
 }
 _LOCATIONS = {
     "parameters": [
@@ -67,19 +81,33 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
     )
     reader = _RequestReader(harness, mailbox)
 
-    @app.post("/v1/step", response_model=schemas.Observation, openapi_extra=schemas.body_of(schemas.Commands))
+    @app.post(
+        "/v1/step",
+        response_model=schemas.Observation,
+        openapi_extra=schemas.body_of(schemas.Commands) | _OBSERVATION_KEYS.openapi,
+    )
     async def step(request: Request) -> Response:
         """Send commands and get the next observation. In a fast run, this is what moves time on."""
-        sent = await reader.commands(request)
+        sent, keys = await reader.commands(request), reader.keys(request, _OBSERVATION_KEYS)
         _arrived(await mailbox.current())
         commands, refusals = harness.reader.read(sent)
-        body = _arrived(await mailbox.step(commands)).json()
+        body = _arrived(await mailbox.step(commands)).json(keys)
         return _json(body[:-1] + b',"refused":' + to_json(refusals) + b"}" if refusals else body)
 
-    @app.get("/v1/site", response_model=schemas.Site)
-    async def site() -> Response:
-        """The DERs, groups and buses, which do not change during a run."""
-        return _json(to_json(dict(harness.site)))
+    @app.get("/v1/site", response_model=schemas.Site, openapi_extra=_SITE_KEYS.openapi)
+    async def site(request: Request) -> Response:
+        """The DERs, groups, buses, customers and elements, which do not change during a run."""
+        return _json(to_json({key: harness.site[key] for key in reader.keys(request, _SITE_KEYS)}))
+
+    @app.get("/v1/below", response_model=schemas.Below, openapi_extra=_ELEMENT)
+    async def below(request: Request) -> Response:
+        """The buses that have their supply through an element."""
+        if len(named := request.query_params.getlist("element")) != 1:
+            raise reader.refusal(422, "Name one element, as in /v1/below?element=line.632-633.")
+        try:
+            return _json(to_json({"buses": harness.site.below(named[0])}))
+        except InputError as error:
+            raise reader.refusal(422, str(error)) from None
 
     @app.get("/v1/linear-model", response_model=schemas.LinearModel, openapi_extra=_LOCATIONS)
     def linear_model(request: Request) -> Response:
@@ -90,10 +118,11 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
             raise reader.refusal(422, str(error)) from None
         return _json(to_json(model, fallback=lambda array: array.tolist()))
 
-    @app.get("/v1/observation", response_model=schemas.Observation)
-    async def observation() -> Response:
+    @app.get("/v1/observation", response_model=schemas.Observation, openapi_extra=_OBSERVATION_KEYS.openapi)
+    async def observation(request: Request) -> Response:
         """The current observation."""
-        return _json(_arrived(await mailbox.current()).json())
+        keys = reader.keys(request, _OBSERVATION_KEYS)
+        return _json(_arrived(await mailbox.current()).json(keys))
 
     @app.post("/v1/commands", response_model=schemas.Outcomes, openapi_extra=schemas.body_of(schemas.Commands))
     async def commands(request: Request) -> Response:
@@ -175,6 +204,12 @@ class _RequestReader:
     def refusal(self, status: int, detail: str) -> HTTPException:
         self._harness.reader.refuse("DERMS", f"A request is refused with {status}: {detail}")
         return HTTPException(status, detail)
+
+    def keys(self, request: Request, of: Keys) -> tuple[str, ...]:
+        try:
+            return of.chosen(request.query_params.getlist("keys"))
+        except ValueError as error:
+            raise self.refusal(422, str(error)) from None
 
     async def body(self, request: Request) -> bytes:
         try:

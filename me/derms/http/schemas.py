@@ -60,6 +60,12 @@ class Commands(BaseModel):
     )
 
 
+class Below(BaseModel):
+    """What an element feeds."""
+
+    buses: list[str] = Field(description="None if the element is open, has no supply or is in a loop.")
+
+
 class Log(BaseModel):
     """Figures of the DERMS's own."""
 

@@ -170,7 +170,8 @@ class Grid:
             voltages, head, ders = (np.full(len(of), EMPTY) for of in (feeder.nodes, feeder.head_phases, self._der_ems))
             return Measurement(time, voltages, head, ders, *branches, np.full(len(feeder.controls), np.nan))
         head, losses_w = self._meters.feeder_head(), self._meters.losses_w()
-        return Measurement(time, self._nodes_v, head, self._drawn, *branches, self._positions, losses_w=losses_w)
+        flows = self._meters.flows.at(self._voltages_v, self._positions)
+        return Measurement(time, self._nodes_v, head, self._drawn, *branches, self._positions, None, losses_w, flows)
 
     def _report_unsolved(self, cause: str, powers: Complexes) -> None:
         message = f"The step has no solution: {cause}."

@@ -1,10 +1,12 @@
 """Reads the solved circuit into arrays in the `Feeder`'s order."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from me.arrays import Complexes, Floats
+from me.arrays import Complexes, Floats, Indices
+from me.edm.embedded.flows import Flows
 from me.model.opendss.circuit import Circuit
 from me.model.opendss.overview import losses_w
 from me.model.opendss.survey import NODE_NUMBERS
@@ -19,8 +21,8 @@ class Meters:
 
     def __init__(self, circuit: Circuit) -> None:
         self._engine = engine = circuit.engine
-        feeder = circuit.feeder
-        rows = {node: row for row, node in enumerate(node_order(engine))}
+        self._feeder = feeder = circuit.feeder
+        self._rows = rows = {node: row for row, node in enumerate(node_order(engine))}
         self.node_rows = np.array([rows[bus, NODE_NUMBERS[phase]] for bus, phase in feeder.nodes], dtype=np.intp)
 
         head_numbers = [NODE_NUMBERS[phase] for phase in feeder.head_phases]
@@ -30,26 +32,27 @@ class Meters:
             if source.Enabled
         ]
 
-        elements = engine.PDElement
-        widths = elements.NumConductors() * elements.NumTerminals()
-        first_column = dict(
-            zip(map(str.lower, elements.FullName()), (np.cumsum(widths) - widths).tolist(), strict=True)
-        )
-        by_name = dict(zip(first_column, elements, strict=True))
-        branch_rows = [rows[branch.bus, NODE_NUMBERS[branch.phase]] for branch in feeder.branches]
-        columns = [  # all of a disabled element's columns are zero
-            first_column[branch.element] + (element.NodeRef().tolist().index(row + 1) if element.Enabled else 0)
-            for branch, row in zip(feeder.branches, branch_rows, strict=True)
-            for element in [by_name[branch.element]]
-        ]
-        self._branch_rows = np.array(branch_rows, dtype=np.intp)
-        self._branch_columns = np.array(columns, dtype=np.intp)
-
+        self._by_name = by_name = dict(zip(map(str.lower, engine.PDElement.FullName()), engine.PDElement, strict=True))
         regulators = {regulator.Transformer.FullName().lower(): regulator for regulator in engine.RegControl}
         self._controls = [
             (control.kind, (regulators if control.kind == "tap" else by_name)[control.element])
             for control in feeder.controls
         ]
+        self.flows = Flows(circuit, rows, {control.element: by_name[control.element] for control in feeder.controls})
+
+    @cached_property
+    def _branch_places(self) -> tuple[Indices, Indices]:
+        """Each branch's row among the voltages, and its column among all the elements' currents."""
+        elements, branches = self._engine.PDElement, self._feeder.branches
+        widths = elements.NumConductors() * elements.NumTerminals()
+        first_column = dict(zip(self._by_name, (np.cumsum(widths) - widths).tolist(), strict=True))
+        rows = [self._rows[branch.bus, NODE_NUMBERS[branch.phase]] for branch in branches]
+        columns = [  # all of a disabled element's columns are zero
+            first_column[branch.element] + (element.NodeRef().tolist().index(row + 1) if element.Enabled else 0)
+            for branch, row in zip(branches, rows, strict=True)
+            for element in [self._by_name[branch.element]]
+        ]
+        return np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
 
     def voltages_v(self) -> Complexes:
         """In the engine's order, with ground last. `node_rows` picks the feeder's nodes from them."""
@@ -63,10 +66,11 @@ class Meters:
         return losses_w(self._engine)
 
     def branches(self, voltages_v: Complexes) -> tuple[Complexes, Floats]:
-        if not len(self._branch_rows):
+        rows, columns = self._branch_places
+        if not len(rows):
             return np.empty(0, dtype=complex), np.empty(0)
-        currents_a = self._engine.PDElement.Currents()[self._branch_columns]
-        return voltages_v[self._branch_rows] * currents_a.conj(), np.abs(currents_a)
+        currents_a = self._engine.PDElement.Currents()[columns]
+        return voltages_v[rows] * currents_a.conj(), np.abs(currents_a)
 
     def positions(self) -> Floats:
         return np.array([_position(kind, element) for kind, element in self._controls], dtype=float)

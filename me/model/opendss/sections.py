@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,18 +41,20 @@ class Sections:
     def __init__(self, circuit: Circuit) -> None:
         engine, self._feeder = circuit.engine, circuit.feeder
         self._buses = ["", *engine.BusNames()]
-        rows = {bus: row for row, bus in enumerate(self._buses)}
+        self._rows = rows = {bus: row for row, bus in enumerate(self._buses)}
+        self._buses_of: dict[str, list[str]] = {}
         self._edges: dict[tuple[int, int], list[str]] = defaultdict(list)
         self._open = {element.FullName().lower() for element in engine.PDElement if not element.Enabled}
         for source in (source for source in engine.Vsource if source.Enabled):
             self._edges[_SOURCES, rows[bus_of(source.Bus1)]].append(source.FullName().lower())
         for element, terminals in circuit.series:
-            name, (near, *others) = element.FullName().lower(), buses_at(terminals)
-            if _is_open(element):
+            name = element.FullName().lower()
+            self._buses_of[name] = buses_at(terminals)
+            joined = buses_at([nodes for number, nodes in enumerate(terminals, 1) if not _is_open(element, number)])
+            if len(joined) < 2:
                 self._open.add(name)
-                continue
-            for far in others:
-                self._edges[_pair(rows[near], rows[far])].append(name)
+            for far in joined[1:]:
+                self._edges[_pair(rows[joined[0]], rows[far])].append(name)
         devices = (*engine.Recloser, *engine.Relay, *engine.Fuse, *engine.SwtControl)
         acts_on = [*((each, each.SwitchedObj) for each in devices), *((r, r.Transformer) for r in engine.RegControl)]
         self._acts_on = {each.FullName().lower(): on.FullName().lower() for each, on in acts_on if on is not None}
@@ -64,7 +67,7 @@ class Sections:
         elements = [self._acts_on.get(name.lower()) or find_element(name, known, place) for name in names]
         for element in self._open.intersection(elements):
             raise InputError(f"{place}: {element} is open in the model, so it feeds nothing. Name a closed element.")
-        buses = self._cut_off(elements)
+        buses = self.cut_off(elements)
         for element in elements:
             ends = [row for edge, each in self._edges.items() if element in each for row in edge]
             if not np.isin(ends, self._order).any():
@@ -92,21 +95,47 @@ class Sections:
             is_head = parent != _SOURCES and self._parents[parent] == _SOURCES
             if not (is_head or leaves_trunk or controlled.intersection(elements)):
                 continue
-            buses = self._cut_off(elements)
+            buses = self.cut_off(elements)
             within = next((each for each in reversed(sections) if buses and buses[0] in each.buses), None)
             customers = sum(at_bus[bus] for bus in buses)
             if buses and (leaves_trunk or not within or customers < _NEARLY_ALL * within.customers):
                 sections.append(Section((elements[0],), buses, customers, within.element if within else ""))
         if all(section.customers < fed[_SOURCES] for section in sections):  # as with a ring, or several circuits
             sources = tuple(name for edge, names in self._edges.items() if _SOURCES in edge for name in names)
-            whole = Section(sources, self._cut_off(sources), int(fed[_SOURCES]), "")
+            whole = Section(sources, self.cut_off(sources), int(fed[_SOURCES]), "")
             sections = [whole, *(each._replace(within=each.within or whole.element) for each in sections)]
         return sorted(sections, key=lambda section: -section.customers)
 
-    def _cut_off(self, elements: Collection[str]) -> list[str]:
-        kept = np.array([set(elements).isdisjoint(each) for each in self._edges.values()])
-        lost = np.setdiff1d(self._order, self._walk(kept)[0])
-        return [bus for row in lost.tolist() if (bus := self._buses[row]) in self._feeder.buses]
+    def sides(self, element: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Its buses, from the one that is fewest elements from a source; and those of the others that it feeds."""
+        ends = sorted(self._buses_of[element], key=lambda bus: self._turns[self._rows[bus]])
+        joined = {self._buses[row] for edge in self._edges_of.get(element, ()) for row in self._ends[edge]}
+        supplied = [bus for bus in ends if bus in joined and self._turns[self._rows[bus]] < len(self._order)]
+        ends.sort(key=lambda bus: bus not in supplied)
+        return tuple(ends), tuple(bus for bus in supplied[1:] if bus in self._feeder.buses)
+
+    def cut_off(self, elements: Collection[str]) -> list[str]:
+        """As `below`, for full names. An element that is open, has no supply or is in a loop cuts off nothing."""
+        kept = np.ones(len(self._ends), dtype=bool)
+        kept[[edge for element in elements for edge in self._edges_of.get(element, ())]] = False
+        lost = self._turns < len(self._order)
+        lost[self._walk(kept)[0]] = False
+        return [bus for row in np.flatnonzero(lost).tolist() if (bus := self._buses[row]) in self._feeder.buses]
+
+    @cached_property
+    def _edges_of(self) -> dict[str, list[int]]:
+        edges_of: dict[str, list[int]] = {}
+        for edge, elements in enumerate(self._edges.values()):
+            for element in elements:
+                edges_of.setdefault(element, []).append(edge)
+        return edges_of
+
+    @cached_property
+    def _turns(self) -> Indices:
+        """The place of each row in the walk from the sources. Those that it does not reach come last."""
+        turns = np.full(len(self._buses), len(self._order))
+        turns[self._order] = np.arange(len(self._order))
+        return turns
 
     def _walk(self, edges: Flags) -> tuple[Indices, Indices]:
         """The rows that the sources reach over these edges, nearest first, and the row that feeds each."""
@@ -119,7 +148,6 @@ def _pair(first: int, second: int) -> tuple[int, int]:
     return min(first, second), max(first, second)
 
 
-def _is_open(element: Any) -> bool:
-    """On every phase, at either end."""
-    phases = range(1, element.NumPhases() + 1)
-    return any(all(element.IsOpen(terminal, phase) for phase in phases) for terminal in (1, 2))
+def _is_open(element: Any, terminal: int) -> bool:
+    """On every phase."""
+    return all(element.IsOpen(terminal, phase) for phase in range(1, element.NumPhases() + 1))
