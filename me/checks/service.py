@@ -13,6 +13,7 @@ from me.checks.baselines import NoBaseline
 from me.checks.bounds import BoundsKept
 from me.checks.check import CheckContext
 from me.checks.delivery import Delivery
+from me.checks.limit_verdict import LimitJudge
 from me.checks.response import Responses
 from me.checks.subjects import SubjectJudge, Terms
 from me.checks.withdrawal import withdrawal
@@ -25,7 +26,7 @@ from me.services.request import Subject
 from me.services.service import Service
 
 # By `request.about`. A service about a group's sum or the feeder head is judged here.
-_JUDGES: Mapping[Subject, type[SubjectJudge]] = {}
+_JUDGES: Mapping[Subject, type[SubjectJudge]] = {"customers": LimitJudge, "flow": LimitJudge}
 
 
 class ServiceCheck(AboutServices):
@@ -34,11 +35,14 @@ class ServiceCheck(AboutServices):
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.1  # a share of the request
     allowed_outside: Duration = 0.0  # the tolerance, in all
     max_rebound: Annotated[float, Field(ge=0)] | None = None  # a share of the request
+    max_needless_curtailment: Annotated[float, Field(ge=0, le=1)] | None = None  # of what could have been spared
 
     @cached_property
     def _judges(self) -> dict[Subject, SubjectJudge]:
         tolerance = self.tolerance if "tolerance" in self.model_fields_set else None
-        terms = Terms(tolerance, self.response_time, self.recovery_s, self.allowed_outside)
+        terms = Terms(
+            tolerance, self.response_time, self.recovery_s, self.allowed_outside, self.max_needless_curtailment
+        )
         return {about: judge(terms) for about, judge in _JUDGES.items()}
 
     def prepare(self, context: CheckContext) -> None:
@@ -48,7 +52,8 @@ class ServiceCheck(AboutServices):
             context.findings.warn(
                 f"{context.place}: a step is longer than response_time, so only the first step of a window is on time."
             )
-        if not context.services or any(service.request.about == "group" for service in context.services):
+        nothing_planned = not (context.services or context.evidence.may_have_limits)
+        if nothing_planned or any(service.request.about == "group" for service in context.services):
             super().prepare(context)
         if any(
             each.request.about == "feeder_head" and each.request.judged_by == "service" for each in context.services
@@ -65,6 +70,7 @@ class ServiceCheck(AboutServices):
             ends, first = service.ends or last_time, service.versions[0].service
             unforeseen = service.origin == "rule" or (service.ends or math.inf) < (first.ends or math.inf)
             brief = unforeseen and service.opens + self.response_time >= ends
+            brief &= not service.request.is_limit  # whose response time runs on from the limits before it
             verdicts += [] if brief else [self._judge(service, responses)]
         cause = "no service asked for a change of power during the run"
         if services:

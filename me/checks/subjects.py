@@ -15,6 +15,7 @@ class Terms(NamedTuple):
     response_time_s: float
     recovery_time_s: float
     allowed_outside_s: float
+    max_needless_curtailment: float | None = None  # likewise None if the scenario gives none
 
 
 class SubjectJudge(ABC):

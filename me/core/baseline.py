@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from me.checks.service import ServiceCheck
 from me.core.setup import Setup
 from me.inputs.idle import IdleDERs
 from me.record.summary import Baseline
@@ -32,7 +33,7 @@ def _best_baseline(setup: Setup) -> Baseline:
         return Baseline("self")
     if config.baseline == "before":
         return Baseline("before", "the scenario has `baseline: before`")
-    needed = setup.operator.rules or any(check.instance.uses_baseline for check in setup.checks)
+    needed = setup.operator.rules or _is_read(setup)
     if live:
         why = f"the source {Path(live[0]).name} is live"
         if not setup.derms:
@@ -46,10 +47,17 @@ def _best_baseline(setup: Setup) -> Baseline:
     return Baseline("twin", no_services=config.baseline == "no_services" and not joins_by_itself(setup))
 
 
+def _is_read(setup: Setup) -> bool:
+    """A limit on meters or on a flow is judged without a baseline."""
+    only_limits = setup.operator.may_post_limits and all(each.request.is_limit for each in setup.operator.schedule)
+    checks = (each.instance for each in setup.checks if not (only_limits and isinstance(each.instance, ServiceCheck)))
+    return any(check.uses_baseline for check in checks)
+
+
 def review_baseline(setup: Setup) -> None:
     """Warn if the scenario asks for a baseline that it cannot have."""
     planned, place = planned_baseline(setup), setup.scenario.document.place(("baseline",))
-    is_read = any(check.instance.uses_baseline for check in setup.checks)
+    is_read = _is_read(setup)
     if setup.scenario.config.baseline == "no_services" and setup.derms and is_read and not planned.no_services:
         cause = planned.why or "ME does not start the DERMS, and so cannot start it twice"
         setup.journal.warn(f"{place}: there is no run of the DERMS with nothing posted, since {cause}.")

@@ -9,7 +9,6 @@ from me.core.outcome import OutcomeMeter
 from me.core.setup import Setup
 from me.core.zone_meter import ZoneMeter
 from me.edm.interface import Measurement
-from me.grid_operator.customer_meter import CustomerMeter
 from me.grid_operator.rules.rule import GridState
 from me.record.tables import TableName
 
@@ -24,7 +23,7 @@ class EDMMeasurementProcessor:
         site = self._site = simulation.site
         self._area, self._meter = simulation.area, simulation.area.meter
         self._sensor, self._inputs, self._log = simulation.sensor, simulation.inputs, simulation.log
-        self._edm, self._customers = simulation.edm, CustomerMeter(site)
+        self._edm, self._customers = simulation.edm, simulation.area.customers
         self._hooks = setup.components.hook("on_measurement")
         self._logs_groups = "groups" in simulation.tables
         self._zones = ZoneMeter(site, simulation.inputs) if "zones" in simulation.tables else None

@@ -10,6 +10,7 @@ from me.checks import CHECKS
 from me.checks.check import Check, CheckContext
 from me.components.component import Simulation
 from me.components.evidence import Evidence
+from me.components.evidence.limits.terms import LimitTerms
 from me.core.components import Components
 from me.core.configuration import Scenario, read_scenario, refuse_too_many_ders
 from me.core.derms_setup import connection_of, session_of
@@ -132,13 +133,15 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
         with findings.collect():
             session = session_of(scenario, derms, simulation, output, components.whole)
     checks = CHECKS.build_all(config.checks, document, ("checks",), findings)
-    evidence = Evidence(set(config.log.intervals))
+    evidence = Evidence(set(config.log.intervals), may_have_limits=operator.may_post_limits)
     known = components.whole and site is not None  # or an input error may have kept a table from the run
     for check in checks:
         with findings.collect(), blame(check.call("prepare")):
             check.instance.prepare(
                 CheckContext(clock, journal, check.place, tables, known, locator, operator.schedule, evidence)
             )
+    if derms and not evidence.limits:  # for the report's charts
+        evidence.follow_limits(LimitTerms())
     components.add(evidence.recorders(), simulation, cleanup)
     review_time_and_place(scenario, identification, findings)
     check_output(config.grid_operator, document, findings)

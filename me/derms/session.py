@@ -68,6 +68,8 @@ class DERMSSession:
             self._packets.begin_step(time)
         sent = self._derms.exchange(self._observation(time, measured, customer_loads, done=False))
         arrived = self._network.from_derms(time, sent)
+        if (cut_off := self._network.cut_off(time)) is not None:
+            self._inputs.dispatch.cut_off = cut_off
         if self._packets:
             arrived = [*arrived, self._packets.end_step(sent)]
         if self._plan.links:

@@ -123,6 +123,10 @@ class EDM(ABC):
         """From a back end that knows the result of every step, and not only of those that are measured."""
         return None
 
+    def latest_measurement(self) -> Measurement | None:
+        """Of the latest step that is known, also if no measurement was due in it."""
+        return None
+
     def customer_loads(self) -> Complexes:
         """What each of the feeder's customers drew in the latest step that is known, but for its DER-EMs."""
         return np.full(len(self._study.circuit.feeder.customers), EMPTY)

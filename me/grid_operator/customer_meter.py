@@ -20,10 +20,18 @@ class CustomerMeter:
             owners[der_em.bus].add(row)
         whole = [(bus, *rows) for bus, rows in enumerate(owners.values()) if len(rows) == 1]
         self._whole_buses, self._their_owners = np.array(whole, dtype=np.intp).reshape(-1, 2).T
+        self._latest: tuple[Complexes, Complexes, Complexes] | None = None
 
     def net(self, loads: Complexes, ders: Complexes, der_buses: Complexes | None = None) -> Complexes:
-        """Where DERs share a measurement, their bus's total serves a customer that owns all of them."""
+        """Where DERs share a measurement, their bus's total serves a customer that owns all of them.
+
+        The same arrays give the very same answer, so a step's meters are worked out once, whoever reads them.
+        """
+        if der_buses is None and (latest := self._latest) and latest[0] is loads and latest[1] is ders:
+            return latest[2]
         of_ders = self._by_customer(ders)
         if der_buses is not None:
             of_ders[self._their_owners] = der_buses[self._whole_buses]
-        return loads + of_ders[:-1]
+        net = loads + of_ders[:-1]
+        self._latest = (loads, ders, net) if der_buses is None else None
+        return net

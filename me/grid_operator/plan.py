@@ -53,6 +53,12 @@ class OperatorPlan:
     rules: Sequence[Part[Rule]]
     posts: bool
 
+    @property
+    def may_post_limits(self) -> bool:
+        """Whether the run can have a limit on meters or on a flow."""
+        by_rule = any(rule.settings["type"] == "export_limits" for rule in self.rules)
+        return self.posts and (by_rule or any(service.request.is_limit for service in self.schedule))
+
     def sensor(self, area: ServiceArea, journal: Journal) -> GOSensor:
         sensor = GOSensor(self.schedule, self.rules, area, journal, self.posts)
         for signal in self.signals:

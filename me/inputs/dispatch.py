@@ -23,6 +23,8 @@ class Dispatch:
         self._ids, self._feeder, self._journal = identification.ids, feeder, journal
         self.fleets = identification.fleets
         self.controls = ControlsInForce(len(self._ids))
+        self.heading_w = np.zeros(len(self._ids))  # the power that each DER is on its way to, if it ramps
+        self.cut_off = np.zeros(len(self._ids), dtype=bool)  # where an outage of a link keeps commands from a DER
         self._clipped = np.zeros(len(self._ids), dtype=bool)
         self._only_feeds_in = np.zeros(len(self._ids), dtype=bool)
         for fleet, span in self.fleets:
@@ -96,6 +98,7 @@ class Dispatch:
             if fleet.commanded_since > self._time and not (own_p & ~(np.abs(q_var) > 0)).all():
                 fleet.commanded_since = self._time
         given, goal = fleet.respond(Target(wanted_w, q_var, ~own_p, online))
+        self.heading_w[span] = goal.real
         self._monitors[fleet].note_withheld(self._time, goal.real, own_p)
         if not commanded:
             self._clipped[span] = False

@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from me.findings import Findings
@@ -50,6 +50,11 @@ class Journal:
         """An owner was let down for a time that is now over."""
         with self._lock:
             self._unwritten["discomfort"].append((self.time, der, kind, began, duration_s, depth))
+
+    def rows(self, table: str, rows: Sequence[tuple[Any, ...]]) -> None:
+        """Each has the time, the labels and the values of a table that has a row whenever there is something to say."""
+        with self._lock:
+            self._unwritten[table] += rows
 
     def warn(self, message: str) -> None:
         self.findings.warn(message)

@@ -87,6 +87,36 @@ _DISCOMFORT = [
     Column("duration_s", "s", "For how long."),
     Column("depth", "", "How far at the worst: a share of the capacity, °C, Wh or W, by its kind."),
 ]
+_LIMIT_STEPS = [
+    Column("flow_w", "W", "The export or import at the place that is furthest past its limit, or nearest to it."),
+    Column("limit_w", "W", "That place's limit, in the same direction."),
+    Column("outside_w", "W", "The power past the limits by the DERMS's fault, at all places together."),
+    Column("excused_w", "W", "The power past them while the DERMS still had time to respond."),
+    Column("beyond_reach_w", "W", "The power past them that the DERs could not have prevented."),
+    Column("held_w", "W", "The curtailment, shed load and discharge that nothing but limits accounts for."),
+    Column("needless_w", "W", "The part of that which no limit needed."),
+]
+_LIMIT_TOTALS = [
+    Column("limited_s", "s", "How long the service set a limit here."),
+    Column("unknown_s", "s", "How long of that the power was not computed."),
+    Column("bound_s", "s", "How long the power was past the limit, or would have been with no command."),
+    Column("tested_s", "s", "The part of that after the first response time, in which DERs could make a difference."),
+    Column("outside_s", "s", "How long the power was past the limit by the DERMS's fault."),
+    Column("outside_wh", "Wh", "The energy of that."),
+    Column("outside_at", "Unix s", "When that began."),
+    Column("depth_w", "W", "How far at the worst."),
+    Column("margin_w", "W", "The tolerance at that moment."),
+    Column("excused_wh", "Wh", "The energy past the limit while the DERMS still had time to respond."),
+    Column("last_over_w", "W", "How far the power was needlessly past the limit at the service's last step."),
+    Column("beyond_reach_s", "s", "How long the DERs could not have kept the limit."),
+    Column("beyond_reach_wh", "Wh", "The energy past the limit that they could not have prevented."),
+    Column("held_wh", "Wh", "The curtailment, shed load and discharge that nothing but limits accounts for."),
+    Column("needless_wh", "Wh", "The part of that which no limit needed."),
+    Column("base_wh", "Wh", "The energy of which needless curtailment is a share."),
+    Column("unreleased_s", "s", "How long DERs were still held back after the limit was raised or over."),
+    Column("unreleased_w", "W", "By how much at the most."),
+    Column("unreleased_at", "Unix s", "When that began."),
+]
 _BRANCHES = [
     *_POWER,
     Column("current_a", "A", "The current."),
@@ -159,6 +189,8 @@ _EVIDENCE = [
 ]
 _JOURNALED = [
     Table("discomfort", ("der", "kind"), _DISCOMFORT),
+    Table("limit_steps", ("terms", "service", "side", "place"), _LIMIT_STEPS, key_count=3),
+    Table("limit_totals", ("terms", "service", "side", "place"), _LIMIT_TOTALS),
     Table("traces", ("chart", "name"), [Column("value", "", "A figure that the DERMS logged.")]),
     Table("events", ("kind", "subject", "message"), []),
 ]

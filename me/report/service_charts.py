@@ -13,6 +13,7 @@ from me.checks.tolerance_band import ToleranceBand
 from me.phrases import count, watts
 from me.record.run import Run
 from me.report.drawing import BLUE, SKY, STRETCHES, Plot, Section, figures_of, line, time_chart
+from me.report.limit_charts import limit_charts
 from me.report.series import Thinned, Trace
 from me.services.other import Other
 from me.services.power_change import PowerChange
@@ -24,7 +25,7 @@ _MARGIN_S = 120  # shown before a service's window, and twice that after
 _TOLERANCE = line(SKY, width=0) | {"hoverinfo": "skip", "legendgroup": "band"}
 _ASKED, _MEASURED = line("#222", "dash"), line(BLUE, width=2)
 # By `request.about`. A service about a group's sum or the feeder head is drawn here.
-_DRAWERS: Mapping[Subject, Callable[[Service, Run], Iterable[Plot]]] = {}
+_DRAWERS: Mapping[Subject, Callable[[Service, Run], Iterable[Plot]]] = {"customers": limit_charts, "flow": limit_charts}
 
 
 def services_section(run: Run) -> Section:

@@ -51,6 +51,11 @@ class Request(ABC):
     def needs_group(self) -> bool:
         return self.about != "feeder_head" and self.group_is == "needed"
 
+    @property
+    def is_limit(self) -> bool:
+        """Whether it limits each customer's meter or a flow, of which DERs are only a part."""
+        return self.about in ("customers", "flow")
+
     def keys(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 

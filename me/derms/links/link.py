@@ -47,7 +47,7 @@ class Link:
         self._on_the_way: dict[int, list[tuple[int, Messages]]] = defaultdict(list)  # by step of arrival
         self._counts: Counter[str] = Counter()
         self._delay_steps = 0
-        self.was_used = False
+        self.was_used, self.has_outages = False, settings.outage is not None
 
     def carry(self, step: int, offered: Sequence[Messages]) -> list[Messages]:
         """What arrives in this step, in the order in which it was sent. Other channels' messages pass at once."""
@@ -59,6 +59,10 @@ class Link:
         for messages in self._at_its_turn(step, own) if self._settings.interval else own:
             self._send(step, messages)
         return passing + [self._deliver(step - sent, messages) for sent, messages in self._on_the_way.pop(step, ())]
+
+    def in_outage(self, time: float, channels: Indices | slice = slice(None)) -> Flags:
+        down = (time <= self._down_until[channels]) | any(begins <= time < ends for begins, ends in self._windows)
+        return np.asarray(down & self._covered[channels])
 
     def take_counts(self) -> list[float]:
         """The columns of the links table, since they were last taken."""
@@ -107,10 +111,7 @@ class Link:
 
     def _is_down(self, time: float, channels: Indices) -> Flags:
         """After each message that it carries, a channel may fail (Wang, Comden and Bernstein 2024, section 2.2.2.6)."""
-        down: Flags = (time <= self._down_until[channels]) | any(
-            begins <= time < ends for begins, ends in self._windows
-        )
-        outage = self._settings.outage
+        down, outage = self.in_outage(time, channels), self._settings.outage
         if outage and outage.probability and outage.duration:
             failing = (self._failures.random(len(channels)) < outage.probability) & ~down
             self._down_until[channels[failing]] = round(time + outage.duration, 6)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from me.arrays import Floats, Indices
+from me.arrays import Flags, Floats, Indices
 from me.derms.links.channels import Ends, PlannedLink, plan_link
 from me.derms.links.link import Link
 from me.derms.links.paths import (
@@ -73,6 +73,7 @@ class Network:
         self._measurements = MeasurementsPath(measurements, *sizes) if measurements else None
         self._telemetry = TelemetryPath(telemetry) if telemetry else None
         self._commands = CommandsPath(commands, len(site.ders)) if commands else None
+        self._failing = [link for link in commands if link.has_outages]
         self._prices = PricesPath(prices) if prices else None
         self._customers = CustomersPath(customers) if customers else None
 
@@ -102,6 +103,11 @@ class Network:
             path.end_step()
         self._step += 1
         return arrived
+
+    def cut_off(self, time: float) -> Flags | None:
+        """The DERs whose commands would meet an outage. None if no link of theirs has any."""
+        down = [link.in_outage(time) for link in self._failing]
+        return np.any(down, axis=0) if down else None
 
     def posted_xml(self) -> bytes:
         """As far as the DERMS knows."""

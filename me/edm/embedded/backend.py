@@ -63,12 +63,15 @@ class EmbeddedEDM(EDM):
 
     def step(self, step: int, powers: Complexes) -> Measurement | None:
         """Solve the next step with the DER-EMs at these powers, and measure it if a measurement is due."""
-        time = self.clock.time(step)
+        time = self._time = self.clock.time(step)
         self._grid.solve(time, powers)
         return None if step % self.clock.steps_per_measurement else self._grid.measure(time)
 
     def last_step(self) -> Solution:
         return self._grid.solution()
+
+    def latest_measurement(self) -> Measurement:
+        return self._grid.measure(self._time)
 
     def customer_loads(self) -> Complexes:
         return self._grid.customer_loads()

@@ -166,6 +166,9 @@ class GridAPPSDEDM(EDM):
         if clock.pace and given < 0.9 * clock.pace:
             journal.warn(f"GridAPPS-D ran at {given:.3g} times real time, and not at pace {clock.pace:g}.")
 
+    def latest_measurement(self) -> Measurement | None:
+        return self._decoder.latest if self._decoder else None
+
     def customer_loads(self) -> Complexes:
         return self._decoder.customer_loads if self._decoder else super().customer_loads()
 

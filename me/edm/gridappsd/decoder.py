@@ -48,6 +48,7 @@ class Decoder:
 
         self._customers = self._sums(self._of_customers(undriven))
         self.customer_loads = np.full(len(feeder.customers), EMPTY)  # as in the latest message
+        self.latest: Measurement | None = None
 
         mixed = {meter for unit in undriven for meter in self._meters(unit) or ()}
         meters = [None if mixed.intersection(own or ()) else own for own in map(self._meters, units)]
@@ -71,7 +72,7 @@ class Decoder:
         powers, currents_a = self._branch_powers(values), np.abs(self._branch_currents(values))
         volts = np.abs(self._branch_voltages(values))
         np.divide(np.abs(powers), volts, out=currents_a, where=np.isnan(currents_a) & (volts > 0))
-        return Measurement(
+        self.latest = Measurement(
             time,
             self._voltages(values),
             self._head(values),
@@ -81,6 +82,7 @@ class Decoder:
             self._positions(values).real,
             self._der_buses(values),
         )
+        return self.latest
 
     def gaps(self, tables: Collection[str]) -> list[str]:
         """A warning for each table that will have empty cells, or is not quite what its name says."""

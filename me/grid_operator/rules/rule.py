@@ -14,8 +14,10 @@ from me.edm.embedded.sensitivity import Sensitivity, sensitivity
 from me.edm.interface import Measurement
 from me.errors import InputError
 from me.files.settings import Duration
+from me.grid_operator.customer_meter import CustomerMeter
 from me.grid_operator.group_meter import GroupMeter
 from me.model.locations import group_name
+from me.model.opendss.elements import Elements
 from me.phrases import quote, suggest
 from me.record.site import SiteModel
 
@@ -40,6 +42,14 @@ class ServiceArea:
     def __init__(self, site: SiteModel, meter: GroupMeter) -> None:
         self.site, self.meter = site, meter
         self.rating_a = np.array([branch.rating_a for branch in site.feeder.branches])
+
+    @cached_property
+    def customers(self) -> CustomerMeter:
+        return CustomerMeter(self.site)
+
+    @cached_property
+    def elements(self) -> Elements:
+        return Elements(self.site.feeder)
 
     @cached_property
     def members(self) -> dict[str, Floats]:

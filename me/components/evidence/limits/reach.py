@@ -1,0 +1,146 @@
+"""What each DER did in a step, and what a DERMS could have had it do."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from me.arrays import Flags, Floats
+from me.components.component import Simulation
+from me.components.evidence.limits.other_services import OtherServices
+from me.components.evidence.limits.terms import LimitTerms
+from me.inputs.controlled import ControlledFleet
+from me.services.service import Service
+
+# A DERMS need not go closer than this to letting an owner down.
+_RESERVE_MARGIN, _COLD_MARGIN_C, _DEPARTURE_MARGIN_S = 0.01, 5.0, 900.0
+
+
+class Moves(NamedTuple):
+    """W for each DER. Outward is toward one side's limits: feeding in for export, and drawing for import."""
+
+    outward_w: Floats  # its power
+    unasked_w: Floats  # how much further out it would be with no command
+    willed_w: Floats  # the sum of its moves so far that neither its own control nor the ends of its range explain
+    answer_w: Floats  # the last such move, if that was inward
+    slack_w: Floats  # how much further in a command could have had it
+    ramping_w: Floats  # the part of that which it has been told, and is on its way to
+    upset_w: Floats  # its rating, if it has just gone offline or come back
+    held_w: Floats  # the curtailment, shed load or discharge that no other service or outage accounts for
+    holdable_w: Floats  # how much more of that there could have been
+    opposed_w: Floats  # how far a command drives a battery outward
+    least_step_w: Floats  # by which it can be let go, if it cannot be turned up smoothly
+
+
+class Reach:
+    """The DERs' powers and ranges in the latest step. A DER that takes no commands counts as a part of the load."""
+
+    def __init__(self, simulation: Simulation, terms: LimitTerms) -> None:
+        self._inputs, self._terms, self._step_s = simulation.inputs, terms, simulation.site.clock.timestep_s
+        identification = self._inputs.identification
+        self._fleets = [pair for pair in identification.fleets if pair[0].source.takes_commands]
+        self._commandable, self.rated_w = identification.controllable, identification.rated_w
+        self._curtailable, self._on_off = (self._nameplate(name, 0) > 0 for name in ("curtailable", "on_off"))
+        self._stores, self._least_on_w = self._nameplate("efficiency", 0) > 0, self._nameplate("least_w", 0)
+        self._rated_va = self._nameplate("rated_va", np.inf)
+        self._others = OtherServices(simulation.area, self._nameplate("min_p_w", 0), terms.response_time_s)
+        self._upset_until, self._cut_off_until = np.full((2, len(self.rated_w)), -np.inf)
+        self._relieves_until = {sign: np.full(len(self.rated_w), -np.inf) for sign in (-1, 1)}
+        self._willed_w = np.zeros(len(self.rated_w))
+        self._before: tuple[Floats, Floats, Flags] | None = None
+
+    def note(self, time: float, others: Iterable[Service], relieving: Mapping[int, Flags]) -> None:
+        """Once the step is solved. `others` are the services in force that are no limits.
+
+        `relieving` has the DERs that the standing order on loading may need to draw more, or less.
+        """
+        inputs, self._time = self._inputs, time
+        self._others.note(others, time)
+        online = inputs.online.copy()
+        self._active = active = self._commandable & online
+        self._p_w = p_w = inputs.drawn.real * self._commandable
+        self._low_w, self._high_w, own_w = (self._state(name) * active for name in ("min_p_w", "max_p_w", "own_p_w"))
+        before_w, own_before_w, was_online = self._before or (p_w, own_w, online)
+        self._before, self._own_w = (p_w, own_w, online), own_w
+
+        moved_w, own_moved_w = p_w - before_w, own_w - own_before_w
+        down_w = np.minimum(np.minimum(own_moved_w, self._high_w - before_w), 0)
+        up_w = np.maximum(np.maximum(own_moved_w, self._low_w - before_w), 0)
+        self._willed_move_w = moved_w - np.minimum(np.maximum(moved_w, down_w), up_w)
+        self._willed_w += self._willed_move_w
+        self._upset_until[online != was_online] = time + self._terms.recovery_time_s
+        self._cut_off_until[inputs.dispatch.cut_off] = time + self._terms.response_time_s
+        for sign, ders in relieving.items():
+            self._relieves_until[sign][ders] = time + self._terms.response_time_s
+        self._moves: dict[int, Moves] = {}
+
+    def moves(self, sign: int) -> Moves:
+        """`sign` is that of the power which is limited."""
+        if sign not in self._moves:
+            self._moves[sign] = self._work_out(sign)
+        return self._moves[sign]
+
+    def _work_out(self, sign: int) -> Moves:
+        claims, dispatch, q_var = self._others.claims, self._inputs.dispatch, self._inputs.drawn.imag
+        own_w = np.minimum(np.maximum(self._own_w, claims.least_w), claims.most_w)
+        inmost_w = np.minimum(
+            np.maximum(self._least_w() if sign > 0 else self._most_w(), claims.least_w), claims.most_w
+        )
+        if q_var.any():  # reactive power may have the first claim on an inverter
+            room_w = np.sqrt(np.maximum(self._rated_va**2 - q_var**2, 0))
+            own_w = np.clip(own_w, -room_w, room_w)
+            inmost_w = np.where(claims.gives_var, np.clip(inmost_w, -room_w, room_w), inmost_w)
+        outward_w, heading_w = sign * self._p_w, sign * dispatch.heading_w
+        slack_w = np.maximum(outward_w - sign * inmost_w, 0) * (self._active & ~dispatch.cut_off)
+        free = self._active & (self._cut_off_until < self._time)
+        unclaimed = {way: free & ~claims.moved[way] & (self._relieves_until[way] < self._time) for way in (-1, 1)}
+        counts = unclaimed[-sign] & (self._curtailable | (sign > 0))
+        return Moves(
+            outward_w,
+            sign * self._own_w - outward_w,
+            sign * self._willed_w,
+            np.maximum(-sign * self._willed_move_w, 0),
+            slack_w,
+            np.minimum(np.maximum(outward_w - heading_w, 0), slack_w),
+            self.rated_w * (self._upset_until > self._time),
+            np.maximum(sign * own_w - np.maximum(outward_w, heading_w), 0) * counts,
+            slack_w * counts,
+            np.maximum(outward_w - sign * own_w, 0) * (unclaimed[sign] & self._stores),
+            np.where(self._on_off, self._high_w, self._least_on_w) * (self._p_w == 0),
+        )
+
+    def _most_w(self) -> Floats:
+        """No heater need be switched on to take up power."""
+        return np.where(self._on_off, self._own_w, self._high_w)
+
+    def _least_w(self) -> Floats:
+        least_w = self._low_w.copy()
+        for fleet, span in self._fleets:
+            least_w[span] = np.maximum(least_w[span], self._owed_w(fleet))
+        return least_w
+
+    def _owed_w(self, fleet: ControlledFleet) -> Any:
+        """The least power that does not let the owners down."""
+        nameplate, state = fleet.nameplate, fleet.state
+        if "capacity_wh" in nameplate:
+            spare = np.maximum(state["soc"] - nameplate.get("reserve", 0) - _RESERVE_MARGIN, 0)
+            return -spare * nameplate["capacity_wh"] * nameplate["efficiency"] * (3600 / self._step_s)
+        in_need = np.zeros(fleet.count, dtype=bool)
+        if "cold_c" in nameplate:
+            in_need |= state["temperature_c"] < nameplate["cold_c"] + _COLD_MARGIN_C
+        if "departs" in state:
+            left_s = state["departs"] - self._time - self._step_s - _DEPARTURE_MARGIN_S
+            in_need |= state["needed_wh"] * 3600 > nameplate["max_p_w"] * left_s
+        return np.where(in_need, state["max_p_w"], -np.inf)
+
+    def _nameplate(self, name: str, lacking: float) -> Floats:
+        values = np.full(len(self.rated_w), lacking, dtype=float)
+        for fleet, span in self._fleets:
+            values[span] = fleet.nameplate.get(name, lacking)
+        return values
+
+    def _state(self, name: str) -> Floats:
+        values = np.zeros(len(self.rated_w))
+        for fleet, span in self._fleets:
+            values[span] = fleet.state[name]
+        return values

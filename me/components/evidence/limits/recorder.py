@@ -1,0 +1,115 @@
+"""The component that follows the limits through a run."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from me.arrays import Floats
+from me.components.component import Component, ComponentContext
+from me.components.evidence.limits.places import Key, PlaceFinder
+from me.components.evidence.limits.reach import Reach
+from me.components.evidence.limits.release import Release
+from me.components.evidence.limits.tally import Tally
+from me.components.evidence.limits.terms import LimitTerms
+from me.components.evidence.limits.watch import NO_LIMIT_W, Standing, Watch
+from me.services.service import Service
+
+SIDES = {-1: "export", 1: "import"}  # by the sign of the power that is limited
+_TABLES = ("limit_steps", "limit_totals")
+
+
+@dataclass
+class _Side:
+    """The limits on one side of some places."""
+
+    watch: Watch
+    release: Release
+    tallies: dict[str, Tally] = field(default_factory=dict)  # by tag
+    limits_w: dict[str, Floats] = field(default_factory=dict)  # of the services in force
+
+
+class LimitRecorder(Component):
+    """The recorder of `limit_steps` and `limit_totals`, on the terms of one check. With no limit in force it rests."""
+
+    measures = ()
+
+    def __init__(self, terms: LimitTerms) -> None:
+        self._terms, self._label = terms, terms.label
+        self._sides: dict[tuple[Key, int], _Side] = {}
+        self._forms: dict[str, tuple[Service, dict[int, Floats]]] = {}  # of the limits in force, by tag
+
+    def prepare(self, context: ComponentContext) -> None:
+        simulation = self._simulation = context.simulation
+        self._clock, self._journal, self._finder = context.clock, simulation.edm.study.journal, PlaceFinder(simulation)
+        self._reach: Reach | None = None
+        simulation.tables += [table for table in _TABLES if table not in simulation.tables]
+
+    def after_step(self, time: float) -> None:
+        in_force = [each for each in self._simulation.sensor.board.current.values() if each.begins <= time]
+        limits = [each for each in in_force if each.request.is_limit]
+        if not (limits or self._sides):
+            self._reach = None
+            return
+        reach = self._reach = self._reach or Reach(self._simulation, self._terms)
+        reach.note(time, (each for each in in_force if not each.request.is_limit), self._finder.at_max_loading())
+        self._take(limits, reach)
+        standings = {key: self._stand(side, reach) for key, side in self._sides.items()}
+        spare_w = {sign: self._spare_w(sign, standings, reach) for sign in {sign for _, sign in standings}}
+        for (key, sign), standing in standings.items():
+            side = self._sides[key, sign]
+            self._tally(time, side, standing, side.watch.total(spare_w[sign]), reach)
+            if not side.tallies:
+                del self._sides[key, sign]
+
+    def finish(self, time: float) -> None:
+        for side in self._sides.values():
+            for tag in list(side.tallies):
+                self._close(time, side, tag)
+
+    def _take(self, limits: list[Service], reach: Reach) -> None:
+        known, self._forms = self._forms, {}
+        for side in self._sides.values():
+            side.limits_w = {}
+        for service in limits:
+            tag, key = service.tag, self._finder.key(service)
+            is_known = tag in known and known[tag][0] is service
+            self._forms[tag] = known[tag] if is_known else (service, self._finder.limits_w(service))
+            for sign, limit_w in self._forms[tag][1].items():
+                places = self._finder.places(key)
+                if (key, sign) not in self._sides:
+                    watch = Watch(places, sign, reach.rated_w, self._terms, self._clock)
+                    self._sides[key, sign] = _Side(watch, Release(len(places.names), watch.steps))
+                side = self._sides[key, sign]
+                side.limits_w[tag] = limit_w
+                if tag not in side.tallies:
+                    side.tallies[tag] = Tally(places.names, self._clock.timestep_s)
+
+    def _stand(self, side: _Side, reach: Reach) -> Standing:
+        lowest_w = np.full(len(side.watch.places.names), NO_LIMIT_W)
+        for limit_w in side.limits_w.values():
+            np.minimum(lowest_w, limit_w, out=lowest_w)
+        return side.watch.step(lowest_w, reach.moves(side.watch.sign))
+
+    def _spare_w(self, sign: int, standings: dict[tuple[Key, int], Standing], reach: Reach) -> Floats:
+        """What each DER holds back that no limit above it needs: neither its customer's, nor that of any flow."""
+        moves = reach.moves(sign)
+        watches = [(self._sides[key].watch, standing) for key, standing in standings.items() if key[1] == sign]
+        spare_w = moves.held_w
+        for watch, standing in sorted(watches, key=lambda each: each[0].breadth) if spare_w.any() else ():
+            spare_w = watch.within_room(spare_w, standing, moves)
+        return spare_w
+
+    def _tally(self, time: float, side: _Side, standing: Standing, needless_w: Floats, reach: Reach) -> None:
+        watch, release = side.watch, side.release
+        unreleased = release.unreleased(standing, watch.total(reach.moves(watch.sign).outward_w), needless_w)
+        for tag, tally in list(side.tallies.items()):
+            tally.note_release(time, release.began, unreleased, needless_w)
+            if tag in side.limits_w:
+                if row := tally.add(time, side.limits_w[tag], standing, needless_w):
+                    self._journal.rows("limit_steps", [(time, self._label, tag, SIDES[watch.sign], *row)])
+            elif tally.idle_steps >= release.steps:
+                self._close(time, side, tag)
+
+    def _close(self, time: float, side: _Side, tag: str) -> None:
+        labels = time, self._label, tag, SIDES[side.watch.sign]
+        self._journal.rows("limit_totals", [(*labels, *row) for row in side.tallies.pop(tag).rows()])

@@ -1,0 +1,101 @@
+"""How some places stand against their limits in each step, whichever services set those."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from me.arrays import Flags, Floats
+from me.clock import Clock
+from me.components.evidence.limits.places import Places
+from me.components.evidence.limits.reach import Moves
+from me.components.evidence.limits.recent import RecentLowest
+from me.components.evidence.limits.terms import LimitTerms
+
+NO_LIMIT_W = 1e12  # finite, so that it can be subtracted
+_UNANSWERED = 2  # response times over the limit, after which DERs that have not moved have no excuse left
+_FORGIVEN = 0.1  # of each step within the limit, which is taken off that count
+
+
+class Standing(NamedTuple):
+    """For each place. Powers count outward, toward the limit."""
+
+    flow_w: Floats
+    limit_w: Floats  # the lowest in force
+    margin_w: Floats
+    unasked_w: Floats  # the flow with no command
+    inmost_w: Floats  # the least flow that commands could have given by now
+    can_act: Flags  # whether its DERs could have made a difference
+    is_new: Flags  # it has been under a limit for less than the response time
+    is_late: Flags  # it is over the limit by the DERMS's fault
+    room_w: Floats  # how much further out it could have been at every step of the last response time
+    held_w: Floats
+    holdable_w: Floats
+
+
+class Watch:
+    """The follower of the limits on one side of some places.
+
+    The pressure on a limit is how far the flow would be past it if the DERMS had left its commands as they were. A limit
+    that tightens, a load that drops and a sun that comes out all raise it. A place may be over its limit by as much as
+    the pressure has risen within the response time.
+    """
+
+    def __init__(self, places: Places, sign: int, rated_w: Floats, terms: LimitTerms, clock: Clock) -> None:
+        self.places, self.sign, self._terms = places, sign, terms
+        count, self._rated_w = len(places.names), places.ders @ rated_w
+        self.breadth = places.ders.nnz / max(count, 1)  # the DERs at each place
+        self.steps = clock.steps_in(float(terms.response_time_s))
+        self._lowest = RecentLowest(self.steps, np.full((3, count), [[-NO_LIMIT_W], [-NO_LIMIT_W], [NO_LIMIT_W]]))
+        self._unanswered, self._answered_w = np.zeros((2, count))
+        self._limit_w, self._margin_w = np.full(count, NO_LIMIT_W), terms.margin_w(np.zeros(count), self._rated_w)
+        self._by_der = places.ders.T.tocsr()
+        self._has_place = np.diff(self._by_der.indptr) > 0
+        self._place_of = np.zeros(len(rated_w), dtype=np.intp)
+        self._place_of[self._has_place] = self._by_der.indices
+
+    def step(self, limit_w: Floats, moves: Moves) -> Standing:
+        """`limit_w` is at most NO_LIMIT_W. Where a limit has ended, the margin stays as it was."""
+        if not np.array_equal(limit_w, self._limit_w):
+            margin_w = self._terms.margin_w(limit_w, self._rated_w)
+            self._limit_w, self._margin_w = limit_w, np.where(limit_w < NO_LIMIT_W, margin_w, self._margin_w)
+        total, margin_w, flow_w = self.total, self._margin_w, self.sign * self.places.read_w()
+        slack_w, ramping_w, unasked_w = total(moves.slack_w), total(moves.ramping_w), total(moves.unasked_w)
+        past_w = np.minimum(flow_w - limit_w, slack_w)  # the limit, or what is nearest to it and within reach
+        # The second is for a DERMS that lifts its commands while they are not needed.
+        pressure_w, unasked_pressure_w = past_w - total(moves.willed_w), past_w + unasked_w
+        lowest = self._lowest.add(np.array([pressure_w, unasked_pressure_w, -pressure_w]))
+        risen_w, fallen_w = np.maximum(pressure_w - lowest[0], unasked_pressure_w - lowest[1]), -lowest[2] - pressure_w
+
+        over_w = past_w - ramping_w - margin_w
+        excused_w = risen_w * self._is_answering(over_w > 0, total(moves.answer_w)) + total(moves.upset_w)
+        return Standing(
+            flow_w,
+            limit_w,
+            margin_w,
+            flow_w + unasked_w,
+            flow_w - slack_w + ramping_w,
+            slack_w + unasked_w > margin_w,
+            risen_w > NO_LIMIT_W / 2,
+            over_w > excused_w,
+            np.maximum(limit_w - flow_w - fallen_w + total(moves.opposed_w), 0),
+            total(moves.held_w),
+            total(moves.holdable_w),
+        )
+
+    def total(self, of_ders: Floats) -> Floats:
+        return np.asarray(self.places.ders @ of_ders)
+
+    def within_room(self, spare_w: Floats, standing: Standing, moves: Moves) -> Floats:
+        """Of what each DER might be let go by, the part for which these limits have room."""
+        room_w = np.nan_to_num(standing.room_w)
+        spare_w = np.where(self._has_place & (moves.least_step_w > room_w[self._place_of]), 0, spare_w)
+        share = np.minimum(room_w / np.maximum(self.total(spare_w), 1e-9), 1)
+        return np.where(self._has_place, spare_w * share[self._place_of], spare_w)
+
+    def _is_answering(self, is_over: Flags, answer_w: Floats) -> Flags:
+        """False where a place is over again and again, and its DERs do nothing about it."""
+        self._answered_w = (self._answered_w + answer_w) * (self._unanswered > 0)
+        self._unanswered[self._answered_w >= self._margin_w] = 0
+        self._answered_w *= self._unanswered > 0
+        self._unanswered = np.maximum(self._unanswered + np.where(is_over, 1, -_FORGIVEN), 0)
+        return self._unanswered <= _UNANSWERED * self.steps

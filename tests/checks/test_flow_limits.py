@@ -1,0 +1,75 @@
+"""Verdicts on flow limits. With no command, the homes along the street export 4.5, 4 and 3 kW."""
+
+import pytest
+from pytest import approx
+
+from tests.checks.homes import limit, street, verdict, wh
+
+BATTERIES = {"type": "batteries", "name": "bess", "customers": 1}
+
+
+def flow(**keys):
+    return limit("flow_limit", **keys)
+
+
+@pytest.mark.parametrize(
+    ("element", "export_w"), [(None, 11_500), ("line.trunk", 11_500), ("line.backward", 7000), ("transformer.tx", 3000)]
+)
+def test_a_flow_is_positive_toward_what_the_element_feeds_however_it_is_written(study, element, export_w):
+    found = verdict(study, "None", flow(element=element, min_p_w=-1000, max_p_w=1000))
+    assert not found.passed
+    assert f"below min_p_w at {element or 'the feeder head'} by up to" in found.reason
+    measured = found.figures["depth_w"], found.figures["outside_s"], found.figures["outside_wh"]
+    assert measured == approx((export_w - 1000, 50, wh(export_w - 1000, 50)), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("caps_w", "passes", "needless_w"),
+    [
+        ([5000, 2000, 2000], True, 0),
+        ([0, 2000, 2000], True, 0),
+        ([5000, 0, 0], False, 4000),
+        ([0, 5000, 5000], False, 0),
+    ],
+)
+def test_only_the_ders_below_the_element_count(study, caps_w, passes, needless_w):
+    found = verdict(study, f"cap(np.array({caps_w}))", flow(element="line.backward", min_p_w=-1000))
+    assert found.passed == passes
+    assert found.figures["needless_wh"] == approx(wh(needless_w, 60), abs=0.1)
+
+
+def test_a_group_that_cannot_keep_the_limit_must_do_what_it_can(study):
+    service, groups = flow(group="far", min_p_w=-1000), {"far": {"buses": ["c"]}}
+    done, half = (verdict(study, f"cap(np.array([5000, 5000, {w}]))", service, model__groups=groups) for w in (0, 2500))
+    assert (done.passed, half.passed) == (True, False)
+    assert (done.figures["beyond_reach_wh"], half.figures["depth_w"]) == approx((wh(5500, 60), 2500), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        ("draw(-1000)", "kept the limit"),
+        ("draw(-800)", "above max_p_w at the feeder head by up to 600"),
+        ("draw(-5000)", "held back far more than the limit needed"),
+        ("draw(-1000, t >= 10)", "did not let go"),
+    ],
+)
+def test_batteries_keep_an_upper_bound(study, answer, words):
+    assert words in verdict(study, answer, flow(max_p_w=500), der_sources=[BATTERIES]).reason
+
+
+def test_the_usual_tolerance_is_small_beside_the_ders_however_large_the_flow(study):
+    sources = [BATTERIES, *study.replay(mill=("a", {0: 1e6, 200: 1e6}))]
+    found = verdict(study, "None", flow(max_p_w=1e6), der_sources=sources)
+    assert not found.passed
+    assert found.figures["margin_w"] == approx(0.05 * 15_000)
+
+
+def test_curtailment_for_the_standing_order_on_loading_is_not_needless(study):
+    def needless_wh(max_loading):  # at 1 kW of PV, cedar draws 0.14 of the lines' rating
+        run = street(
+            study, "cap(np.array([5000, 5000, 3000]))", limit(limit_w=6000), grid_operator__max_loading=max_loading
+        )
+        return run.checks[0].figures["needless_wh"]
+
+    assert (needless_wh(0.6), needless_wh(1)) == approx((0, wh(2000, 60)), abs=0.01)

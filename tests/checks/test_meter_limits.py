@@ -1,0 +1,258 @@
+"""Verdicts on export and import limits. With no command, the three homes export 4.5, 4 and 3 kW."""
+
+import pytest
+from pytest import approx
+
+from tests.checks.homes import limit, street, sun, verdict, wh
+from tests.scenarios import START
+
+BATTERIES = {"type": "batteries", "name": "bess", "customers": 1}
+IMPORT = limit("import_limit", limit_w=800)  # which birch passes by 200 W, and cedar by 1.2 kW
+SHED = "draw(np.array([0, -200, -1200]))"
+
+
+def load_steps(*windows, scale=0):
+    return [{"type": "load_step", "time": time, "duration": span, "scale": scale} for time, span in windows]
+
+
+def test_a_limit_that_is_ignored_names_the_customers_and_says_how_far_how_long_and_how_much(study):
+    found = verdict(study, "None")
+    assert not found.passed
+    assert "3 of 3 customers exported 97.22 Wh too much: ash by up to 3 kW for 50 s (41.67 Wh), birch" in found.reason
+    expected = {"depth_w": 3000, "outside_s": 50, "outside_wh": wh(7000, 50), "excused_wh": wh(7000, 10)}
+    assert {name: found.figures[name] for name in expected} == approx(expected, rel=1e-3)
+    assert (found.figures["worst"], found.figures["failed_at"]) == (["ash", "birch", "cedar"], START + 20)
+
+
+def test_a_derms_that_follows_each_meter_curtails_only_what_is_needed(study):
+    found = verdict(study, "follow(1500)")
+    assert found.passed
+    assert (
+        "kept the limit. It bound at 3 of 3 customers, for up to 60 s. Nothing was held back needlessly" in found.reason
+    )
+    assert (found.figures["held_wh"], found.figures["tested_s"]) == approx((wh(7000, 60), 50), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("answer", "passes"),
+    [
+        ("follow(1500, 20 <= t < 70)", True),
+        ("follow(1500, 21 <= t < 70)", False),
+        ("follow(1540)", True),
+        ("follow(1500 * 1.09)", False),
+        ("follow(1500, on and t != 45)", False),  # between two measurements
+    ],
+)
+def test_each_step_after_the_response_time_must_be_within_the_tolerance(study, answer, passes):
+    assert verdict(study, answer).passed == passes
+
+
+def test_each_check_has_its_own_terms(study):
+    terms = ({"tolerance": 0.1}, {}, {"allowed_outside": 50})
+    run = street(
+        study, "follow(1500 * 1.09)", checks=[{"type": "service", "response_time": 10} | each for each in terms]
+    )
+    assert [each.passed for each in run.checks] == [True, False, True]
+
+
+@pytest.mark.parametrize(
+    ("limit_w", "answer", "needless_w", "share", "passes"),
+    [
+        (1500, "cap(1500)", 3500, 3500 / 8000, True),  # the homes' loads, of what the PV could have made
+        (1500, "cap(0)", 8000, 1, False),
+        (0, "cap(0)", 3500, 3500 / 6000, True),  # of 2 kW each
+        (4400, "cap(0)", 14_900, 1, False),
+    ],
+)
+def test_needless_curtailment_is_a_share_of_what_the_limit_left(study, limit_w, answer, needless_w, share, passes):
+    found = verdict(study, answer, limit(limit_w=limit_w))
+    assert found.passed == passes
+    assert found.figures["needless_wh"] == approx(wh(needless_w, 60), rel=1e-3)
+    assert found.figures["needless_curtailment"] == approx(share, rel=1e-3)
+
+
+def test_the_limit_on_needless_curtailment_can_be_set(study):
+    found = verdict(study, "cap(1500)", check={"max_needless_curtailment": 0.2})
+    assert not found.passed
+    assert "20% is allowed. 58.33 Wh (44%) was held back needlessly, most at cedar, birch, ash." in found.reason
+
+
+def test_curtailing_to_make_room_for_a_battery_is_needless(study):
+    answer = "me.Setpoints(p_w=np.array([0, 0, 0, -2000, -2500, -3500]) if on else np.append(own_w[:3], [0] * 3))"
+    found = verdict(study, answer, der_sources=[sun(study), BATTERIES])
+    assert not found.passed
+    assert found.figures["needless_wh"] == approx(wh(8000, 60), rel=1e-3)
+
+
+@pytest.mark.parametrize(("delay", "passes"), [(0, True), (9, True), (11, False)])
+def test_a_load_that_drops_gives_the_response_time_again(study, delay, passes):
+    found = verdict(study, "follow(1500)", delay=delay, disturbances=load_steps((30, 25)))
+    assert found.passed == passes
+    assert found.figures["needless_wh"] == approx(wh(3500, max(delay - 9, 0)), abs=0.01)
+
+
+def test_a_sun_that_comes_out_gives_the_response_time_again(study):
+    cloud = sun(study, shares={0: 1, 29: 1, 30: 0.3, 36: 0.3, 37: 1, 200: 1})
+    lifts_its_caps = "me.Setpoints(min_p_w=np.where(on & (own_w < -1500), p_w - meters - 1500, np.nan))"
+    found = verdict(study, lifts_its_caps, delay=5, der_sources=[cloud])
+    assert found.passed
+    assert found.figures["excused_wh"] == approx(wh(7000, 5), rel=1e-3)
+
+
+@pytest.mark.parametrize(("answer", "passes"), [("cap(np.array([2000, 2500, 3500]))", False), ("follow(1500)", True)])
+def test_a_restless_load_does_not_excuse_a_derms_that_never_reacts(study, answer, passes):
+    restless = load_steps(*((time, 4) for time in range(12, 70, 8)))
+    assert verdict(study, answer, delay=1, disturbances=restless).passed == passes
+
+
+def test_posting_a_limit_again_and_again_gives_no_new_response_time(study):
+    changes = [{"time": time, "limit_w": 1500 + 10 * (time % 2)} for time in range(11, 70)]
+    found = verdict(study, "None", limit(changes=changes))
+    assert found.figures["failed_at"] == START + 20
+    assert "with 59 changes" in found.reason
+    short = [limit(begins=time, duration=5) for time in range(10, 40, 5)]
+    assert [each.passed for each in street(study, "None", *short).checks] == [True, True, False, False, False, False]
+
+
+def test_only_the_customer_whose_limit_tightens_gets_the_time_again(study):
+    service = limit(changes=[{"time": 40, "limits_w": {"ash": 500}}])
+    found = verdict(study, "follow(np.array([1500 - 1000 * (t >= 50), 1500 + 1000 * (40 <= t < 45), 1500]))", service)
+    assert (found.figures["worst"], found.figures["outside_s"]) == (["birch"], 5)
+
+
+def test_the_lowest_of_two_limits_holds_and_the_higher_is_not_blamed_for_it(study):
+    both = limit(limit_w=2500), limit(limit_w=0)
+    assert [
+        each.passed for each in street(study, "follow(0)", *both, check={"max_needless_curtailment": 0}).checks
+    ] == [True] * 2
+    assert [each.passed for each in street(study, "follow(2500)", *both).checks] == [True, False]
+
+
+def test_a_group_limits_only_its_own_customers(study):
+    found = verdict(study, "None", limit(group="far"), model__groups={"far": {"buses": ["c"]}})
+    assert (found.figures["customers"], found.figures["worst"]) == (1, ["cedar"])
+
+
+def test_a_window_shorter_than_the_response_time_must_end_within_the_limit(study):
+    assert "at its last step ash, birch, cedar was still past it" in verdict(study, "None", limit(duration=5)).reason
+    assert verdict(study, "follow(1500, 14 <= t < 15)", limit(duration=5)).passed
+
+
+@pytest.mark.parametrize(
+    ("service", "answer", "words"),
+    [
+        (limit(), "follow(1500, 10 <= t < 80)", ""),
+        (limit(), "follow(1500, 10 <= t < 81)", "10 s after the limit ended, up to 3 kW was still held back at ash"),
+        (limit(cancelled=40), "follow(1500)", "after the limit ended"),
+        (limit(changes=[{"time": 50, "limit_w": 2500}]), "follow(1500)", "after the limit was raised, up to 1 kW"),
+        (limit(changes=[{"time": 50, "limit_w": 2500}]), "cap(1500 + 1000 * (t >= 60))", ""),
+    ],
+)
+def test_the_ders_must_be_let_go(study, service, answer, words):
+    found = verdict(study, answer, service)
+    assert found.passed == (not words)
+    assert words in found.reason
+
+
+def test_a_limit_that_never_binds_shows_nothing(study):
+    found = verdict(study, "None", limit(limit_w=6000))
+    assert (found.passed, found.figures["tested_s"], found.figures["bound_s"]) == (True, 0, 0)
+    assert "the limit never bound, so this shows nothing of the DERMS" in found.reason
+
+
+def test_pv_that_takes_no_commands_is_beyond_reach_but_a_battery_must_do_what_it_can(study):
+    roof = study.replay(roof=("customer.ash", {0: -5000, 200: -5000}))
+    found = verdict(study, "None", der_sources=roof)
+    assert (found.passed, found.figures["tested_s"]) == (True, 0)
+    assert "no DER could have helped to keep the limit, so this shows nothing of the DERMS. 50 Wh" in found.reason
+    sources = [*roof, BATTERIES | {"rated_w": 1000}]
+    idle, charging = (verdict(study, answer, der_sources=sources) for answer in ("None", "draw(1000)"))
+    assert (idle.passed, charging.passed) == (False, True)
+    assert (idle.figures["depth_w"], idle.figures["beyond_reach_wh"]) == approx((1000, wh(2000, 60)), rel=1e-3)
+    assert "kept the limit as far as the DERs could" in charging.reason
+
+
+@pytest.mark.parametrize(("soc", "answer", "passes"), [(0.5, SHED, True), (0.5, "None", False), (0.1, "None", True)])
+def test_a_battery_must_keep_an_import_limit_down_to_its_reserve(study, soc, answer, passes):
+    found = verdict(study, answer, IMPORT, der_sources=[BATTERIES | {"soc": soc}])
+    assert found.passed == passes
+    assert found.figures["beyond_reach_wh"] == approx(wh(1400, 60) * (soc == 0.1), rel=1e-3)
+
+
+def test_draining_batteries_is_needless_unless_the_derms_has_a_programme(study):
+    found = verdict(study, "draw(-5000)", IMPORT, der_sources=[BATTERIES])
+    assert not found.passed
+    assert found.figures["needless_wh"] == approx(wh(15_000 - 1100, 60), rel=1e-3)  # ash has 300 W to spare
+    assert verdict(study, "draw(-5000, True)", IMPORT, der_sources=[BATTERIES], baseline="before").passed
+
+
+def test_a_battery_that_ramps_is_judged_by_what_it_was_told(study):
+    found = verdict(study, SHED, IMPORT, der_sources=[BATTERIES | {"ramp_w_per_s": 30}])
+    assert found.passed
+    assert found.figures["beyond_reach_s"] == 38  # until 30 W a second is within 50 W of 1.2 kW
+
+
+@pytest.mark.parametrize(
+    ("temperature_c", "answer", "passes"), [(47, "None", False), (47, "draw(0)", True), (41, "None", True)]
+)
+def test_a_heater_must_be_switched_off_whole_unless_its_water_is_nearly_cold(study, temperature_c, answer, passes):
+    heaters = {"type": "water_heaters", "customers": 1, "temperature_c": temperature_c, "draw_l_per_day": 0}
+    found = verdict(
+        study, f"{answer} if on else me.Setpoints()", limit("import_limit", limit_w=4000), der_sources=[heaters]
+    )
+    assert (found.passed, found.figures["needless_wh"]) == (passes, 0)
+
+
+@pytest.mark.parametrize(("departure", "passes"), [("19:00", True), ("06:00", False)])
+def test_a_car_that_must_leave_soon_may_charge(study, departure, passes):
+    cars = {"type": "ev_chargers", "customers": 1, "arrival": "17:59", "departure": departure, "energy_wh": 7000}
+    assert verdict(study, "None", limit("import_limit", limit_w=4000), der_sources=[cars]).passed == passes
+
+
+def test_ders_that_are_offline_are_beyond_reach_and_get_time_when_they_come_back(study):
+    away = [{"type": "offline", "time": 30, "duration": 20, "ders": "bess"}]
+    found = verdict(
+        study, SHED.replace("))", "), on and not 30 <= t < 60)"), IMPORT, der_sources=[BATTERIES], disturbances=away
+    )
+    assert found.passed
+    assert found.figures["beyond_reach_wh"] == approx(wh(1400, 20), rel=1e-3)
+
+
+def test_an_outage_of_the_commands_link_excuses_the_derms_while_it_lasts(study):
+    def cut(*window):
+        return [{"path": "commands", "outage": {"windows": [list(window)]}}]
+
+    found = verdict(study, "follow(1500)", links=cut(0, 40))
+    assert found.passed
+    assert found.figures["beyond_reach_wh"] == approx(wh(7000, 30), rel=1e-3)
+    assert verdict(study, "follow(1500)", links=cut(60, 100)).passed  # it cannot let go
+    assert verdict(study, "None", links=cut(0, 40)).figures["failed_at"] == START + 50
+
+
+@pytest.mark.parametrize(
+    ("other", "needless_w"),
+    [
+        ({"type": "disconnect"}, 0),
+        ({"type": "generation_limit", "share": 0.2}, 3000),
+        ({"type": "power_change", "power_w": 15_000}, 0),
+        ({"type": "power_change", "power_w": -1000}, 8000),
+        ({"type": "flow_limit", "min_p_w": 1500}, 2000),
+    ],
+)
+def test_what_another_service_calls_for_is_not_needless(study, other, needless_w):
+    services = limit(name="mine"), other | {"group": "all", "begins": 10, "duration": 60}
+    keys = {"model__groups": {"all": {"below": "line.trunk"}}, "baseline": "before", "check": {"services": "mine"}}
+    assert verdict(study, "cap(0)", *services, **keys).figures["needless_wh"] == approx(wh(needless_w, 60), abs=0.1)
+
+
+def test_a_step_that_did_not_solve_cannot_be_judged(study):
+    found = verdict(
+        study, "None", limit(limit_w=1e9), der_sources=study.replay(huge=("c", {0: 0, 30: 1e12, 32: 0, 200: 0}))
+    )
+    assert not found.passed
+    assert "was not computed for 2 s" in found.reason
+
+
+def test_a_run_with_no_limit_records_none(study):
+    run = street(study, "None", {"type": "band", "max_p_w": 1e6}, checks=[], duration=3)
+    assert not {"limit_steps", "limit_totals"} & {*run.tables}
