@@ -38,7 +38,7 @@ with atheris.instrument_imports(include=["me"]):
     from me.derms.links.paths import CommandsPath
     from me.errors import InputError
     from me.files.clean_csv import NotClean
-    from me.files.dialect import SeriesDialect
+    from me.files.dialect import ColumnDialect, SeriesDialect
     from me.files.forecast import read_forecast
     from me.files.meter_data import MeterFile, read_meter_data
     from me.files.text import decode
@@ -49,6 +49,7 @@ with atheris.instrument_imports(include=["me"]):
     from me.grid_operator.rules import RULES
     from me.grid_operator.service_keys import REQUESTS
     from me.grid_operator.signal import SignalSettings, read_signal
+    from me.grid_operator.subjects import on_the_feeder
     from me.grid_operator.topology import GOTopologyProcessor
     from me.inputs.controls import ControlsInForce
     from me.inputs.flags import _parse_flag
@@ -64,6 +65,8 @@ with atheris.instrument_imports(include=["me"]):
     from me.model.opendss.circuit import Circuit
     from me.record.journal import Journal
     from me.record.run import Run
+    from me.record.site import SiteModel
+    from me.services.meter_limit import ExportLimit
     from me.services.service import Service
     from me.services.service_xml import posted_xml, read_schedule
     from me.studies import request as sweeps
@@ -185,6 +188,12 @@ def _post_and_amend(service):
         posted_xml([last := board.posted[service.tag]])
     stored = Service.from_json(json.loads(json.dumps(last.to_json())))
     assert (stored.withdrawn, len(stored.versions)) == (last.withdrawn, len(last.versions))
+
+
+def limits(path, dialect):
+    keys = {key: value for key, value in dialect.items() if key in vars(ColumnDialect())}
+    service = Service("service1", "", "", "", ExportLimit(path=path, **keys), CLOCK.start_time)
+    _post_and_amend(on_the_feeder(service, SiteModel(CLOCK, CIRCUIT.feeder, {}, {}, []), Findings()))
 
 
 def topology(path, _):
@@ -339,6 +348,18 @@ SEEDS = (
             "<services><s><service_type>Feeder Head Band</service_type><start_time>1570039200</start_time>"
             "<max_power>9</max_power><change><time>1</time><min_power>2</min_power><phase>a</phase></change>"
             "</s></services>",
+            "<services><s><service_type>voltvar</service_type><group_id>1</group_id><start_time>1570039200</start_time>"
+            "<CurveData><xvalue>0.9</xvalue><yvalue>1</yvalue></CurveData>"
+            "<CurveData><xvalue>1</xvalue><yvalue>0</yvalue></CurveData></s></services>",
+            "<services><s><service_type>Export Limit</service_type><start_time>1570039200</start_time>"
+            "<path>input</path>"
+            "<CustomerLimit><customer>a</customer><limit_w>1</limit_w></CustomerLimit><timezone>UTC</timezone>"
+            "<change><time>1</time><limit_w>2</limit_w></change></s></services>",
+        ],
+        limits: [
+            "time,customer,limit_w\n0,671,1500\n5,Load.611,0\n5,671,\n",
+            "Start,End,671_kw,611 (W)\n2019-10-02 18:00,2019-10-02 18:00:30,1.5,100\n",
+            "NMI;export limit (kW);import\n671;1,5;3\n",
         ],
         topology: [ROOT / "models/ieee13/topology.xml", '<t><group name="g">632, 671<bus>675.0</bus></group></t>'],
         request: [
@@ -360,6 +381,8 @@ SEEDS = (
             "grid_operator.services.1={type: band, phase: a, min_p_w: 1, slope_w_per_s: 2}",
             "grid_operator.services.0={type: power_change, group: 1, power_w: -5, begins: 1, notice: 1, cancelled: 3s,"
             " changes: [{time: 0.5, begins: 2}, {time: 2, power_w: 1, duration: 9}]}",
+            "grid_operator.services.0={type: volt_var, group: 1, curve: [[0.9, -1], [1.1, 1]]}\n"
+            "grid_operator.services.1={type: import_limit, limits_w: {a: 1}, limit_w: 0}",
             "checks.0={type: voltage}\ndisturbances.0.at=5s",
         ],
         commands: [
@@ -393,7 +416,7 @@ feederID <![CDATA[ &#10; <!DOCTYPE <!ENTITY xmlns:a= encoding= decimal= unit= <g
 count: timestep: true None var @a new edit more like= file= sngfile= action= cd compile set solve
 (kWh) (pu) MW percent Infinity NaN 1e999 [] {} rdf:about= urn:uuid: c:Terminal SERVICE
 Start End Hour Ending Duration meter channel export net cumulative kWh kVARh Units: Timezone PDT
-<change> </change> <cancelled> changes:
+customer limit_w <q_var> <share> <element> flow_limit disconnect <change> </change> <cancelled> changes:
 """.split()  # noqa: SIM905
 
 

@@ -139,6 +139,7 @@ class EDMCore:
                 summary.steps, summary.source_checksum = timekeeper.steps, simulation.inputs.checksum
                 summary.outcome = processor.outcome.figures()
                 log.close()
+                setup.output.record()
 
 
 def _record_early_end(folder: Path, summary: Summary, error: BaseException, report: bool) -> None:

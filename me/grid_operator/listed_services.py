@@ -44,7 +44,7 @@ def listed_service(part: Part[Request], new_tag: Callable[[], str], clock: Clock
     ]
     if keys.cancelled is not None:
         amendments.append(Amendment(clock.moment(keys.cancelled), None, listing.cancelled_place))
-    return replace(service, amendments=tuple(amendments))
+    return replace(service, amendments=tuple(amendments), place=part.place)
 
 
 def _changed(service: Service, part: Part[Request], clock: Clock) -> Service:

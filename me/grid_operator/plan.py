@@ -20,10 +20,10 @@ from me.grid_operator.rules.rule import Rule, ServiceArea
 from me.grid_operator.sensor import GOSensor
 from me.grid_operator.service_keys import REQUESTS
 from me.grid_operator.signal import SignalSettings, SignalTable, read_signal
+from me.grid_operator.subjects import on_the_feeder
 from me.model.locations import Groups, require_group
 from me.phrases import count, iso, quote, short_path, some
 from me.record.journal import Journal
-from me.services.band import Band
 from me.services.request import Request
 from me.services.service import Service
 from me.services.service_xml import read_schedule
@@ -75,20 +75,18 @@ def read_plan(
         with findings.collect():
             schedule = read_schedule(settings.schedule, findings, document.zone)
             _review_schedule(schedule, file, groups, clock, findings)
-            for service in schedule:
-                _check_phase(service, f"{file}: {service.tag}", area, findings)
     tags = free_tags(service.tag for service in schedule)
     requests = REQUESTS.build_all(settings.services, document, (_KEY, "services"), findings)
     for part in requests:
         with findings.collect():
             if clock:
                 schedule.append(listed_service(part, tags.__next__, clock, groups))
-                _check_phase(schedule[-1], f"{part.place}: this", area, findings)
-    for service in schedule:
+    for position, service in enumerate(schedule):
+        errors_before = len(findings.errors)
         review_amendments(service, clock, findings)
-        for _, form, place in service.amendments:
-            if form and form.request.keys().get("phase") != service.request.keys().get("phase"):
-                _check_phase(form, f"{place}: this change", area, findings)
+        with findings.collect():
+            if area and len(findings.errors) == errors_before:
+                schedule[position] = on_the_feeder(service, area.site, findings)
     signals = []
     for position, signal in enumerate(settings.signals):
         with findings.collect():
@@ -121,18 +119,17 @@ def check_output(settings: GridOperatorSettings, document: Document, findings: F
         findings.error(f"{document.place((_KEY, 'output'))}: {short_path(output)} {cause}. Name another file.")
 
 
-def _check_phase(service: Service, who: str, area: ServiceArea | None, findings: Findings) -> None:
-    if area and isinstance(band := service.request, Band) and band.phase not in (None, *area.site.feeder.head_phases):
-        hint = f"Choose from {', '.join(area.site.feeder.head_phases)}."
-        findings.error(f"{who} is for phase {band.phase}, which the feeder head lacks. {hint}")
-
-
 def _review_schedule(
     schedule: list[Service], file: str, groups: Groups | None, clock: Clock | None, findings: Findings
 ) -> None:
     """Warn of services that will be posted to no one, late, or never."""
     for service in schedule:
-        if groups is not None and service.request.about == "group" and service.group not in groups:
+        if (
+            groups is not None
+            and service.group
+            and service.request.about != "feeder_head"
+            and service.group not in groups
+        ):
             findings.warn(
                 f"{file}: {service.tag} is for {quote(service.group)}, which the scenario lacks. It is posted anyway."
             )

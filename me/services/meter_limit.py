@@ -1,19 +1,21 @@
 """Limits on what each customer exports or imports at its meter."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from math import inf
 from typing import Any, ClassVar
 
 import numpy as np
 
 from me.arrays import Floats
+from me.files.dialect import ColumnDialect
+from me.files.settings import InputPath
 from me.phrases import count, number, quote, watts
 from me.services.request import LARGEST, Request
 
 
-@dataclass(frozen=True)
-class MeterLimit(Request):
+@dataclass
+class MeterLimit(Request, ColumnDialect):
     """A limit at each customer's meter. Where a customer has several, the lowest holds.
 
     Limits that move are posted anew, as a change of the service.
@@ -25,10 +27,13 @@ class MeterLimit(Request):
     sign: ClassVar[int]  # of the power that it limits
 
     limit_w: float | None = None  # of each customer that `limits_w` does not name; None is no limit
-    limits_w: Mapping[str, float] | None = None  # by customer
+    limits_w: dict[str, float] | None = None  # by customer
+    path: InputPath | None = None  # a table, which the grid operator posts as `limits_w`
 
     def __post_init__(self) -> None:
-        if self.limit_w is None and self.limits_w is None:
+        if not self.path and (idle := [each.name for each in fields(ColumnDialect) if getattr(self, each.name)]):
+            raise ValueError(f"{idle[0]} says how a table is written, and this has no path. Remove it: limit_w is W.")
+        if self.limit_w is None and self.limits_w is None and not self.path:
             raise ValueError("this has no limit. Add limit_w, or a path to a table of limits by customer and time.")
         of_customers = self.limits_w or {}
         values = np.array([self.limit_w or 0, *of_customers.values()], dtype=float)
@@ -53,6 +58,9 @@ class MeterLimit(Request):
     def steady_after_s(self) -> float:
         return 0
 
+    def keys(self) -> dict[str, Any]:
+        return {"limit_w": self.limit_w, "limits_w": None if self.limits_w is None else self.limits_w.copy()}
+
     def describe(self) -> str:
         if not self.limits_w:
             limit = "no limit" if self.limit_w is None else f"at most {watts(self.limit_w)}"
@@ -63,7 +71,6 @@ class MeterLimit(Request):
         return f"at most {span} of {self.direction} at {count(len(self.limits_w), 'meter')}{rest}"
 
 
-@dataclass(frozen=True)
 class ExportLimit(MeterLimit):
     """The most that each customer may feed into the grid."""
 
@@ -71,7 +78,6 @@ class ExportLimit(MeterLimit):
     sign: ClassVar = -1
 
 
-@dataclass(frozen=True)
 class ImportLimit(MeterLimit):
     """The most that each customer may draw from the grid."""
 

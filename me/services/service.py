@@ -1,6 +1,6 @@
 """A service, from its posting to its record in the run folder."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from math import inf
@@ -59,6 +59,7 @@ class GOPostedService:
     history: tuple["GOPostedService", ...] = ()  # each posted form, once it has been changed or cancelled
     cancelled_at: float | None = None  # the step
     not_before: float = 0  # no earlier step was in the window of any form
+    place: str = field(default="", compare=False)  # where the input has it
 
     @cached_property
     def group(self) -> str:

@@ -3,7 +3,7 @@
 import copy
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -22,6 +22,7 @@ from me.services.band import Band
 from me.services.other import Other
 from me.services.power_change import PowerChange
 from me.services.service import ANOTHER_SERVICE, Amendment, Service
+from me.services.tabulated import Tabulated
 from me.services.xml_fields import (
     FIELDS,
     SECONDS,
@@ -33,9 +34,11 @@ from me.services.xml_fields import (
     read_values,
     request_of,
 )
+from me.services.xml_lists import LISTS, XMLList
 from me.services.xml_strays import holder_errors, wrapper_errors
 
 _WINDOW = ("interval_start", "interval_duration")
+_POINTS = LISTS["curve"].element.lower()  # these are posted as they were written
 _AMENDING = ("change", "cancelled")  # these are never posted
 _CANCELLED: Parsers = {"cancelled": parse_moment}
 # The elements that no change can have, each with its hint.
@@ -51,6 +54,9 @@ _IF_EMPTY = {
     "min_power": "the band has no lower bound",
     "max_power": "the band has no upper bound",
     "slope": "the band does not move",
+    "element": "the limit is for the feeder head",
+    "min_p_w": "the flow has no lower bound",
+    "max_p_w": "the flow has no upper bound",
 }
 
 
@@ -85,18 +91,26 @@ def _decimal_mark(root: Element, path: Path) -> DecimalMark | None:
                 child
                 for each, fields in ((each, fields_of(named_kind(each))) for each in root)
                 for holder in (each, *_changes_in(each))
-                for child in holder
-                if (name := name_of(child).lower()) in SECONDS or fields.get(name) is parse_number
+                for child in _numbers_in(holder, fields)
             )
             return evident_mark(value_of(child.text) for child in numbers)
     raise InputError(f'{place_of(path, root)}: decimal is neither "." nor ",". Write one of them.')
+
+
+def _numbers_in(holder: Element, fields: Parsers) -> Iterator[Element]:
+    for child in holder:
+        parse = fields.get(name := name_of(child).lower())
+        if isinstance(parse, XMLList):
+            yield from (inner for inner in child if name_of(inner).lower() in parse.parts[parse.is_named :])
+        elif name in SECONDS or parse is parse_number:
+            yield child
 
 
 def _hint(name: str, lacking: set[str]) -> str:
     if name.lower().endswith(UNIT_NAMES):
         return "Power is read as W."
     if name.lower() in ("min_power", "max_power"):
-        return f"A band needs the service_type {Band.service_type}."
+        return f"A band needs the service_type {Band.service_type}. A flow_limit has <min_p_w> and <max_p_w>."
     if name.lower() == "changes":
         return "Put each <change> directly in the service."
     if name.lower().startswith("cancel"):
@@ -132,7 +146,11 @@ def _service(tag: str, element: Element, file: ScheduleFile) -> Service:
     others = [child for child in element if name_of(child).lower() not in (*fields, *_AMENDING)]
     errors += holder_errors(element, [*fields, *_AMENDING], path, findings)
     errors += wrapper_errors(others, {*fields, *_AMENDING} - values.keys(), path)
-    required = ["start_time"] if kind and kind.about != "group" else ["group_id", "start_time"]
+    required = (
+        ["start_time"]
+        if kind and (kind.about == "feeder_head" or kind.group_is == "optional")
+        else ["group_id", "start_time"]
+    )
     errors += [f"{place} has no <{name}>. Add it." for name in required if name not in values]
     changes = []
     errors += _review_amending(element, path, findings)
@@ -143,13 +161,17 @@ def _service(tag: str, element: Element, file: ScheduleFile) -> Service:
     if errors:
         raise InputError(*errors[:MAX_ERRORS])
     extras = tuple(map(_carried, others))
+    points = tuple(_carried(child) for child in element if fields.get(name_of(child).lower()) is LISTS["curve"])
+    first_points = values.get(_POINTS)
 
     def form(values: dict[str, Any], findings: Findings, place: str) -> Service:
         request = request_of(kind, values, place, findings)
         service_type = request.service_type if isinstance(request, Band) else values.get("service_type", "")
         names = values.get("service_name", tag), service_type, values.get("group_id", "")
         rest = {name: values[name] for name in ("start_time", *_WINDOW, "price") if name in values}
-        return Service(tag, *names, request, **rest, extras=extras)
+        return Service(
+            tag, *names, request, **rest, extras=extras + points * (values.get(_POINTS) is first_points), place=place
+        )
 
     forms = [form(values, findings, place)]
     for changed, at in changes:
@@ -239,8 +261,12 @@ def posted_xml(services: Sequence[Service]) -> bytes:
         values |= {name: getattr(service, name) for name in FIELDS if name not in values}
         if service.cancelled_at is not None and service.ends is not None:
             values["interval_duration"] = round(service.ends - service.begins, 6)
-        names = service.request.xml_names
-        values |= {names.get(key, key): value for key, value in service.request.keys().items() if value is not None}
+        names, carried = service.request.xml_names, {name_of(child).lower() for child in children}
+        for key, value in service.request.keys().items():
+            if key not in LISTS or isinstance(service.request, Tabulated):
+                values |= {} if value is None else {names.get(key, key): value}
+            elif value and LISTS[key].element.lower() not in carried:
+                children += _entries(LISTS[key], value)
         for name, value in values.items():
             children.append(etree.Element(name))
             children[-1].text = _text(value)
@@ -248,6 +274,14 @@ def posted_xml(services: Sequence[Service]) -> bytes:
     if not services:
         root.text = "\n"
     return bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))
+
+
+def _entries(form: XMLList, value: Any) -> Iterator[Element]:
+    for entry in form.entries(value):
+        element = etree.Element(form.element)
+        for name, part in zip(form.parts, entry, strict=True):
+            etree.SubElement(element, name).text = _text(part)
+        yield element
 
 
 def _text(value: Any) -> str:

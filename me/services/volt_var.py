@@ -14,6 +14,7 @@ from me.services.request import Request
 class VoltVar(Request):
     """A request that each inverter of a group draws the reactive power that a curve gives for its own voltage."""
 
+    service_type = "voltvar"
     about = "ders"
     quantity = "q_var"
 

@@ -24,6 +24,19 @@ def test_the_examples_of_the_manual_run_together(study):
     assert (asked["group-1"], asked["group-2"]) == (-20e3, 15e3)
 
 
+def test_the_examples_of_a_curve_and_of_limits_say_what_the_manual_says(study):
+    examples = dict(re.findall(r"```(?:csv|xml) (\w+)\n(.*?)```", (ROOT / "docs/formats.md").read_text(), re.DOTALL))
+    limits = [
+        {"type": kind, "path": study.write("l.csv", examples["limits"])} for kind in ("export_limit", "import_limit")
+    ]
+    run = study.run(grid_operator={"schedule": study.write("s.xml", examples["kinds"]), "services": limits})
+    assert [each.request.keys() for each in run.services] == [
+        {"curve": [[0.92, -0.44], [1.08, 0.44]]},
+        {"limit_w": None, "limits_w": {"671": 1500}},
+        {"limit_w": None, "limits_w": {"671": 10_000}},
+    ]
+
+
 def test_the_example_of_meter_data_draws_what_its_page_says(study):
     page = (ROOT / "docs/meter-data.md").read_text()
     study.write("ami.csv", re.search(r"```csv ami\n(.*?)```", page, re.DOTALL)[1])

@@ -86,7 +86,7 @@ def test_with_no_band_posted_the_check_fails(study):
         ({"max_power": 1, "phase": "D"}, 'service1: "D" is not a phase.'),
         (
             {"max_power": 1, "phase": "s1"},
-            "service1 is for phase s1, which the feeder head lacks. Choose from A, B, C.",
+            "line 1: service1: this is for phase s1, which the feeder head lacks. Choose from A, B, C.",
         ),
         ({"max_power": 1, "ramp": 5}, "has no <ramp>. Remove it, and use <phase>, <min_power>, <max_power>, <slope>."),
     ],

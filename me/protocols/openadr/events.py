@@ -9,10 +9,15 @@ from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
 
 from me.derms.views import ServiceView
+from me.model.customers import PREFIX
 from me.phrases import printable
 from me.services.band import Band
+from me.services.flow_limit import FlowLimit
+from me.services.generation_limit import GenerationLimit
+from me.services.meter_limit import MeterLimit
 from me.services.other import Other
 from me.services.power_change import PowerChange
+from me.services.volt_var import VoltVar
 
 _MARKET = "urn:modeling-environment:services"
 _MOST_INTERVALS = 60
@@ -91,9 +96,21 @@ class _Signals:
     def all(self) -> list[dict[str, Any]]:
         service, request = self._service, self._service.request
         if isinstance(request, Other) and (value := request.power) is not None:
-            signals = [self._signal("other", "x-OTHER", "level", lambda _: value) | {"measurement": None}]
+            signals = [self._level("other", "x-OTHER", value)]
         elif isinstance(request, PowerChange | Other):
             signals = [self._signal("power", "LOAD_DISPATCH", "delta", self._change_w)]
+        elif isinstance(request, GenerationLimit):
+            signals = [self._level("share", "x-GENERATION_LIMIT", request.share)]
+        elif isinstance(request, VoltVar):
+            signals = [
+                self._level(f"{name}{n}", f"x-VOLT_VAR_{name.upper()}", value)
+                for n, point in enumerate(request.curve, 1)
+                for name, value in zip("vq", point, strict=True)
+            ]
+        elif isinstance(request, MeterLimit):
+            rest = {"limit": _NO_BOUND if request.limit_w is None else request.limit_w}
+            limits_w = rest | {text(PREFIX + name): limit_w for name, limit_w in (request.limits_w or {}).items()}
+            signals = [self._level(name, f"x-{request.kind.upper()}", w, True) for name, w in limits_w.items()]
         else:
             signals = [signal for side in range(2) for signal in self._bound(side)]
         if service.price:
@@ -101,6 +118,10 @@ class _Signals:
             price = self._signal("price", "ELECTRICITY_PRICE", "price", lambda _: per_kwh, moves=False)
             signals.append(price | {"measurement": None})
         return signals
+
+    def _level(self, signal_id: str, name: str, value: float, has_unit: bool = False) -> dict[str, Any]:
+        signal = self._signal(signal_id, name, "level", lambda _: value)
+        return signal if has_unit else signal | {"measurement": None}
 
     def _change_w(self, elapsed_s: float) -> float:
         return float(self._service.request.bounds(elapsed_s)[0]) if self._service.power_w else 0
@@ -146,7 +167,9 @@ def _target(service: ServiceView) -> dict[str, str]:
     if (request := service.request).about == "feeder_head":
         phase = request.phase if isinstance(request, Band) else None
         return {"resource_id": f"feeder-head.{phase}" if phase else "feeder-head"}
-    return {"group_id": text(service.group)}
+    if isinstance(request, FlowLimit):
+        return {"resource_id": text(request.element or "feeder-head")}
+    return {"group_id": text(service.group)} if service.group else {"resource_id": "feeder"}
 
 
 def _duration(seconds: int) -> str:

@@ -189,6 +189,32 @@ def test_a_users_kind_of_service_is_a_signal_for_each_bound_that_it_has(study):
     play(study, script, OPENADR, **scheduled(study, "", 4) | {"grid_operator": services})
 
 
+def test_limits_and_curves_keep_their_own_units(study):
+    def script(puppet):
+        client = Client(puppet)
+        client.register()
+        sent = [
+            (event["targets"], {each["signal_id"]: values(each)[0][1] for each in event["event_signals"]})
+            for event in client.poll()
+        ]
+        assert sent == [
+            ([{"resource_id": "feeder"}], {"limit": 1500, "customer.671": 0}),
+            ([{"group_id": "group-1"}], {"share": 0.25}),
+            ([{"group_id": "group-1"}], {"v1": 0.75, "q1": -0.5, "v2": 1.25, "q2": 0.5}),
+            ([{"resource_id": "line.632633"}], {"max": 9000}),
+        ]
+        assert client.body.count(b"RealPower") == 3
+        yield
+
+    services = [
+        {"type": "export_limit", "limit_w": 1500, "limits_w": {"671": 0}},
+        {"type": "generation_limit", "group": "group-1", "share": 0.25},
+        {"type": "volt_var", "group": "group-1", "curve": [[0.75, -0.5], [1.25, 0.5]]},
+        {"type": "flow_limit", "element": "632633", "max_p_w": 9000},
+    ]
+    play(study, script, OPENADR, model__topology=IEEE13 / "topology.xml", grid_operator={"services": services})
+
+
 def test_a_band_is_two_bounds_on_a_phase_of_the_feeder_head(study):
     def script(puppet):
         client = Client(puppet)
