@@ -201,7 +201,7 @@ def test_limits_and_curves_keep_their_own_units(study):
             ([{"resource_id": "feeder"}], {"limit": 1500, "customer.671": 0}),
             ([{"group_id": "group-1"}], {"share": 0.25}),
             ([{"group_id": "group-1"}], {"v1": 0.75, "q1": -0.5, "v2": 1.25, "q2": 0.5}),
-            ([{"resource_id": "line.632633"}], {"max": 9000}),
+            ([{"resource_id": "line.632-633"}], {"max": 9000}),
         ]
         assert client.body.count(b"RealPower") == 3
         yield
@@ -210,7 +210,7 @@ def test_limits_and_curves_keep_their_own_units(study):
         {"type": "export_limit", "limit_w": 1500, "limits_w": {"671": 0}},
         {"type": "generation_limit", "group": "group-1", "share": 0.25},
         {"type": "volt_var", "group": "group-1", "curve": [[0.75, -0.5], [1.25, 0.5]]},
-        {"type": "flow_limit", "element": "632633", "max_p_w": 9000},
+        {"type": "flow_limit", "element": "632-633", "max_p_w": 9000},
     ]
     play(study, script, OPENADR, model__topology=IEEE13 / "topology.xml", grid_operator={"services": services})
 
