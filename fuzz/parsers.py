@@ -349,6 +349,7 @@ SEEDS = (
         scenario: [
             ROOT / "config/acceptance/overvoltage.yaml",
             "links:\n- {path: commands, delay: [1s, 8s], drop: 0.1, outage: {windows: [[2min, 3min]]}}\n"
+            "- {path: elements, noise: 0.01, noise_w: 20, bias: [-0.02, 0.02]}\n"
             "- {path: telemetry, delay: {distribution: lognormal, mean: 2s, sd: 1s}}",
             "model: &m {feeder: input, loads: {zip: [0, 1, 0]}}\nsimulation:\n  start_time: 2019-10-02T18:00:00Z\n"
             "  duration: 1h 3min\n  pace: 10x\n  file: input\nder_sources:\n- {<<: *m, count: 3}\n"

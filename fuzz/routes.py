@@ -26,6 +26,7 @@ from me.hosting.sockets import free_port
 
 FEEDER = Path(__file__).parent.parent / "models" / "ieee13" / "ieee13.dss"
 IDS = ["bess-1", "BESS-2", "pv-1", "ev-1", "wh-1", "far", "DER1"]
+ELEMENTS = ["line.632-633", "671-692", "Transformer.REG_A"]
 CHECKS = [
     not_a_server_error,
     checks.status_code_conformance,
@@ -52,6 +53,7 @@ def start_run(folder):
         ],
         "grid_operator": {"market": {"prices": "prices.csv"}},
         "derms": {"type": "http", "timeout": "1h"},
+        "links": [{"path": "elements", "delay": [0, 3], "drop": 0.5, "noise": 0.1}],
     }
     (folder / "prices.csv").write_text("Time (h),price_per_mwh\n0,40\n720,50\n")
     (folder / "fuzz.yaml").write_text(json.dumps(scenario))
@@ -65,6 +67,8 @@ def aim_at_real_ders(case, der, power, heater_body):
         case.path_parameters["id"], case.body = der, power
     elif case.path == "/der":
         case.query, case.body = {"heater": "DER1_Bus632"}, heater_body
+    elif case.path == "/v1/below":
+        case.query = {"element": ELEMENTS[len(heater_body) % len(ELEMENTS)]}
     elif case.path == "/v1/bid" and isinstance(case.body, dict):
         case.body |= {"begins": 1570039200 + 300 * len(heater_body), "demand_w": list(power.values())}
     elif isinstance(case.body, dict) and isinstance(case.body.get("commands"), dict):
@@ -82,7 +86,7 @@ def fuzz(operation, mode, answers):
         response = case.call_and_validate(checks=CHECKS, timeout=HANG_S, allow_redirects=False)
         answers[operation.label, response.status_code] += 1
 
-    if mode is schemathesis.GenerationMode.POSITIVE or operation.body:  # a route with no input has no wrong input
+    if mode is schemathesis.GenerationMode.POSITIVE or operation.body or operation.query:  # or it has no wrong input
         call()
 
 

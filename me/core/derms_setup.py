@@ -144,7 +144,7 @@ def session_of(
     site, sensor, inputs, study = simulation.site, simulation.sensor, simulation.inputs, simulation.edm.study
     served = list(dict.fromkeys([*site.groups, *sensor.scheduled_groups]))
     own_paths = [name.lower() for name in derms.instance.own_links]
-    ends = Ends(site, inputs.identification.controllable, served, own_paths, sensor.board, whole)
+    ends = Ends(site, inputs.identification.controllable, served, own_paths, sensor.board, whole, study.circuit)
     config, document, findings = scenario.config, scenario.document, study.journal.findings
     plan = plan_network(config.links, derms.instance.paths, ends, config.simulation.seed, document, findings)
     folder = Path(derms.settings.get("program_folder") or _folder_of(scenario))

@@ -35,7 +35,7 @@ class ElementObserver:
     def views(self) -> dict[str, ElementView]:
         return {
             name: ElementView(
-                bus=each.ends[0],
+                bus=each.bus,
                 feeds=list(each.feeds),
                 phases=list(each.phases),
                 rating_a=_or_none(each.rating_a),

@@ -99,6 +99,8 @@ class PacketLine:
     def _measured_w(self, drawn_w: float | None) -> float | None:
         """The newest measurement that arrives in this step."""
         rows = np.array([] if drawn_w is None or math.isnan(drawn_w) else [drawn_w])
+        if len(rows):
+            rows = link.as_read(self._meter, rows[:, None], self._time, True)[:, 0]
         offered = link.Messages(np.zeros(len(rows), np.intp), np.full(len(rows), self._time), rows)
         arrived = [each.values[-1] for each in link.through(self._meter, self._step, [offered]) if len(each.values)]
         return float(arrived[-1]) if arrived else None

@@ -38,7 +38,7 @@ class CustomerReadings(NamedTuple):
 class ElementReadings(NamedTuple):
     """The flows through the lines and transformers."""
 
-    time: float  # of the newest
+    time: float  # of the latest measurement
     flows: Callable[[], Floats]  # worked out only if the DERMS looks: W, var and loading in a row for each element
     times: Floats | None = None  # of each element; None if all are of `time`
 

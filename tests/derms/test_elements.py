@@ -230,10 +230,12 @@ def test_a_back_end_that_measures_only_some_branches_leaves_the_other_elements_o
 
 def test_nothing_is_worked_out_for_a_derms_that_does_not_look(study, monkeypatch):
     for owner, name in ((element_observer, "Elements"), (flows, "_totals"), (Meters, "branches")):
-        monkeypatch.setattr(owner, name, None)
+        monkeypatch.setattr(owner, name, lambda *_: 1 / 0)
     looks = "[o.ders, o.voltages, o.customers, o.ages_s, site.max_loading, 'elements' in o] and None"
-    links = [{"path": "measurements", "delay": 1}]
-    assert study.run(derms=scripted(study, looks), links=links, log__tables=["voltages"]).passed
+    links = [{"path": "elements", "delay": [1, 3], "drop": 0.2, "noise": 0.01, "phase": "A", "group": 1}]
+    keys = {"model__topology": IEEE13 / "topology.xml", "links": links, "log__tables": ["voltages"]}
+    assert study.run(derms=scripted(study, looks), **keys).passed
+    assert "ZeroDivisionError" in study.run(derms=scripted(study, "o.elements and None"), **keys).checks[0].reason
 
 
 def test_an_unknown_element_is_named_with_the_nearest(study):
@@ -250,3 +252,9 @@ def test_the_standing_order_reaches_the_derms_and_the_run_folder(study, share):
 @pytest.mark.parametrize("share", [0, -1, 90])
 def test_a_standing_order_that_is_no_share_is_refused(study, share):
     assert "grid_operator.max_loading" in study.input_error(grid_operator={"max_loading": share})
+
+
+def test_a_feeder_of_one_bus_has_no_elements(study):
+    feeder = study.write("bus.dss", "New Circuit.c bus1=b basekv=12.47\nNew Load.l bus1=b kv=12.47 kw=1")
+    _, site, seen = watched(study, model__feeder=feeder)
+    assert site["elements"] == seen[1]["elements"] == {} and seen[1]["element_p_w"].shape == (0,)

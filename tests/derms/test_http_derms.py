@@ -12,9 +12,10 @@ import psutil
 import pytest
 
 import me
+from me.derms import element_observer
 from me.derms.http import schemas
 from me.hosting.sockets import free_port
-from tests.scenarios import ME, ROOT, START, closed_loop, events, powers, scripted
+from tests.scenarios import ME, ROOT, START, at, closed_loop, events, powers, scripted
 
 PRELUDE = """
 import json, os, subprocess, sys, time, urllib.request
@@ -331,3 +332,27 @@ def test_python_is_the_one_that_runs_me_whatever_the_path_has(study, monkeypatch
     assert study.run(der_sources=FLEETS, derms=derms).passed
     by_its_path = study.run(der_sources=FLEETS, derms=derms | {"command": ["bin/python"]})
     assert "exit code 3" in by_its_path.checks[0].reason
+
+
+@pytest.mark.long
+def test_a_client_gets_the_elements_only_if_it_names_them_and_then_only_what_it_names(study, monkeypatch):
+    made, make = [], element_observer.Elements
+    monkeypatch.setattr(element_observer, "Elements", lambda feeder: made.append(feeder) or make(feeder))
+    with joined(study, links=[{"path": "elements", "drop": 0.5}, {"path": "telemetry"}]) as call:
+        usual = call("POST", "/v1/step", {})[1]
+        assert "elements" not in {*call("GET", "/v1/site")[1], *usual, *usual["ages_s"]} and not made
+        status, problem = call("POST", "/v1/step?keys=element", {})
+        assert (status, problem["detail"]) == (422, 'keys: there is no key "element". Did you mean "elements"?')
+        chosen = call("GET", "/v1/observation?keys=elements,ages_s&keys=ders")[1]
+        assert list(chosen) == ["time", "done", "ders", "elements", "ages_s"]
+        assert (chosen["time"], chosen["ders"]) == (START + 1, usual["ders"])
+        assert call("POST", "/v1/step?keys=", {})[1] == {"time": START + 2, "done": False}
+        site = call("GET", "/v1/site?keys=elements")[1]
+        assert call("GET", "/v1/below?element=Line.632-633") == (200, {"buses": ["633", "634"]})
+        assert [call("GET", f"/v1/below{query}")[0] for query in ("", "?element=nowhere")] == [422, 422]
+    assert (list(site), site["elements"]["line.632-633"]["feeds"], len(made)) == (["elements"], ["633"], 1)
+    assert set(chosen["ages_s"]["elements"]) == set(chosen["elements"]) < set(site["elements"])
+    true_w = at(call.run.branches, 0).groupby("element", observed=True).p_w.sum()
+    assert {name: each["p_w"] for name, each in chosen["elements"].items()} == pytest.approx(
+        true_w[list(chosen["elements"])].to_dict(), abs=1
+    )

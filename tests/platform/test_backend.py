@@ -19,6 +19,7 @@ from me.model.cim.export import export_cim
 from me.platform import loading
 from me.record.export import export_csv
 from me.record.run import Run
+from tests.derms.test_elements import watched
 from tests.platform.stand_ins import is_measurement, last, log_of
 from tests.scenarios import IEEE13, START, TWO_BUSES, at, events, head_power, powers
 
@@ -276,3 +277,13 @@ def test_the_feeders_own_ders_cannot_be_taken_over(study, serve, reference):
     feeder = reference / "feeders/ieee13/IEEE13_CDPSM.dss"
     error = study.input_error(edm=serve(feeder=feeder).edm, model__feeder=feeder, der_sources=[{"type": "feeder_ders"}])
     assert "cannot take over pvsystem.school" in error and "embedded back end" in error
+
+
+def test_a_derms_sees_the_elements_as_on_the_embedded_engine(study, service):
+    keys = {"simulation__duration": 10, "log__tables": ["voltages"]}
+    (_, site, seen), (_, embedded_site, embedded) = watched(study, edm=service.edm, **keys), watched(study, **keys)
+    assert site["elements"] == embedded_site["elements"]
+    measured, true = seen[-1]["elements"], embedded[-1]["elements"]
+    assert {name for name in true if name.startswith("line.")} <= set(measured)
+    for name, flow in measured.items():
+        assert flow == pytest.approx(true[name], rel=1e-3, abs=1e-3)

@@ -35,7 +35,7 @@ _PROBLEMS = {
     413: "The body is too large.",
     422: "The body or the query has the wrong form.",
 }
-_SITE_KEYS, _OBSERVATION_KEYS = Keys(views.Site), Keys(views.Observation, always=("time", "done"))
+_SITE_KEYS, _OBSERVATION_KEYS = Keys(views.Site), Keys(views.Observation, schemas.ALWAYS_OBSERVED)
 _ELEMENT = {
     "parameters": [
         {

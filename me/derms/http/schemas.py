@@ -42,14 +42,24 @@ def _in_json(annotation: Any) -> Any:
     return _model_of(annotation) if issubclass(annotation, Record | Lazy) else annotation
 
 
-Site, LinearModel = _model_of(views.Site), _model_of(views.LinearModel)
+LinearModel = _model_of(views.LinearModel)
 Command = _model_of(ControlFields, "Command")
 Report = create_model("Report", **dict.fromkeys(fields_of(PowerFields), (float | None, None)))  # type: ignore[call-overload]
-Observation = create_model(
-    "Observation",
-    __base__=_model_of(views.Observation),
-    refused=(dict[str, str] | None, Field(None, description="Why commands of this request were refused, if any were.")),
-)
+ALWAYS_OBSERVED = ("time", "done")
+
+
+class Site(_model_of(views.Site)):  # type: ignore[misc]
+    """What a DERMS is told once. It has every key but elements, unless the parameter keys names others."""
+
+    model_config = ConfigDict(json_schema_extra={"required": []})
+
+
+class Observation(_model_of(views.Observation)):  # type: ignore[misc]
+    """What a DERMS is told at each step. It has every key but elements, unless the parameter keys names others."""
+
+    model_config = ConfigDict(json_schema_extra={"required": list(ALWAYS_OBSERVED)})
+
+    refused: dict[str, str] | None = Field(None, description="Why commands of this request were refused, if any were.")
 
 
 class Commands(BaseModel):
@@ -63,7 +73,7 @@ class Commands(BaseModel):
 class Below(BaseModel):
     """What an element feeds."""
 
-    buses: list[str] = Field(description="None if the element is open, has no supply or is in a loop.")
+    buses: list[str] = Field(description="Empty if the element is open, has no supply or is in a loop.")
 
 
 class Log(BaseModel):

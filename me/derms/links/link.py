@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from me.arrays import Flags, Floats, Indices
 from me.clock import Clock
+from me.derms.links.noise import Noise
 from me.derms.links.settings import Distribution, LinkSettings
 from me.record.tables import MEASURED
 
@@ -27,6 +28,10 @@ class Messages(NamedTuple):
         return Messages(self.channels[which], self.stamps[which], self.values[which])
 
 
+def on_all_channels(values: NDArray[Any], stamp: float) -> Messages:
+    return Messages(np.arange(len(values)), np.full(len(values), stamp, dtype=float), values)
+
+
 class Link:
     """An entry of the scenario's `links`, at work on the channels that it covers.
 
@@ -37,7 +42,7 @@ class Link:
     NO_TRAFFIC = tuple(math.nan if column == "delay_s" else 0 for column in MEASURED["links"].values)
 
     def __init__(
-        self, settings: LinkSettings, covered: Flags, clock: Clock, stream: Callable[[str], np.random.Generator]
+        self, settings: LinkSettings, covered: Flags, clock: Clock, stream: Callable[..., np.random.Generator]
     ) -> None:
         self._settings, self._covered, self._clock = settings, covered, clock
         self._drops, self._delays, self._failures = map(stream, ("drop", "delay", "outage"))
@@ -48,6 +53,7 @@ class Link:
         self._counts: Counter[str] = Counter()
         self._delay_steps = 0
         self.was_used = False
+        self.noise = Noise(settings, covered, clock.start_time, stream) if settings.noise_keys else None
 
     def carry(self, step: int, offered: Sequence[Messages]) -> list[Messages]:
         """What arrives in this step, in the order in which it was sent. Other channels' messages pass at once."""
@@ -142,6 +148,17 @@ def through(links: Sequence[Link], step: int, messages: Sequence[Messages]) -> S
     for link in links:
         messages = link.carry(step, messages)
     return messages
+
+
+def has_noise(links: Sequence[Link]) -> bool:
+    return any(link.noise for link in links)
+
+
+def as_read(links: Sequence[Link], readings: Floats, time: float, are_powers: ArrayLike) -> Floats:
+    """With the noise and bias of each of a path's links."""
+    for noise in (link.noise for link in links if link.noise):
+        readings = noise.added_to(readings, time, are_powers)
+    return readings
 
 
 class Receiver:

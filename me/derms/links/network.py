@@ -7,17 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from me.arrays import Floats, Indices
-from me.derms.links.channels import Ends, PlannedLink, plan_link
+from me.derms.links.channels import Ends, PlannedLink, noise_refused, plan_link
 from me.derms.links.link import Link
-from me.derms.links.paths import (
-    CommandsPath,
-    CustomersPath,
-    MeasurementsPath,
-    OwnPath,
-    PricesPath,
-    ServicesPath,
-    TelemetryPath,
-)
+from me.derms.links.measured_paths import CustomersPath, ElementsPath, MeasurementsPath, TelemetryPath
+from me.derms.links.paths import CommandsPath, OwnPath, PricesPath, ServicesPath
 from me.derms.links.settings import PATHS, LinkSettings
 from me.derms.snapshot import Snapshot
 from me.errors import InputError
@@ -66,8 +59,8 @@ class Network:
         self._links: dict[int, Link] = {}  # by position in the scenario
         self._own: dict[str, OwnPath] = {}
         self._known_services, self._bypassed = output.services, False
-        services, measurements, telemetry, commands, prices = map(self._open, PATHS[:5])
-        customers = self._open("customers") if plan.ends.carries_customers else []
+        opened = ([] if plan.ends.is_own(path) else self._open(path) for path in PATHS)
+        services, measurements, telemetry, commands, prices, customers, elements = opened
         sizes = len(site.feeder.nodes), len(site.feeder.head_phases)
         self._services = ServicesPath(services, plan.ends.served_groups) if services else None
         self._measurements = MeasurementsPath(measurements, *sizes) if measurements else None
@@ -75,6 +68,7 @@ class Network:
         self._commands = CommandsPath(commands, len(site.ders)) if commands else None
         self._prices = PricesPath(prices) if prices else None
         self._customers = CustomersPath(customers) if customers else None
+        self._elements = ElementsPath(elements, len(site.feeder.elements)) if elements else None
 
     def to_derms(self, time: float, snapshot: Snapshot) -> Snapshot:
         if self._services:
@@ -91,6 +85,8 @@ class Network:
             snapshot = snapshot._replace(prices=self._prices.carry(self._step, time, snapshot.prices))
         if self._customers:
             snapshot = snapshot._replace(customers=self._customers.carry(self._step, time, snapshot.customers))
+        if self._elements:
+            snapshot = snapshot._replace(elements=self._elements.carry(self._step, snapshot.elements))
         return snapshot
 
     def from_derms(self, time: float, sent: Sequence[Controls]) -> Sequence[Controls]:
@@ -119,6 +115,10 @@ class Network:
 
     def open_for_packets(self, ders: Indices) -> tuple[list[Link], list[Link], list[Link]]:
         """Give three paths over to a packetized fleet: for its messages, for their answers, and for its power."""
+        for each in (
+            each for each in self._plan.links if each.settings.path == "telemetry" and each.settings.noise_keys
+        ):
+            raise noise_refused(each.settings, each.place, "here telemetry carries only requests for packets")
         self._bypassed = self._commands is not None
         self._telemetry = self._commands = self._measurements = None
         head = np.array([len(self._plan.ends.site.feeder.nodes)])  # the channel of its first phase

@@ -1,23 +1,17 @@
 """What crosses each path: how it is cut into channels, and what the far end makes of that which arrives."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from me.arrays import EMPTY, Flags, Floats
+from me.arrays import Flags, Floats
 from me.clock import Clock
-from me.derms.links.link import Link, Messages, Receiver, through
-from me.derms.snapshot import CustomerReadings, Readings, Telemetry
+from me.derms.links.link import Link, Messages, Receiver, on_all_channels, through
 from me.grid_operator.board import PriceForecast
 from me.inputs.controls import COLUMNS, Controls, ranks
 from me.services.service import Service
-
-
-def _on_all_channels(values: np.ndarray, stamp: float) -> Messages:
-    return Messages(np.arange(len(values)), np.full(len(values), stamp, dtype=float), values)
 
 
 class ServicesPath:
@@ -33,7 +27,7 @@ class ServicesPath:
         """All that the DERMS knows to have been posted, in the order of posting."""
         if posted is not self._posted:
             self._posted, self._by_group = posted, self._grouped(posted)
-        self.receiver.take(through(self._links, step, [_on_all_channels(self._by_group, time)]))
+        self.receiver.take(through(self._links, step, [on_all_channels(self._by_group, time)]))
         return [service for _, service in sorted(pair for known in self.receiver.values for pair in known)]
 
     def _grouped(self, posted: Sequence[Service]) -> np.ndarray:
@@ -51,65 +45,9 @@ class PricesPath:
         self._receiver = Receiver(np.full(1, None))
 
     def carry(self, step: int, time: float, published: PriceForecast | None) -> PriceForecast | None:
-        self._receiver.take(through(self._links, step, [_on_all_channels(np.fromiter([published], object), time)]))
+        self._receiver.take(through(self._links, step, [on_all_channels(np.fromiter([published], object), time)]))
         known: PriceForecast | None = self._receiver.values[0]
         return known
-
-
-class MeasurementsPath:
-    """The path `measurements`. Its channels are the nodes, and then the phases of the feeder head."""
-
-    def __init__(self, links: Sequence[Link], nodes: int, phases: int) -> None:
-        self._links, self._nodes = links, nodes
-        self._receiver = Receiver(np.full(nodes + phases, EMPTY))
-        self._sent_time = -math.inf
-
-    def carry(self, step: int, latest: Readings | None) -> Readings | None:
-        offered = []
-        if latest and latest.time > self._sent_time:
-            values = np.concatenate([latest.voltage_pu(), latest.feeder_head])
-            offered, self._sent_time = [_on_all_channels(values, latest.time).only(~np.isnan(values))], latest.time
-        self._receiver.take(through(self._links, step, offered))
-        values, stamps, nodes = self._receiver.values, self._receiver.stamps, self._nodes
-        if np.isnan(stamps).all():
-            return None
-        return Readings(float(np.nanmax(stamps)), values.real[:nodes].copy, values[nodes:], stamps)
-
-
-class TelemetryPath:
-    """The path `telemetry`. Each DER's state is one message at every step, and is known at the start."""
-
-    def __init__(self, links: Sequence[Link]) -> None:
-        self._links = links
-        self._receiver: Receiver | None = None
-
-    def carry(self, step: int, time: float, state: Telemetry) -> Telemetry:
-        names = dict.fromkeys(name for _, own in state.fields for name in own)
-        columns = {name: column for column, name in enumerate(names, 3)}
-        rows = np.full((len(state.drawn), 3 + len(names)), np.nan)
-        rows[:, 0], rows[:, 1], rows[:, 2] = state.drawn.real, state.drawn.imag, state.online
-        for span, own in state.fields:
-            for name, values in own.items():
-                rows[span, columns[name]] = values
-        self._receiver = self._receiver or Receiver(rows, time)
-        self._receiver.take(through(self._links, step, [_on_all_channels(rows, time)]))
-        rows = self._receiver.values
-        fields = [(span, {name: rows[span, columns[name]] for name in own}) for span, own in state.fields]
-        return Telemetry(fields, rows[:, 0] + 1j * rows[:, 1], rows[:, 2] == 1, self._receiver.stamps)
-
-
-class CustomersPath:
-    """The path `customers`. Each meter's reading is one message at every step."""
-
-    def __init__(self, links: Sequence[Link]) -> None:
-        self._links = links
-        self._receiver: Receiver | None = None
-
-    def carry(self, step: int, time: float, meters: CustomerReadings) -> CustomerReadings:
-        powers = meters.powers()
-        self._receiver = self._receiver or Receiver(np.full(len(powers), EMPTY))
-        self._receiver.take(through(self._links, step, [_on_all_channels(powers, time).only(~np.isnan(powers))]))
-        return CustomerReadings(self._receiver.values.copy, self._receiver.stamps)
 
 
 class CommandsPath:
@@ -171,7 +109,7 @@ class OwnPath:
         if where is None and not self._links:
             self._offered, self._receiver, self._fresh = [], Receiver(rows, time), np.ones(channels, dtype=bool)
             return
-        messages = _on_all_channels(rows, time)
+        messages = on_all_channels(rows, time)
         self._offered.append(messages if where is None else messages.only(np.asarray(where, dtype=bool)))
 
     def receive(self) -> Received:

@@ -9,7 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 from me.arrays import Floats
 from me.files.settings import Duration, Locations, Moment, PositiveDuration, Settings
 
-PATHS = ("services", "measurements", "telemetry", "commands", "prices", "customers")
+PATHS = ("services", "measurements", "telemetry", "commands", "prices", "customers", "elements")
+MEASURED_PATHS = ("measurements", "telemetry", "customers", "elements")
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -36,9 +37,9 @@ class Distribution(Settings):
         return rng.lognormal(math.log(self.mean) - variance / 2, math.sqrt(variance), size)
 
 
-def _pair(value: Any) -> Any:
+def _pair(value: Any, example: str = "[2s, 8s]") -> Any:
     if not isinstance(value, list | tuple) or len(value) != 2:
-        raise ValueError("write its two ends, as in [2s, 8s].")
+        raise ValueError(f"write its two ends, as in {example}.")
     return value
 
 
@@ -57,6 +58,20 @@ Delay = Annotated[
     | Annotated[tuple[Duration, Duration], BeforeValidator(_pair), AfterValidator(_rising), Tag("range")]
     | Annotated[Distribution, Tag("drawn")],
     Discriminator(_form_of_delay),
+]
+
+
+def _pair_of_shares(value: Any) -> Any:
+    return _pair(value, "[-0.01, 0.01]")
+
+
+_SignedShare = Annotated[float, Field(gt=-1, lt=1)]
+Bias = Annotated[
+    Annotated[_SignedShare, Tag("fixed")]
+    | Annotated[
+        tuple[_SignedShare, _SignedShare], BeforeValidator(_pair_of_shares), AfterValidator(_rising), Tag("range")
+    ],
+    Discriminator(lambda value: "range" if isinstance(value, list | tuple) else "fixed"),
 ]
 
 
@@ -83,8 +98,16 @@ class LinkSettings(Settings):
     drop: Share = 0.0
     outage: Outage | None = None
     overtaken: Literal["discard", "accept"] = "discard"
+    noise: Annotated[float, Field(ge=0, lt=1)] = 0.0  # a standard deviation, as a share of the reading
+    noise_w: Annotated[float, Field(ge=0, le=1e9)] = 0.0  # and one in W and var, which a power of 0 has too
+    bias: Bias = 0.0  # a share of the reading; from a range, each channel draws its own
 
     table: Literal["voltages", "feeder_head"] | None = None
     group: Locations | None = None
     phase: Locations | None = None
     share: Share = 1.0
+
+    @property
+    def noise_keys(self) -> list[str]:
+        """Those that change what is measured."""
+        return [key for key in ("noise", "noise_w", "bias") if np.any(getattr(self, key))]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from me.arrays import Complexes, Floats, Indices, Summer
+from me.arrays import Complexes, Floats, Summer
 from me.findings import Findings
 from me.model.feeder import BranchPhase, Feeder, Phases
 from me.model.opendss.circuit import Circuit
@@ -19,8 +19,8 @@ from me.model.opendss.survey import NODE_NUMBERS
 class Element(NamedTuple):
     """A line, switch, transformer or series reactor or capacitor."""
 
-    ends: tuple[str, ...]  # its buses, the source side first
-    feeds: tuple[str, ...]  # the others, or none if it is open or has no supply
+    bus: str  # its source side
+    feeds: tuple[str, ...]  # its other buses, or none if it is open or has no supply
     phases: Phases  # on the source side
     rating_a: float  # of its first terminal, as in `Feeder.branches`; NaN if it has none
     rating_va: float
@@ -78,7 +78,7 @@ class Elements:
                 self._meters.append(_Meter(len(self.by_name), row, sign))
         phases = {self._phase_of[nodes[position]] for position in live if nodes[position][0] == ends[0]}
         rating_va = own[0].rating_a * self._volts(own, is_transformer(element) and element.NumPhases() == 1)
-        self.by_name[name] = Element(ends, feeds, tuple(sorted(phases)), own[0].rating_a, rating_va)
+        self.by_name[name] = Element(ends[0], feeds, tuple(sorted(phases)), own[0].rating_a, rating_va)
         self.primitives[name] = Primitive(nodes, metered, admittances_s(element))
 
     def _volts(self, branches: list[BranchPhase], is_one_winding: bool) -> float:
@@ -104,8 +104,7 @@ class Elements:
 
     @cached_property
     def _ratings_a(self) -> Floats:
-        owners: Indices = self._owners
-        return np.array([element.rating_a for element in self.by_name.values()])[owners]
+        return np.array([element.rating_a for element in self.by_name.values()]).take(self._owners)
 
 
 def admittances_s(element: Any) -> Complexes:

@@ -137,3 +137,11 @@ def test_a_users_derms_can_coordinate_the_same_devices(study):
     heaters = [{"type": "water_heaters", "count": 3, "at": "671", "temperature_c": 50, "draw_l_per_day": 0}]
     run = study.run(der_sources=heaters, derms={"type": "granting.py:Granting"}, simulation__duration=15)
     assert run.ders.groupby("der").p_w.last().to_dict() == {"heater-1": 0, "heater-2": 4500, "heater-3": 0}
+
+
+@pytest.mark.long
+def test_a_meter_that_reads_high_makes_the_fleet_draw_less_and_requests_take_no_noise(study, small):
+    run = study.run(**small(links=[{"path": "measurements", "bias": 0.05}]))
+    true = study.run(**small())
+    assert fleet_w(run, 150).mean() == pytest.approx(fleet_w(true, 150).mean() / 1.05, rel=0.015)
+    assert "only requests for packets" in study.input_error(**small(links=[{"path": "telemetry", "noise": 0.1}]))
