@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from me.errors import DERMSFailure, InputError, MEError
     from me.fields import Column
     from me.grid_operator.rules.rule import Concern, GridState, Rule, ServiceArea
+    from me.inputs.inverters.source import InverterSource
     from me.inputs.source import DER, ControllableSource, DERSource, SourceContext, Target
     from me.protocols.protocol import Protocol, ProtocolContext
     from me.record.chart import Chart
@@ -35,6 +36,7 @@ __all__ = [
     "DERSource",
     "GridState",
     "InputError",
+    "InverterSource",
     "MEError",
     "Observation",
     "Protocol",
@@ -69,6 +71,7 @@ _HOMES = {
     "DERSource": "me.inputs.source",
     "GridState": "me.grid_operator.rules.rule",
     "InputError": "me.errors",
+    "InverterSource": "me.inputs.inverters.source",
     "MEError": "me.errors",
     "Observation": "me.derms.views",
     "Protocol": "me.protocols.protocol",

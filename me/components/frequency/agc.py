@@ -88,6 +88,11 @@ class AGC:
         return float(self._asked_w[3]) + 0
 
     @property
+    def deviation_hz(self) -> float:
+        """Of the feeder's own area."""
+        return float(self._state[FREQUENCIES][0])
+
+    @property
     def has_schedule(self) -> bool:
         return self._first_w is not None
 

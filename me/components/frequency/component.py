@@ -11,6 +11,7 @@ from me.components.frequency.agc import AGC, FrequencySettings
 from me.errors import InputError
 from me.grid_operator.rules.rule import GridState
 from me.grid_operator.signal import SignalSettings, SignalTable, read_signal
+from me.inputs.inverters.source import InverterSource
 from me.model.locations import require_group
 from me.phrases import iso
 from me.record.context import Context
@@ -40,6 +41,8 @@ class Frequency(Component):
         self._areas = context.open(TABLES["frequency"], [(area,) for area in AREAS])
         self._resources = context.open(TABLES["regulation"], [(resource,) for resource in RESOURCES])
         self._members = np.zeros(len(context.ders), dtype=bool)
+        sources = [fleet.source for fleet, _ in self._inputs.identification.fleets]
+        self._inverters = [each.inverters for each in sources if isinstance(each, InverterSource)]
         if fleet := self._settings.fleet:
             self._group = require_group(fleet.group, simulation.site.groups, self._place_of("fleet", "group"))
             self._members = simulation.area.members[self._group] > 0
@@ -47,6 +50,8 @@ class Frequency(Component):
 
     def before_step(self, time: float) -> None:
         self._agc.step()
+        for inverters in self._inverters:
+            inverters.frequency_hz = self._agc.deviation_hz, self._settings.nominal_hz
 
     def on_measurement(self, grid: GridState) -> None:
         agc, head_w = self._agc, sum(grid.feeder_head.values()).real

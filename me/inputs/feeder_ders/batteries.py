@@ -8,6 +8,7 @@ from scipy.interpolate import make_interp_spline
 
 from me.arrays import Floats
 from me.inputs.feeder_ders.inverters import OwnInverters
+from me.inputs.inverters.keys import InverterKeys
 from me.model.opendss.own_ders import OwnDER
 from me.model.opendss.own_dispatch import OwnDispatch
 
@@ -20,8 +21,8 @@ class OwnBatteries(OwnInverters):
 
     kind: ClassVar[str] = "battery"
 
-    def __init__(self, dispatch: OwnDispatch, ders: Sequence[OwnDER]) -> None:
-        super().__init__(dispatch, ders)
+    def __init__(self, dispatch: OwnDispatch, ders: Sequence[OwnDER], keys: InverterKeys) -> None:
+        super().__init__(dispatch, ders, keys)
         self._capacity_wh, self._stored_wh = 1e3 * self._each("kWhRated"), 1e3 * self._each("kWhStored")
         self._stored_wh = np.minimum(self._stored_wh, self._capacity_wh)
         self._reserve = self._each("pctReserve") / 100
@@ -40,12 +41,13 @@ class OwnBatteries(OwnInverters):
             "min_p_w": -self._rated_w,
             "max_p_w": self._rated_w,
             "rated_va": self._rated_va,
+            "smart_inverter": True,
             "capacity_wh": self._capacity_wh,
             "efficiency": np.sqrt(self._charging * self._discharging),
             "reserve": self._reserve,
         }
 
-    def state(self, time: float, voltage_pu: Floats | None) -> dict[str, Floats]:
+    def supply(self, time: float) -> dict[str, Floats]:
         self._own = self._dispatch.powers(self.kind, self._elements, time)
         spare_w = np.maximum(self._stored_wh - self._reserve_wh, 0) * self._discharging / self._step_h
         room_w = (self._capacity_wh - self._stored_wh) / self._charging / self._step_h
@@ -53,9 +55,10 @@ class OwnBatteries(OwnInverters):
             np.clip(self._converted(self._idling_w + dc_w, to_dc=False), -self._rated_w, self._rated_w)
             for dc_w in (-spare_w, room_w)
         )
-        return self._state(least_w, most_w) | {"soc": self._stored_wh / self._capacity_wh}
+        return self._supply(least_w, most_w) | {"soc": self._stored_wh / self._capacity_wh}
 
     def advance(self, p_w: Floats) -> None:
+        super().advance(p_w)
         net_w = self._converted(p_w, to_dc=True) - self._idling_w
         stored_wh = (
             self._stored_wh + np.where(net_w > 0, net_w * self._charging, net_w / self._discharging) * self._step_h

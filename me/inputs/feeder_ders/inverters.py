@@ -1,21 +1,27 @@
 """What the feeder's own PV systems and batteries share, and the PV systems themselves."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any, ClassVar
 
 import numpy as np
 
 from me.arrays import Complexes, Floats
-from me.devices import inverter
-from me.inputs.source import ControllableSource, FeederDER, SourceContext, Target
+from me.devices.inverter_control import Function
+from me.inputs.inverters.keys import InverterKeys
+from me.inputs.inverters.source import InverterSource
+from me.inputs.source import FeederDER, SourceContext
 from me.model.opendss.own_ders import OwnDER, element_of
 from me.model.opendss.own_dispatch import OwnDispatch, stated
 
 
-class OwnInverters(ControllableSource):
+class OwnInverters(InverterSource):
     """Elements of one kind. A command replaces the power that OpenDSS gives them, within their ratings."""
 
-    def __init__(self, dispatch: OwnDispatch, ders: Sequence[OwnDER]) -> None:
+    _gives_arrays: ClassVar[bool] = True
+
+    def __init__(self, dispatch: OwnDispatch, ders: Sequence[OwnDER], keys: InverterKeys) -> None:
+        super().__init__(**{key.name: getattr(keys, key.name) for key in fields(InverterKeys)})
         self.name, self._dispatch, self._ders = f"feeder_{self.kind}", dispatch, ders
         self._elements = [element_of(dispatch.circuit.engine, der.element) for der in ders]
         self._rated_w, self._rated_va = np.array([(der.rated_w, der.rated_va) for der in ders]).T
@@ -26,9 +32,11 @@ class OwnInverters(ControllableSource):
         self._least_var, self._most_var = (
             np.where(is_limited, end, np.copysign(np.inf, end)) for end in self._own_range_var
         )
+        self._is_limited = bool(is_limited.any())
         self._own: Complexes
 
     def prepare(self, context: SourceContext) -> None:
+        super().prepare(context)
         self._place, self._step_h = context.place, context.timestep_s / 3600
 
     def ders(self) -> list[FeederDER]:
@@ -43,23 +51,16 @@ class OwnInverters(ControllableSource):
             for der in self._ders
         ]
 
-    def respond(self, target: Target) -> Complexes:
-        asked_var = np.clip(target.q_var, self._least_var, self._most_var)
-        return self._with_q(target.p_w, np.where(np.isnan(asked_var), self._own_var(target.p_w), asked_var))
+    def _reactive_limits(self) -> tuple[tuple[Floats, Floats] | None, Function | None]:
+        return (self._least_var, self._most_var) if self._is_limited else None, self._own_var
 
-    def _state(self, least_w: Floats, most_w: Floats) -> dict[str, Floats]:
-        own_w = np.clip(self._own.real, least_w, most_w)
-        own_var = self._with_q(own_w, self._own_var(own_w)).imag
-        return {"min_p_w": least_w, "max_p_w": most_w, "own_p_w": own_w, "own_q_var": own_var}
+    def _supply(self, least_w: Floats, most_w: Floats) -> dict[str, Floats]:
+        return {"min_p_w": least_w, "max_p_w": most_w, "own_p_w": np.clip(self._own.real, least_w, most_w)}
 
     def _own_var(self, p_w: Floats) -> Floats:
         """With a power factor, Q follows a P that is not the element's own."""
         keeps_q = np.isnan(self._vars_per_w) | (p_w == self._own.real)
         return np.where(keeps_q, self._own.imag, np.clip(p_w * self._vars_per_w, *self._own_range_var))
-
-    def _with_q(self, p_w: Floats, q_var: Floats) -> Complexes:
-        room = inverter.remainder(self._rated_va, p_w)
-        return np.asarray(p_w + 1j * np.clip(q_var, -room, room))
 
     def _each(self, name: str) -> Floats:
         return np.array([getattr(element, name) for element in self._elements], dtype=float)
@@ -71,9 +72,10 @@ class OwnPV(OwnInverters):
     kind: ClassVar[str] = "pv"
 
     def nameplate(self) -> dict[str, Any]:
-        return {"min_p_w": -self._rated_w, "max_p_w": 0, "rated_va": self._rated_va, "curtailable": True}
+        ratings = {"min_p_w": -self._rated_w, "max_p_w": 0, "rated_va": self._rated_va}
+        return ratings | {"curtailable": True, "smart_inverter": True}
 
-    def state(self, time: float, voltage_pu: Floats | None) -> dict[str, Floats]:
+    def supply(self, time: float) -> dict[str, Floats]:
         self._own = self._dispatch.powers(self.kind, self._elements, time)
         least_w = np.clip(self._own.real, -self._rated_w, 0)
-        return self._state(least_w, np.zeros_like(least_w)) | {"available_w": 0 - least_w}
+        return self._supply(least_w, np.zeros_like(least_w)) | {"available_w": 0 - least_w}

@@ -3,13 +3,14 @@
 from me.errors import InputError
 from me.inputs.feeder_ders.batteries import OwnBatteries
 from me.inputs.feeder_ders.inverters import OwnPV
+from me.inputs.inverters.keys import InverterKeys
 from me.inputs.source import CompoundSource, DERSource, SourceContext
 from me.model.opendss.own_ders import OwnDER, element_of, is_wye_on_three_wires, own_ders
 from me.model.opendss.own_dispatch import OwnDispatch
 from me.phrases import short_path, some
 
 
-class FeederDERs(CompoundSource):
+class FeederDERs(InverterKeys, CompoundSource):
     """The feeder's enabled PVSystem and Storage elements, as a fleet of each."""
 
     _dispatch: OwnDispatch | None = None
@@ -32,7 +33,7 @@ class FeederDERs(CompoundSource):
         for surprise in _surprises(dispatch, ders):
             context.warn(f"{begin} {surprise}")
         kinds = {fleet: [der for der in ders if der.kind == fleet.kind] for fleet in (OwnPV, OwnBatteries)}
-        return [fleet(dispatch, its_ders) for fleet, its_ders in kinds.items() if its_ders]
+        return [fleet(dispatch, its_ders, self) for fleet, its_ders in kinds.items() if its_ders]
 
     def close(self) -> None:
         if self._dispatch:

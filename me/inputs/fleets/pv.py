@@ -8,13 +8,13 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from me.arrays import Complexes, Floats
-from me.devices import inverter, sun
+from me.arrays import Floats
+from me.devices import sun
 from me.files.dialect import SeriesDialect
 from me.files.settings import InputPath
 from me.inputs.fleets.fleet import Fleet, Positive
 from me.inputs.fleets.sunshine import Sunshine
-from me.inputs.source import Target
+from me.inputs.inverters.source import InverterSource
 from me.model.loads import LoadProfile, read_profile
 from me.places import Place, first_named, place_of_zone
 
@@ -24,11 +24,12 @@ _SAME_WEATHER_KM = 300
 
 
 @dataclass(kw_only=True, eq=False)
-class PV(Fleet, SeriesDialect):
+class PV(InverterSource, Fleet, SeriesDialect):
     """A fleet of solar inverters under one sky."""
 
     kind: ClassVar[str] = "pv"
     default_name: ClassVar[str] = "pv"
+    _gives_arrays: ClassVar[bool] = True
 
     rated_w: Positive = (5000, 5000)
     rated_va: Positive | None = None
@@ -37,21 +38,17 @@ class PV(Fleet, SeriesDialect):
     clouds: Annotated[float, Field(ge=0, le=1)] = 0
     profile: InputPath | None = None
     weather: InputPath | None = None
-    volt_var: bool = False
-    volt_watt: bool = False
 
     def _build(self) -> None:
         self._rated_w = self._each("rated_w")
         self.va = self._each("rated_va") if self.rated_va else self._rated_w
-        self.needs_voltage = self.volt_var or self.volt_watt
         self.place: Place | None = None  # a profile needs none
         self.lacks_longitude = False
         self._sun = self._read_sun()
         self._lags = self._each("lag", (0, _CLOUD_LAGS)).astype(int)
         self._sky: dict[int, float] = {}
-        self._own_q_var, self._allowed = self.zeros, np.ones(self.count)
         self._nameplate = {"min_p_w": -np.minimum(self._rated_w, self.va), "max_p_w": self.zeros, "rated_va": self.va}
-        self._nameplate["curtailable"] = True
+        self._nameplate |= {"curtailable": True, "smart_inverter": True}
 
     def _read_sun(self) -> LoadProfile | Sunshine:
         context = self._context
@@ -93,39 +90,10 @@ class PV(Fleet, SeriesDialect):
         """Of `rated_w`, that the sun gives before any generated cloud."""
         return min(self._sun.at(time), 1)
 
-    def state(self, time: float, voltage_pu: Floats | None) -> dict[str, Floats]:
+    def supply(self, time: float) -> dict[str, Floats]:
         available_w = self._rated_w * (self.share_at(time) * self._through_clouds(time))
-        if voltage_pu is not None:
-            voltage_pu = np.nan_to_num(voltage_pu, nan=1)
-            if self.volt_var:
-                target = inverter.volt_var(voltage_pu) * self.va
-                self._own_q_var = inverter.follow(self._own_q_var, target, inverter.VOLT_VAR_RESPONSE_S, self._step_s)
-            if self.volt_watt:
-                target = inverter.volt_watt(voltage_pu)
-                self._allowed = inverter.follow(self._allowed, target, inverter.VOLT_WATT_RESPONSE_S, self._step_s)
-        # Volt-var has the first claim on the inverter's kVA, as IEEE 1547 asks.
-        most_w = np.minimum(available_w, inverter.remainder(self.va, self._own_q_var) if self.volt_var else self.va)
-        if self.volt_watt:
-            most_w = np.minimum(most_w, self._allowed * self._rated_w)
-        state = {"min_p_w": 0 - most_w, "max_p_w": self.zeros, "own_p_w": 0 - most_w, "available_w": available_w}
-        return state | {"own_q_var": self._own_q_var} if self.volt_var else state
-
-    def state_before_start(self, time: float, voltage_pu: Floats) -> dict[str, Floats]:
-        step_s, self._step_s = self._step_s, 1.0
-        state = self.state(time, voltage_pu)
-        self._step_s = step_s
-        return state
-
-    def respond(self, target: Target) -> Complexes:
-        p_w, q_var = target.p_w, target.q_var
-        own = np.isnan(q_var)
-        power = p_w.astype(complex)
-        if own.all():
-            power.imag = self._own_q_var
-        else:
-            room = inverter.remainder(self.va, p_w)
-            power.imag = np.where(own, self._own_q_var, np.minimum(np.maximum(q_var, -room), room))
-        return power
+        least_w = 0 - np.minimum(available_w, self.va)
+        return {"min_p_w": least_w, "max_p_w": self.zeros, "own_p_w": least_w, "available_w": available_w}
 
     def _through_clouds(self, time: float) -> Floats | float:
         """Generated: each minute is shaded with the chance `clouds`, and then lets through 20 to 60% of the sun."""

@@ -1,0 +1,1 @@
+"""DER sources behind inverters that follow IEEE 1547-2018."""
