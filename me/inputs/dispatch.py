@@ -8,7 +8,8 @@ from me.inputs.comfort import ComfortMonitor
 from me.inputs.controlled import ControlledFleet
 from me.inputs.controls import Controls, ControlsInForce, drawable_w, least_on_w, within_limits
 from me.inputs.identification import DERIdentificationManager
-from me.inputs.source import Target
+from me.inputs.inverters.source import InverterSource
+from me.inputs.source import Bounds, Target
 from me.model.feeder import Feeder
 from me.phrases import power, some
 from me.record.journal import Journal
@@ -71,6 +72,8 @@ class Dispatch:
             nodes_pu = self._feeder.service_pu(voltages_v / self._feeder.base_v)
         for fleet, span in self.fleets:
             before, known = fleet.state, nodes_pu is not None and fleet in self._terminals
+            if nodes_pu is not None and isinstance(fleet.source, InverterSource) and fleet.source.trips:
+                fleet.source.inverters.phases_pu = _ends_of_phases(self._terminals[fleet], nodes_pu)
             fleet.begin(time, self._terminals[fleet] @ nodes_pu if known else None)
             if time > began:
                 self._monitors[fleet].after_step(began, time, before, drawn.real[span])
@@ -95,7 +98,11 @@ class Dispatch:
             wanted_w = np.where(own_p, wanted_w, _possible_w(p_w, fleet))
             if fleet.commanded_since > self._time and not (own_p & ~(np.abs(q_var) > 0)).all():
                 fleet.commanded_since = self._time
-        given, goal = fleet.respond(Target(wanted_w, q_var, ~own_p, online))
+        bounds = None
+        if isinstance(fleet.source, InverterSource) and (commanded or self.controls.has_limits):
+            set_point_w = p_w + 0 * self.controls.p_w[span] if self.controls.has_limits else p_w
+            bounds = Bounds(set_point_w, self.controls.min_p_w[span], self.controls.max_p_w[span])
+        given, goal = fleet.respond(Target(wanted_w, q_var, ~own_p, online, bounds=bounds))
         self._monitors[fleet].note_withheld(self._time, goal.real, own_p)
         if not commanded:
             self._clipped[span] = False
@@ -163,6 +170,12 @@ def _possible_w(p_w: Floats, fleet: ControlledFleet) -> Floats:
         return within_w
     least_w = np.where(nameplate.get("on_off", False), most_w, nameplate.get("least_w", 0))
     return np.where(within_w > 0, drawable_w(within_w, least_w, most_w), within_w)
+
+
+def _ends_of_phases(terminals: csr_array, nodes_pu: Floats) -> tuple[Floats, Floats]:
+    """The lowest and the highest voltage among each DER's phases."""
+    phases_pu, starts = nodes_pu[terminals.indices], terminals.indptr[:-1]
+    return np.minimum.reduceat(phases_pu, starts), np.maximum.reduceat(phases_pu, starts)
 
 
 def _mean_of_phases(identification: DERIdentificationManager, span: slice, feeder: Feeder) -> csr_array:

@@ -100,6 +100,14 @@ class Modes(NamedTuple):
     voltage_pu: Floats  # at each DER in the step before; NaN if that is not known
 
 
+class Bounds(NamedTuple):
+    """What controls ask of the active power, whatever the DERs' range. NaN where they ask nothing."""
+
+    set_point_w: Floats  # within the limits
+    min_p_w: Floats
+    max_p_w: Floats
+
+
 @dataclass(frozen=True)
 class Target:
     """What a source's DERs are to draw in one step, as arrays in the order of `ders()`."""
@@ -109,6 +117,7 @@ class Target:
     commanded: Flags  # where a command decides p_w
     online: Flags  # a DER that is not online draws nothing, whatever its source gives
     modes: Modes | None = None  # None while no control asks for any
+    bounds: Bounds | None = None  # given to inverters, whose range a command for Q may change
 
 
 class ControllableSource(DERSource):
