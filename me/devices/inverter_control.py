@@ -160,7 +160,8 @@ def _answer(last: Lag | None, curve: Function, start: Floats, rest: float, respo
     lag = lag.toward(curve(now.voltage_pu), min(share_made(response_s, now.step_s), _MOST_SHARE))
     if now.running is None:
         return lag
-    return lag._replace(value=np.where(now.running, lag.value, rest + 0 * lag.value), gap=lag.gap * now.running)
+    resting = np.where(np.isnan(lag.value), np.nan, rest)
+    return lag._replace(value=np.where(now.running, lag.value, resting), gap=np.where(now.running, lag.gap, 0))
 
 
 def _or(first: Floats | None, second: Floats) -> Floats:

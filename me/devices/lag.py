@@ -38,7 +38,7 @@ class Lag(NamedTuple):
             turned &= np.abs(gap - self.gap) > _SWING
         if self.swings is None and not turned.any():
             return Lag(self.value + gap * share, gap)
-        swings = turned + (0.0 if self.swings is None else self.swings * _KEPT)
+        swings = turned.astype(float) if self.swings is None else self.swings * _KEPT + turned
         behind = (gap * self.gap > _SLOW * self.gap**2) & (np.abs(gap) > _SWING / 2)
         change = np.where(turned & (swings > _MOST_SWINGS), 0.5, np.where(behind, _RECOVERY, 1))
         stride = np.minimum(self.stride * change, 1)

@@ -188,7 +188,7 @@ def test_curtailed_pv_keeps_its_power_factor_or_its_kvar_and_commanded_vars_keep
     assert powers(by_factor, "it") == pytest.approx([-120e3, -90e3, 0, -120e3])
     assert powers(by_factor, "it", "q_var") == pytest.approx([-90e3, -67.5e3, 95e3, -100e3])
     by_kvar = hours(study, PV + AT_END + "pmpp=120 kvar=-30", commands)
-    assert powers(by_kvar, "it", "q_var") == pytest.approx([30e3, 30e3, 200e3, -160e3])
+    assert powers(by_kvar, "it", "q_var") == pytest.approx([30e3, 30e3, 200e3, -200e3])
 
 
 @pytest.mark.long

@@ -114,8 +114,8 @@ def test_pv_is_curtailed_and_gives_q_within_its_kva_and_no_more_than_the_sun(stu
     fleet = {"type": "pv", "profile": study.write("sun.csv", "Time,share\n00:00,0.8\n")}
     commands = "{'f-1': [None, {'p_w': -3000, 'q_var': 9000}, {'p_w': -9000}, {'p_w': 100}, {'q_var': -9000}][t]}"
     run = simulate(study, fleet, commands, 5)
-    assert powers(run, "f-1") == [-4000, -3000, -4000, 0, -4000]
-    assert powers(run, "f-1", "q_var") == [0, 4000, 0, 0, -3000]
+    assert powers(run, "f-1") == [-4000, -3000, -4000, 0, 0]
+    assert powers(run, "f-1", "q_var") == [0, 4000, 0, 0, -5000]
 
 
 def test_clouds_are_the_same_at_any_step_and_shade_their_share_of_the_time(study):

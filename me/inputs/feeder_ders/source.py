@@ -1,5 +1,7 @@
 """The source `feeder_ders`."""
 
+from dataclasses import dataclass, field
+
 from me.errors import InputError
 from me.inputs.feeder_ders.batteries import OwnBatteries
 from me.inputs.feeder_ders.inverters import OwnPV
@@ -10,10 +12,11 @@ from me.model.opendss.own_dispatch import OwnDispatch
 from me.phrases import short_path, some
 
 
+@dataclass(kw_only=True, eq=False)
 class FeederDERs(InverterKeys, CompoundSource):
     """The feeder's enabled PVSystem and Storage elements, as a fleet of each."""
 
-    _dispatch: OwnDispatch | None = None
+    _dispatch: OwnDispatch | None = field(default=None, init=False)
 
     def members(self, context: SourceContext) -> list[DERSource]:
         if not (context.locator and context.clock):

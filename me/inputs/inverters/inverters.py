@@ -67,7 +67,8 @@ class Inverters:
         if modes is self._modes and not (self._acts or self._keys.ramp_w_per_s):
             self._step, self.goal = Memory(target.p_w, self._zeros), None
             return target.p_w.astype(complex)
-        self._differs = self._differs or modes is not self._modes or target.commanded.any() or not target.online.all()
+        if not self._differs:
+            self._differs = bool(modes is not self._modes or target.commanded.any() or not target.online.all())
         if self._own and not self._differs:
             step, goal = self._own, self._own_goal
         else:
@@ -83,13 +84,11 @@ class Inverters:
 
     def _wanted_w(self, target: Target) -> Floats:
         """`target.p_w` is within the range that the DERs' own modes leave, and a command may have replaced those."""
-        if target.bounds is None:
+        if not (bounds := target.bounds):
             return np.where(target.commanded, target.p_w, self._free_w)
-        set_point_w, least_w, most_w = target.bounds
-        wanted_w = np.fmin(np.fmax(np.where(np.isnan(set_point_w), self._free_w, set_point_w), least_w), most_w)
-        if self._keys.priority:
-            return np.asarray(wanted_w)
-        return np.where(np.isnan(set_point_w + target.q_var), wanted_w, target.p_w)
+        free_w = np.fmin(np.fmax(self._free_w, bounds.min_p_w), bounds.max_p_w)
+        is_set = ~np.isnan(bounds.set_point_w) & (np.isnan(target.q_var) | bool(self._keys.priority))
+        return np.where(is_set, bounds.set_point_w, np.where(target.commanded, target.p_w, free_w))
 
     def _under(self, target: Target) -> Conditions:
         now, running = self._now, target.online

@@ -1,7 +1,5 @@
 """The modes in force in inverters: their own settings, and what commands put in their place."""
 
-from functools import partial
-
 import numpy as np
 
 from me.arrays import Flags, Floats
@@ -56,7 +54,7 @@ def _function(curve: Curve | bool | None, kind: CurveKind) -> Function | None:
     if not curve:
         return None
     xs, ys = np.array(kind.default if curve is True else curve).T.copy()
-    return partial(np.interp, xp=xs, fp=ys)
+    return lambda x: np.interp(x, xs, ys)
 
 
 def _values(asked: Floats | None, own: Floats | None, replaced: Flags | bool = False) -> Floats | None:
@@ -70,5 +68,5 @@ def _curves(asked: Curves | None, own: Function | None, replaced: Flags | bool =
     if asked is None or np.isnan(asked.chosen).all():
         return own and (lambda x: np.where(replaced, np.nan, own(x)))
     if own is None:
-        return asked
+        return asked.__call__
     return lambda x: np.where(replaced | ~np.isnan(asked.chosen), asked(x), own(x))
