@@ -11,6 +11,7 @@ from me.errors import InputError
 from me.files.settings import Duration, Locations, Settings
 from me.phrases import some, watts
 from me.record.run import Run, Verdict
+from me.services.request import UNITS
 from me.services.service import Service
 
 
@@ -39,6 +40,7 @@ class AboutServices(Settings, Check):
     def prepare(self, context: CheckContext) -> None:
         if context.locator and not context.locator.groups:
             raise InputError(f"{context.place}: a service is for a group, and the scenario has none. Add model.groups.")
+        context.evidence.room = True
 
     def chosen(self, run: Run) -> tuple[list[Service], list[Verdict]]:
         """The services to judge, and a failure for those that were named and never posted."""
@@ -58,15 +60,15 @@ class AboutServices(Settings, Check):
         Where it fails by both, the one that it kept to for longer is shown. The text ends the verdict's sentence.
         """
         finding, settling_s = find(service, responses), self.response_time
-        note, hint = finding.baseline.phrase, ""
+        note, hint, quantity = finding.baseline.phrase, "", service.request.quantity
         if finding.failure and responses.may_count_from_own_control(service, settling_s):
             own = find(service, responses.from_own_control())
             if not own.failure or own.failure[1] > finding.failure[1]:
                 finding, note = own, responses.beside_the_baseline(service, settling_s)
         if finding.failure and finding.baseline.is_exact:
             if gain_w := responses.baselines.gain_by_moving_early(service, settling_s):
-                moved = f"moved the sum of own_p_w by {watts(gain_w)}"
+                moved = f"moved the sum of own_{quantity} by {watts(gain_w, UNITS[quantity])}"
                 hint = f" Its commands before the window {moved}, so that sum is no baseline."
-            elif service.group and responses.baselines.has_programme(service.group):
+            elif service.group and responses.baselines.has_programme(service.group, quantity):
                 hint = f" {PROGRAMME_HINT}"
         return finding, (f" ({note})." if note else ".") + hint

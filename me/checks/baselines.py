@@ -8,9 +8,10 @@ import numpy as np
 
 from me.arrays import Flags, Floats
 from me.checks.columns import Columns
-from me.checks.lag import busy
+from me.checks.lag import busy, size_of
 from me.phrases import number, watts
 from me.record.run import Run
+from me.services.request import UNITS
 from me.services.service import Service
 
 PROGRAMME_HINT = (
@@ -21,6 +22,7 @@ PROGRAMME_HINT = (
 _BEFORE_S = 300  # of the time before a window that stands in for a baseline run
 _SLIGHT = 0.05  # of the request: a smaller gain from moving a group early is not worth a word
 _COMMANDED = {"p_w": "commanded_change_w", "q_var": "commanded_change_var"}
+_MOVED = _COMMANDED | {"p_w": "moved_w"}
 
 
 class NoBaseline(Exception):
@@ -31,13 +33,13 @@ class Change(NamedTuple):
     """A change over the whole run, and what it is counted from."""
 
     values: Floats
-    kind: str  # twin, self, before, declared or own_p_w
+    kind: str  # twin, self, before, declared, own_p_w or own_q_var
     phrase: str = ""  # for a verdict; empty for a baseline run
 
     @property
     def is_exact(self) -> bool:
         """Whether it is nil for a DERMS that does nothing."""
-        return self.kind in ("twin", "own_p_w")
+        return self.kind in ("twin", "own_p_w", "own_q_var")
 
 
 def baseline_kind(run: Run, buses: Iterable[str] | None) -> str:
@@ -72,12 +74,13 @@ class Baselines:
         seconds = number(round(before.sum() * self.run.site.interval_s(self.table(group)), 3))
         phrase = f"the baseline is the {seconds} s before the window, as there is no baseline run: {why}"
         gain = self._gain_since_posting(group, service, before, settling_s)
-        if abs(gain) > _SLIGHT * abs(service.power_w):
-            phrase += f"; the {watts(gain)} by which the group moved between the posting and the window do not count"
+        if abs(gain) > _SLIGHT * abs(size_of(service)):
+            moved = watts(gain, UNITS[quantity])
+            phrase += f"; the {moved} by which the group moved between the posting and the window do not count"
         return Change(values - values[before].mean() + gain, kind, phrase)
 
     def commanded(self, group: str | None, service: Service, settling_s: float) -> Change | None:
-        """From the sum of the DERs' `own_p_w`. None if that is not known, or tells nothing new."""
+        """From the sum of the DERs' `own_p_w` or `own_q_var`. None if that is not known, or tells nothing new."""
         run, column = self.run, _COMMANDED[service.request.quantity]
         if group is None or "zones" not in run.site.intervals_s or "zones" not in run.tables:
             return None  # only a back end that tells of every step shows what a command really did
@@ -91,7 +94,7 @@ class Baselines:
             values = values - values[before].mean() + self._gain_since_posting(group, service, before, settling_s)
         if measured.kind == "self" or np.allclose(values, measured.values, rtol=1e-9, atol=1e-3, equal_nan=True):
             return None
-        return Change(np.where(np.isnan(measured.values), np.nan, values), "own_p_w")
+        return Change(np.where(np.isnan(measured.values), np.nan, values), f"own_{service.request.quantity}")
 
     def gain_by_moving_early(self, service: Service, settling_s: float) -> float:
         """How far unasked commands before the window moved the sum of `own_p_w`, if that makes the service easier.
@@ -103,19 +106,20 @@ class Baselines:
             return 0.0
         times, measured = self.columns.of(group, "p_w")[0], self.change(group, service, settling_s)
         gap = np.nan_to_num(measured.values - own.values)[times <= service.opens]
-        moved = self.columns.of_zones(group, "moved_w") > 1
+        column = _MOVED[service.request.quantity]
+        moved = np.abs(self.columns.of_zones(group, column)) > 1
         if measured.kind == "twin":
-            moved &= ~(self._twin.of_zones(group, "moved_w")[: len(times)] > 1)
+            moved &= ~(np.abs(self._twin.of_zones(group, column)[: len(times)]) > 1)
         unasked = (moved & ~busy(self.run, group, times, settling_s))[: max(len(gap) - 1, 0)]
-        easier = -np.sign(service.power_w)
+        easier = -np.sign(size_of(service))
         gain = min(easier * np.diff(gap)[unasked].sum(), easier * gap[-1]) if len(gap) else 0
-        return float(easier * gain) if gain > _SLIGHT * abs(service.power_w) else 0.0
+        return float(easier * gain) if gain > _SLIGHT * abs(size_of(service)) else 0.0
 
-    def has_programme(self, group: str) -> bool:
+    def has_programme(self, group: str, quantity: str) -> bool:
         """Whether the DERMS moved a group before anything was posted, and the baseline run does not allow for that."""
         times, baseline = self.columns.of(group, "p_w")[0], self.run.summary["baseline"]
         early = times < min((each.posted_at for each in self.run.services), default=math.inf)
-        is_moved = (self.columns.of_zones(group, "moved_w")[early] > 1).any()
+        is_moved = (np.abs(self.columns.of_zones(group, _MOVED[quantity])[early]) > 1).any()
         return bool(is_moved) and baseline["kind"] == "twin" and not baseline.get("no_services")
 
     def table(self, group: str | None) -> str:
@@ -140,4 +144,4 @@ class Baselines:
         # Where the service is posted at the first step, no command can have reached a live DER yet.
         then = driven[earlier].mean() if earlier.any() else self.columns.of_zones(group, "live_p_w")[0]
         gain = float(driven[before].mean() - then)
-        return gain if gain * service.power_w < 0 else 0.0
+        return gain if gain * size_of(service) < 0 else 0.0

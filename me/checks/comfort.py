@@ -1,12 +1,14 @@
 """No owner is let down: no cold water, no car left short, no battery under its reserve."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
-from me.checks.check import Check
+from me.checks.check import Check, CheckContext
+from me.components.evidence.room import LIMITED
 from me.files.settings import Duration, Settings
 from me.phrases import count, iso, number, watts
 from me.record.run import Run, Verdict
@@ -46,13 +48,32 @@ class _Case:
         return f"{self.der} {how_far}, for {number(round(self.duration_s, 3))} s from {iso(self.began)}"
 
 
-def _cases(run: Run | None) -> dict[tuple[str, str], _Case]:
-    cases: dict[tuple[str, str], _Case] = {}
+def _rows(run: Run | None) -> Iterator[dict[str, Any]]:
     for block in run.blocks("discomfort") if run and "discomfort" in run.tables else ():
-        for row in block.to_pylist():
-            case = cases.setdefault((row["der"], row["kind"]), _Case(row["der"], row["kind"], row["began"]))
-            case.duration_s, case.depth = case.duration_s + row["duration_s"], max(case.depth, row["depth"])
-    return cases
+        yield from block.to_pylist()
+
+
+def _cases(run: Run | None, response_time_s: float = 0) -> tuple[dict[tuple[str, str], _Case], set[str]]:
+    """Also the DERs whose trouble a limit or a disconnect caused, which is left out of the cases."""
+    limited: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    for row in (row for row in _rows(run) if row["kind"] == LIMITED):
+        limited[row["der"]].append((row["began"], row["began"] + row["duration_s"] + response_time_s))
+    cases: dict[tuple[str, str], _Case] = {}
+    excused = set()
+    for row in (row for row in _rows(run) if row["kind"] != LIMITED):
+        der, kind, began, duration_s = row["der"], row["kind"], row["began"], row["duration_s"]
+        spells = limited.get(der, [])
+        if kind == "withheld":
+            duration_s -= sum(max(min(until, began + duration_s) - max(since, began), 0) for since, until in spells)
+        # A tank or a car takes about as long to catch up as it was held back.
+        elif any(since <= began <= 2 * until - since for since, until in spells):
+            duration_s = 0
+        if spells and duration_s <= 0:
+            excused.add(der)
+            continue
+        case = cases.setdefault((der, kind), _Case(der, kind, began))
+        case.duration_s, case.depth = case.duration_s + duration_s, max(case.depth, row["depth"])
+    return cases, excused
 
 
 class Comfort(Settings, Check):
@@ -66,11 +87,15 @@ class Comfort(Settings, Check):
     margin_wh: Annotated[float, Field(ge=0)] = 100.0
     response_time: Duration = 30.0  # for which a command may hold back a DER in need
 
+    def prepare(self, context: CheckContext) -> None:
+        context.evidence.room = True
+
     def judge(self, run: Run) -> list[Verdict]:
         if not any(OWNERS_CARE & set(fields) for fields in run.site.der_fields.values()):
             return [Verdict(False, "there is no water heater, charger or battery to look at.", {})]
         without = run.without_derms or run.partial_twin
-        anyway, cases = _cases(without), list(_cases(run).values())
+        anyway, (by_der, excused) = _cases(without)[0], _cases(run, self.response_time)
+        cases = list(by_der.values())
         beyond = sorted((each for each in cases if self._excess(each, anyway) > 0), key=lambda each: each.began)
         first: dict[str, _Case] = {}
         for case in beyond:
@@ -83,6 +108,9 @@ class Comfort(Settings, Check):
         aside = f", beyond {count(also, 'DER')} that had it with no DERMS too" if also else ""
         if failing and without is None and run.summary["baseline"]["kind"] == "before":
             aside = f", with no baseline run to show what would have happened anyway ({run.summary['baseline']['why']})"
+        if excused:
+            figures["by_limits"] = len(excused)
+            aside += f", leaving out {count(len(excused), 'DER')} that a limit or a disconnect held back"
         if failing:
             worst = max(beyond, key=lambda each: self._excess(each, anyway))
             figures |= {"worst_der": worst.der, "worst_depth": worst.depth, "worst_duration_s": worst.duration_s}

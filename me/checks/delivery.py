@@ -7,8 +7,9 @@ import numpy as np
 
 from me.arrays import Flags
 from me.checks.diagnosis import name_of_failure
-from me.checks.lag import in_force, shares_ders
+from me.checks.lag import in_force, is_a_change, shares_ders
 from me.checks.tolerance_band import ToleranceBand
+from me.components.evidence.scope import DER_BY_DER, directions
 from me.phrases import number
 
 Failure = tuple[str, float]  # a phrase, and its moment
@@ -39,7 +40,7 @@ class Delivery(ToleranceBand):
         The error that the group had just before and after it is the larger ones' own. A rule only resizes its request.
         """
         service, times = self.service, self.times
-        hidden = self.held & ~self.recovering & (self.tolerance * self.scale > max(self.tolerance, _SHOWS))
+        hidden = self.held & ~self.recovering & ~self.limited & (self.tolerance * self.scale > max(self.tolerance, _SHOWS))
         if service.origin == "rule" or not hidden.any():
             return None
         around = (times >= service.opens - 2 * self.limit_s) & (times < self.ends + 3 * self.limit_s)
@@ -77,12 +78,12 @@ class Delivery(ToleranceBand):
         last = self.own[self.own != 0][-1]  # a change may have turned the service round
         kept = self.given - self.most if last > 0 else self.least - self.given
         # A group that still owes energy for an earlier service of the other sign may gently take that back.
-        owes = np.cumsum(self.asked * self.response.spans_s) * last < 0
+        owes = (np.cumsum(self.asked * self.response.spans_s) * last < 0) & (self.unit == "W")
         kept = np.where(owes & (kept <= _TRANSIT) & self.response.baseline.is_exact, np.minimum(kept, 0), kept)
         holding = self.released & (kept > self.margin)
         if not holding.any() and self.response.baseline.is_exact:
             # Devices that make up for lost time swing both ways, but never add up to more of the service.
-            later = self.since_release & self.free & (self.times < self._next_posting()) & ~np.isnan(kept)
+            later = self.since_release & self.may_let_go & (self.times < self._next_posting()) & ~np.isnan(kept)
             spans_s = self.response.spans_s * later
             beyond = np.cumsum(np.where(later, kept - self.margin, 0) * spans_s) > 0
             holding = later & beyond & (kept > self.margin)
@@ -110,9 +111,12 @@ class Delivery(ToleranceBand):
         held = f"{reached}, held it within {self._largest_error():.1%}"
         if (excused := self._excused()).any():
             held += f" but for {self.seconds(excused)} s in which it recovered from a disturbance"
+        if (limited := self.held & self.limited).any():
+            gave = self.watts(self.mean(self.given, limited))
+            held += f" of what limits on its DERs left room for ({gave} on average for {self.seconds(limited)} s)"
         if self.released.any():
             return f"{held}, and let go" + " when it was cancelled" * (self.service.cancelled_at is not None)
-        cause = "the run ended too soon" if self.free[self.after].all() else "another service left no time"
+        cause = "the run ended too soon" if self.may_let_go[self.after].all() else "another service left no time"
         return f"{held}; {cause} to show that it let go" if self.after.any() else f"{held} until the run ended"
 
     def _excused(self) -> Flags:
@@ -130,24 +134,34 @@ class Delivery(ToleranceBand):
             and other.begins >= (service.ends or math.inf)
         ]
         seen = self.after & (self.times < min(later, default=math.inf)) & ~np.isnan(self.given)
+        is_cut_short, seen = bool(later) or seen.any(), seen & ~self._pushed_back()
         if not seen.any():
-            return (0.0 if later else math.nan), math.nan
+            return (0.0 if is_cut_short else math.nan), math.nan
         swings = (self.least - self.given)[seen]
         return max(float(swings.max()), 0.0), float(self.times[seen][swings.argmax()])
 
+    def _pushed_back(self) -> Flags:
+        """The times at which a limit, a curve or a disconnect may move the group against the request."""
+        run, pushed = self.responses.run, np.zeros(len(self.times), dtype=bool)
+        for other in (each for each in run.services if isinstance(each.request, DER_BY_DER) and not is_a_change(each)):
+            if -np.sign(self.power_w) in directions(other.request, self.service.request.quantity):
+                pushed |= in_force(other, self.times, self.limit_s) & shares_ders(run, other, self.service.group)
+        return pushed
+
     def figures(self) -> dict[str, Any]:
-        rebound = self.rebound()[0]
+        rebound, unit, response = self.rebound()[0], self.unit.lower(), self.response
         figures = {
             "reached_after_s": self.reached_s(),
             "early_s": self._early_s(),
-            "mean_delivered_w": self.mean(self.given, self.held) * self.power_w + 0,
+            f"mean_delivered_{unit}": self.mean(self.given, self.held) * self.power_w + 0,
             "largest_error": self._largest_error(),
             "outside_s": round(float(self.response.spans_s[self.short | self.over].sum()), 6),
-            "delivered_wh": float(np.dot(self.response.delivered_w[self.window], self.response.spans_s[self.window]))
-            / 3600,
+            f"delivered_{unit}h": float(response.delivered_w[self.window] @ response.spans_s[self.window]) / 3600,
             "rebound": rebound,
-            "rebound_w": 0 - rebound * self.power_w,
+            f"rebound_{unit}": 0 - rebound * self.power_w,
         }
+        if (limited := self.held & self.limited).any():
+            figures["limited_s"] = round(float(response.spans_s[limited].sum()), 6)
         return {name: None if value is None or math.isnan(value) else value for name, value in figures.items()}
 
     def _early_s(self) -> float:

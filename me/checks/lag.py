@@ -9,6 +9,8 @@ import pandas as pd
 from me.arrays import Flags, Floats
 from me.record.run import Run
 from me.services.band import Band
+from me.services.power_change import PowerChange
+from me.services.reactive_change import ReactiveChange
 from me.services.service import Service
 
 LEAD_S = 10.0  # by which a DERMS may begin before a window
@@ -43,12 +45,12 @@ def trailing(times: Floats, values: Floats, seconds: float) -> "pd.api.typing.Ro
 
 
 def allowed_lag(
-    run: Run, group: str, times: Floats, requested_w: Floats, response_time_s: float
+    run: Run, service: Service, times: Floats, requested_w: Floats, response_time_s: float
 ) -> tuple[Floats, Floats, Floats]:
     """For each time, the earliest moment whose request it may still follow, and the least and most asked since."""
     lag_s = allowed_lag_s(run, "groups", response_time_s)
     earliest = times - lag_s
-    services = [service for service in run.services if service.group == group]
+    services = added_up(run, service)
     signals_w = requested_w - scheduled_w(services, times)
     row = np.searchsorted(times, earliest, side="right") - 1
     then_w = scheduled_w(services, earliest) + np.where(row < 0, 0, signals_w[row])
@@ -57,16 +59,32 @@ def allowed_lag(
 
 
 def scheduled_w(services: Sequence[Service], times: Floats) -> Floats:
-    """The changes of power that services ask for together, but for signals."""
+    """The changes that services ask for together, but for signals. They are in var if that is what they ask for."""
     total = np.zeros(len(times))
     for service in (service for service in services if asks_change(service)):
         total += np.nan_to_num(service.bounds_at(times)[0], neginf=0)
     return total
 
 
+def is_a_change(service: Service) -> bool:
+    """Whether it is of a kind that is to be reached, held and let go."""
+    return isinstance(service.request, PowerChange | ReactiveChange)
+
+
+def size_of(service: Service) -> float:
+    """The change that it asks for in the end, in W or var; 0 for a kind that asks for none."""
+    return service.request.q_var if isinstance(service.request, ReactiveChange) else service.power_w
+
+
 def asks_change(service: Service) -> bool:
-    """Whether it asked for a change of power at any time, other than by a signal."""
-    return any(version.power_w for version, _, _ in service.versions)
+    """Whether it asked for a change at any time, other than by a signal."""
+    return any(size_of(version) for version, _, _ in service.versions)
+
+
+def added_up(run: Run, service: Service) -> list[Service]:
+    """The changes of the same quantity that are asked of its group, with itself."""
+    same = service.group, service.request.quantity
+    return [each for each in run.services if is_a_change(each) and (each.group, each.request.quantity) == same]
 
 
 def in_force(service: Service, times: Floats, settling_s: float = 0, lead_s: float = 0) -> Flags:
@@ -79,7 +97,7 @@ def in_force(service: Service, times: Floats, settling_s: float = 0, lead_s: flo
 
 def shares_ders(run: Run, service: Service, group: str | None) -> bool:
     """Whether a DERMS may serve a service with DERs of a group, or with None of the whole feeder."""
-    if service.request.about != "group" or group not in run.site.groups:
+    if service.request.about == "feeder_head" or not service.group or group not in run.site.groups:
         return True
     return any(group in zone.groups and service.group in zone.groups for zone in run.site.zones.values())
 

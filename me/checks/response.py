@@ -8,9 +8,11 @@ import numpy as np
 
 from me.arrays import Floats
 from me.checks.baselines import Baselines, Change, NoBaseline
+from me.checks.lag import added_up, is_a_change, scheduled_w
 from me.checks.recovery import summed_over, within
 from me.phrases import watts
 from me.record.run import Run
+from me.services.request import UNITS
 from me.services.service import Service
 
 
@@ -27,7 +29,7 @@ class Measured:
 
 @dataclass(frozen=True)
 class Response:
-    """A group's change of power, beside all the changes that it was asked for."""
+    """A group's change of power, beside all the changes that it was asked for. Reactive ones are in var."""
 
     times: Floats
     spans_s: Floats
@@ -73,9 +75,12 @@ class Responses:
         return Measured(table, times, spans_s, change.values, change)
 
     def of(self, service: Service, settling_s: float) -> Response:
-        """For a change of power."""
+        """For a change of active or reactive power."""
         own = self.measured(service, settling_s)
-        requested_w = self.baselines.columns.of(service.group, "requested_change_w")[1]
+        if service.request.quantity == "p_w":  # the table has the signals too
+            requested_w = self.baselines.columns.of(service.group, "requested_change_w")[1]
+        else:
+            requested_w = scheduled_w(added_up(self.run, service), own.times)
         return Response(own.times, own.spans_s, requested_w, own.values, own.baseline)
 
     def change(self, group: str | None, service: Service, settling_s: float) -> Change:
@@ -102,7 +107,8 @@ class Responses:
         times = self.baselines.columns.of(service.group, "p_w")[0]
         window = (times >= service.opens) & (times < (service.ends or np.inf))
         name = "the baseline run" if measured.kind == "twin" else "the time before the window"
-        if service.is_signal or service.request.quantity != "p_w":
+        if service.is_signal or not is_a_change(service):
             return f"counted from the DERs' own control, which differs from {name}"
-        mean = watts(round(float(measured.values[window].mean()), 1) + 0)
-        return f"counted from the sum of own_p_w; against {name}, the change was {mean} on average"
+        quantity = service.request.quantity
+        mean = watts(round(float(measured.values[window].mean()), 1) + 0, UNITS[quantity])
+        return f"counted from the sum of own_{quantity}; against {name}, the change was {mean} on average"

@@ -6,10 +6,12 @@ import numpy as np
 
 from me.arrays import Flags, Floats
 from me.checks.baselines import NoBaseline
-from me.checks.lag import LEAD_S, allowed_lag, in_force, scheduled_w, shares_ders
+from me.checks.lag import LEAD_S, added_up, allowed_lag, in_force, scheduled_w, shares_ders
 from me.checks.response import Responses
+from me.checks.room import within_limits
+from me.components.evidence.scope import DER_BY_DER, directions
 from me.phrases import number, watts
-from me.services.power_change import PowerChange
+from me.services.request import UNITS
 from me.services.service import Service
 
 _ROUNDING = 1e-9
@@ -30,6 +32,7 @@ class ToleranceBand:
         recovery_time_s: float,
     ) -> None:
         self.service, self.responses = service, responses
+        self.unit = UNITS[service.request.quantity]
         self.tolerance, self.limit_s = tolerance, response_time_s
         self.response = response = responses.of(service, response_time_s)
         self.times = times = response.times
@@ -38,7 +41,8 @@ class ToleranceBand:
         own_w = scheduled_w([service], times)
         if not own_w.any():
             raise NoBaseline("it asks for nothing at any step of the run, so there is nothing to look at.")
-        earliest, *bounds_w = allowed_lag(responses.run, service.group, times, response.requested_w, response_time_s)
+        earliest, *bounds_w = allowed_lag(responses.run, service, times, response.requested_w, response_time_s)
+        asked_w, bounds_w = bounds_w, list(within_limits(responses.run, service, response, *bounds_w, response_time_s))
         then_w = scheduled_w([service], earliest)
         # What a change asks too late to be given is no measure of the service.
         due_w = np.where(own_w * then_w > 0, np.where(np.abs(then_w) < np.abs(own_w), then_w, own_w), 0)
@@ -54,18 +58,23 @@ class ToleranceBand:
         self.excused = responses.excused_w(service, times, recovery_time_s) / abs(self.power_w)
         self.recovering = self.excused > _ROUNDING
         self.margin = tolerance * self.scale + self.excused + _ROUNDING
+        beyond_w = np.maximum(asked_w[0] - response.delivered_w, response.delivered_w - asked_w[1])
+        self.limited = (np.array(asked_w) != bounds_w).any(axis=0) & (beyond_w > self.margin * abs(self.power_w))
 
         self.held = self.window & (earliest >= service.opens)
         asked_then = np.abs(then_w / self.power_w)
         self.too_short = not (self.held & (asked_then > min(2 * tolerance, 0.95))).any()
         if self.too_short:  # to ask for more than nothing by the band, so its last step is held to the request itself
             last = np.flatnonzero(self.window)[-1]
-            self.held[last], self.least[last], self.most[last] = True, self.asked[last], self.asked[last]
+            self.held[last] = True
+            if not self.limited[last]:
+                self.least[last] = self.most[last] = self.asked[last]
         self.after = times >= ends
         self.released = (earliest >= ends) & (earliest <= ends + max(response_time_s, response.spans_s.max()))
         self.since_release = earliest >= ends
-        self.free = ~self._serving_others()
-        self.released &= self.free & ~self._beginning_another()
+        self.free = ~self._serving_others({-1, 1})
+        self.may_let_go = ~self._serving_others({int(np.sign(own_w[own_w != 0][-1]))})
+        self.released &= self.may_let_go & ~self._beginning_another()
 
         self.short = self.held & (self.given < self.least - self.margin)
         not_ahead = self.held | (self.window & self.free) if service.ramp_w_per_s else self.held
@@ -75,16 +84,19 @@ class ToleranceBand:
         """Where the tolerance is held to, and its two edges."""
         return self.held, (self.least - self.margin) * self.power_w, (self.most + self.margin) * self.power_w
 
-    def _serving_others(self) -> Flags:
+    def _serving_others(self, signs: set[int]) -> Flags:
         """The times at which a service that does not add up with this one may be the reason why the group is moved.
 
-        That is one of another kind, or one to a group that has some of the same DERs.
+        That is one of another kind, or one to a group that has some of the same DERs. `signs` are those of the move.
         """
         run, group, serving = self.responses.run, self.service.group, np.zeros(len(self.times), dtype=bool)
+        quantity, adding_up = self.service.request.quantity, {each.tag for each in added_up(run, self.service)}
         for other in (each for each in run.services if not each.asks_nothing and shares_ders(run, each, group)):
-            adds_up = other.group == group and isinstance(other.request, PowerChange)
             # A band excuses nothing: it commonly lasts the whole run, and does not say when it binds.
-            if other.request.quantity == "p_w" and not adds_up and other.request.judged_by != "feeder_head":
+            moves = other.request.quantity == quantity and other.request.judged_by != "feeder_head"
+            if isinstance(other.request, DER_BY_DER):
+                moves = not signs.isdisjoint(directions(other.request, quantity))
+            if moves and other.tag not in adding_up:
                 serving |= in_force(other, self.times, self.limit_s)
         return serving
 
@@ -113,4 +125,4 @@ class ToleranceBand:
         return float(self.times[where][0])
 
     def watts(self, share: float) -> str:
-        return watts(round(share * self.power_w, 1) + 0)
+        return watts(round(share * self.power_w, 1) + 0, self.unit)

@@ -14,6 +14,7 @@ from me.checks.baselines import NoBaseline
 from me.checks.delivery import Failure
 from me.checks.lag import allowed_lag, asks_change, busy
 from me.checks.response import Response, Responses
+from me.checks.room import within_limits
 from me.checks.score import means_over, three_part_score
 from me.phrases import iso, number, some, watts
 from me.record.run import Run, Verdict
@@ -39,6 +40,7 @@ class Tracking(AboutServices):
         services, verdicts = self.chosen(run)
         signals = [[service] for service in services if service.is_signal]
         asking = [each for each in services if asks_change(each) and not each.withdrawn]
+        asking = [each for each in asking if each.request.quantity == "p_w"]
         by_group = [
             [each for each in asking if each.group == group] for group in dict.fromkeys(s.group for s in asking)
         ]
@@ -68,7 +70,12 @@ class Tracking(AboutServices):
         if np.isnan(response.delivered_w[window]).any():
             raise NoBaseline("the group's power is not known for part of the window.")
         excused_w = responses.excused_w(first, times, self.recovery_s) * window
-        excused_w = np.clip(response.delivered_w - response.requested_w, -excused_w, excused_w)
+        asked_w = response.requested_w
+        least_w, most_w = within_limits(responses.run, first, response, asked_w, asked_w, self.response_time)
+        excused_w = np.clip(
+            response.delivered_w - asked_w, (least_w - asked_w) - excused_w, (most_w - asked_w) + excused_w
+        )
+        limited_s = round(float(spans_s[window & (least_w < most_w)].sum()), 3)
         response = replace(response, delivered_w=response.delivered_w - excused_w)
         error_w = (response.delivered_w - response.requested_w)[window]
         rms_w, signal_rms_w = (
@@ -93,6 +100,9 @@ class Tracking(AboutServices):
         else:
             reason += ", and so short or constant a signal has no score"
 
+        if limited_s:
+            reason += f", leaving out what limits on its DERs made impossible for {number(limited_s)} s"
+
         failure: Failure | None
         if rms_w > limit_w or (score and score.total < self.min_score):
             failure = f"did not follow the signal: {reason}", float(times[window][np.abs(error_w).argmax()])
@@ -108,7 +118,7 @@ class Tracking(AboutServices):
         if self.tolerance is None:
             return None
         times, requested_w, delivered_w = response.times, response.requested_w, response.delivered_w
-        _, least_w, most_w = allowed_lag(run, first.group, times, requested_w, self.response_time)
+        _, least_w, most_w = allowed_lag(run, first, times, requested_w, self.response_time)
         beyond_w = np.where(window, np.maximum(least_w - delivered_w, delivered_w - most_w), 0)
         margin_w, row = self.tolerance * np.abs(requested_w[window]).max(), beyond_w.argmax()
         if beyond_w[row] <= margin_w:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from me.checks.baselines import NoBaseline
+from me.checks.lag import size_of
 from me.checks.response import Responses
 from me.checks.tolerance_band import ToleranceBand
 from me.phrases import iso, watts
@@ -14,7 +15,7 @@ _GIVEN = 0.5  # of the request. Less may be the recharge of an earlier service, 
 
 def withdrawal(service: Service, responses: Responses, response_time_s: float) -> list[Verdict]:
     """None for any other service, or if nothing can be told of the window that it would have had."""
-    if not (service.withdrawn and service.cancelled_at and service.power_w):
+    if not (service.withdrawn and service.cancelled_at and size_of(service)):
         return []
     try:
         band = ToleranceBand(service.versions[-1].service, responses, _GIVEN, response_time_s, response_time_s)
@@ -25,7 +26,7 @@ def withdrawal(service: Service, responses: Responses, response_time_s: float) -
     if not seen.any():
         return []
     given = band.mean(beyond, seen)
-    passed, title = given <= _GIVEN, f"{service.group}, {watts(service.power_w)} from {iso(service.begins)}"
+    passed, title = given <= _GIVEN, f"{service.group}, {watts(size_of(service), band.unit)} from {iso(service.begins)}"
     outcome = "the group did not give it" if passed else f"the group still gave {given:.0%} of it"
     figures = {"service": service.tag, "group": service.group, "failed_at": None if passed else band.first(seen)}
     return [Verdict(passed, f"{title}: it was cancelled before its window, and {outcome}.", figures, service.tag)]

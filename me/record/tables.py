@@ -87,6 +87,53 @@ _DISCOMFORT = [
     Column("duration_s", "s", "For how long."),
     Column("depth", "", "How far at the worst: a share of the capacity, °C, Wh or W, by its kind."),
 ]
+_CALLED_FOR = [
+    Column("p_w", "W", "The part of the zone's commanded change that limits, curves and disconnects call for."),
+    Column("q_var", "var", "The same for reactive power."),
+    Column("stored_w", "W", "The part of p_w that batteries, heaters and cars made."),
+    Column("active", "count", "The DERs whose active power such a service may move."),
+    Column("reactive", "count", "Those whose reactive power it may move."),
+]
+_ROOM = [
+    Column("down", "", "How much less the zone's DERs could draw within the limits in force, in W or var."),
+    Column("up", "", "How much more."),
+    Column("lost_down", "", "How much further down they could go with no limit."),
+    Column("lost_up", "", "How much further up."),
+]
+_DER_STEPS = [
+    Column("least", "share", "The lowest of the DERs, each as a share of its rating: W fed in, var drawn, or VA."),
+    Column("mean", "share", "All of them together."),
+    Column("most", "share", "The highest."),
+    Column("own", "share", "All of them together, with no command."),
+    Column("asked", "share", "The limit, or what the curve gives for all of them together."),
+    Column("outside", "count", "The DERs that are outside the tolerance by the DERMS's fault."),
+]
+_DER_TOTALS = [
+    Column("rating", "", "What shares are of, in W or VA."),
+    Column("judged_s", "s", "How long the DER was held to the service."),
+    Column("binding_s", "s", "How long of that it would have been outside the tolerance with no command."),
+    Column("outside_s", "s", "How long it was outside by the DERMS's fault."),
+    Column("outside_at", "Unix s", "When that began."),
+    Column("beyond_h", "", "The energy of that, in Wh, varh or VAh."),
+    Column("depth", "share", "How far at the worst."),
+    Column("worst_asked", "share", "What was asked then."),
+    Column("worst_p_w", "W", "What it drew then."),
+    Column("worst_q_var", "var", "The same for reactive power."),
+    Column("worst_pu", "pu", "Its voltage then."),
+    Column("out_of_service_s", "s", "How long it was outside while offline or tripped, or just after."),
+    Column("out_of_contact_s", "s", "The same while a link for its commands was down."),
+    Column("overruled_s", "s", "The same while a disconnect or another curve came first."),
+    Column("on_its_way_s", "s", "The same while it had been told rightly, and a ramp, a lag or a rating held it up."),
+    Column("lowest_pu", "pu", "Under a curve, its lowest voltage."),
+    Column("share_at_lowest", "share", "Its reactive power then."),
+    Column("highest_pu", "pu", "Its highest voltage."),
+    Column("share_at_highest", "share", "Its reactive power then."),
+    Column("allowed_wh", "Wh", "Under a generation limit, what it could have fed in."),
+    Column("needless_wh", "Wh", "The part of that which commands held back."),
+    Column("released_s", "s", "How long after the window it could be seen whether it was let go."),
+    Column("held_at", "Unix s", "When it was first found not to be."),
+    Column("held", "share", "How far commands held it then."),
+]
 _BRANCHES = [
     *_POWER,
     Column("current_a", "A", "The current."),
@@ -155,10 +202,14 @@ _EVIDENCE = [
     Table("zones", ("zone",), _ZONES),
     Table("wear", ("der", "fleet"), _WEAR, key_count=1),
     Table("extremes", ("table", "selection"), _EXTREMES),
+    Table("called_for", ("margins", "zone"), _CALLED_FOR),
+    Table("room", ("zone", "quantity"), _ROOM),
     Table("head_samples", ("phase",), _POWER),
 ]
 _JOURNALED = [
     Table("discomfort", ("der", "kind"), _DISCOMFORT),
+    Table("der_steps", ("terms", "service"), _DER_STEPS),
+    Table("der_totals", ("terms", "service", "der"), _DER_TOTALS),
     Table("traces", ("chart", "name"), [Column("value", "", "A figure that the DERMS logged.")]),
     Table("events", ("kind", "subject", "message"), []),
 ]

@@ -25,6 +25,18 @@ function drawSeries(id, chart) {
   return Plotly.newPlot(plotOf(id), traces, layout, config);
 }
 
+function drawPoints(id, chart) {
+  const layout = {
+    font,
+    showlegend: true,
+    margin: { l: 70, r: 10, t: 10, b: 45 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    xaxis: { title: { text: chart.x_unit, font, standoff: 4 } },
+    yaxis: { title: { text: chart.unit }, zerolinecolor: "#ccc" },
+  };
+  return Plotly.newPlot(plotOf(id), chart.points, layout, config);
+}
+
 function drawMap(id, { wires, buses, head, limits, to_scale }) {
   const one = Math.min(Math.max((1 - limits[0]) / (limits[1] - limits[0]), 0.1), 0.9); // where 1 pu lies on the scale
   const marker = {
@@ -65,6 +77,6 @@ function showMoment(moment, target) {
 for (const link of document.querySelectorAll("[data-moment]")) {
   link.addEventListener("click", () => showMoment(Number(link.dataset.moment), decodeURIComponent(link.hash.slice(1))));
 }
-Promise.all(Object.entries(charts).map(([id, chart]) => (chart.traces ? drawSeries : drawMap)(id, chart))).then(() => {
+Promise.all(Object.entries(charts).map(([id, chart]) => (chart.traces ? drawSeries : chart.points ? drawPoints : drawMap)(id, chart))).then(() => {
   document.body.dataset.drawn = "true";
 });

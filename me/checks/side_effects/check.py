@@ -12,6 +12,7 @@ from me.checks.lag import LEAD_S
 from me.checks.side_effects.changes import zone_changes
 from me.checks.side_effects.unasked import Allowances, Unasked
 from me.checks.side_effects.wear import wear_figures
+from me.components.evidence.called_for import Margins
 from me.errors import InputError
 from me.files.settings import Duration, Locations, Settings
 from me.model.locations import group_name, require_group
@@ -45,6 +46,10 @@ class SideEffects(Settings, Check):
 
     _charts: list[Chart] = PrivateAttr(default_factory=list)
 
+    @property
+    def _margins(self) -> Margins:
+        return Margins(self.lead_time, self.response_time)
+
     def prepare(self, context: CheckContext) -> None:
         if context.locator:
             for group in self.groups or ():
@@ -53,9 +58,10 @@ class SideEffects(Settings, Check):
             hint = "Add a fleet to der_sources, or remove the check."
             raise InputError(f"{context.place}: there is no DER that a DERMS could move. {hint}")
         context.evidence.wear = True
+        context.evidence.margins[self._margins] = None
 
     def judge(self, run: Run) -> list[Verdict]:
-        changes, rated_w = zone_changes(run), float(run.wear.rated_w.sum())
+        changes, rated_w = zone_changes(run, self._margins), float(run.wear.rated_w.sum())
         groups = [group_name(group) for group in self.groups or ()]
         buses = {bus for group in groups for bus in run.site.groups[group]}
         looked_at = np.array([not groups or der_em.bus in buses for der_em in run.site.ders.values()])
@@ -65,7 +71,9 @@ class SideEffects(Settings, Check):
         if groups:
             unasked.keep_to(groups)
         usual = self.tolerance * (unasked.largest_request_w or rated_w)
-        limit_w, limit_var = (usual if each is None else each for each in (self.max_change_w, self.max_change_var))
+        limit_w = usual if self.max_change_w is None else self.max_change_w
+        limit_var = self.tolerance * unasked.largest_request_var or usual
+        limit_var = limit_var if self.max_change_var is None else self.max_change_var
         sizes_w, sizes_var = unasked.sizes(unasked.p_w), unasked.sizes(unasked.q_var)
         figures: dict[str, Any] = {"unasked_w": float(sizes_w.max()), "limit_w": limit_w}
         figures |= {"unasked_var": float(sizes_var.max()), "limit_var": limit_var, "recharge_w": unasked.recharge_w}
@@ -75,7 +83,7 @@ class SideEffects(Settings, Check):
         figures["failed_at"] = min((moment for _, moment in failures), default=None)
         phrases = [phrase for phrase, _ in failures] + self._beyond_limits(run, figures)
         if cancelled := [
-            each.tag for each in run.services if each.withdrawn and each.group in (groups or [each.group])
+            each.tag for each in run.services if each.withdrawn and each.group in ([*groups, ""] if groups else [each.group])
         ]:
             figures["services"] = cancelled
         self._charts = [_chart(run, changes.times, unasked.p_w, limit_w, "Active", "kW")] * bool(sizes_w.max() > 1)

@@ -9,14 +9,16 @@ from me.arrays import Flags, Floats
 from me.checks.baselines import PROGRAMME_HINT
 from me.checks.columns import Columns
 from me.checks.delivery import Failure
-from me.checks.lag import extremes_over, in_force
+from me.checks.lag import added_up, extremes_over, in_force, scheduled_w
 from me.checks.recovery import summed_over
 from me.checks.side_effects.changes import ZoneChanges
+from me.components.evidence.scope import DER_BY_DER, directions
 from me.phrases import iso, number, watts
 from me.record.run import Run
 from me.record.site import NO_GROUP
 from me.services.other import Other
 from me.services.power_change import PowerChange
+from me.services.reactive_change import ReactiveChange
 from me.services.service import Service
 
 _PAYBACK = 1.5  # times the energy that was asked for, which leaves room for a battery's losses
@@ -41,10 +43,12 @@ class Unasked:
         groups = sorted(served.keys() & run.site.groups.keys(), key=lambda group: (self._members(group).sum(), group))
         self._requested_w = {group: columns.of(group, "requested_change_w")[1] for group in groups}
         self.largest_request_w = max((float(np.abs(each).max()) for each in self._requested_w.values()), default=0)
+        reactive = [added_up(run, each) for each in run.services if isinstance(each.request, ReactiveChange)]
+        self.largest_request_var = max((float(np.abs(scheduled_w(each, self._times)).max()) for each in reactive), default=0)
         self.p_w, self.q_var = changes.p_w.copy(), changes.q_var.copy()
         self._most_recharge_w = np.zeros((2, *self.p_w.shape))  # up and down, whether or not the energy is used up
         self.recharge_w = 0.0  # the largest that was allowed
-        for service in run.services:
+        for service in (each for each in run.services if not isinstance(each.request, DER_BY_DER)):
             self._allow_service(service)
         for group, requested_w in self._requested_w.items():
             least_w, most_w = extremes_over(self._times, requested_w, allowed.response_time_s + changes.spans_s[0] / 2)
@@ -54,7 +58,12 @@ class Unasked:
         upset_w = summed_over(self._times, changes.upset_w, allowed.response_time_s)
         self.p_w, self.q_var = (each - np.clip(each, -upset_w, upset_w) for each in (self.p_w, self.q_var))
         for group in groups:
-            self._allow_recharge(group)
+            own = (each for each in run.services if each.group == group and not isinstance(each.request, DER_BY_DER))
+            asked = np.logical_or.reduce([in_force(each, self._times) for each in own])
+            self._allow_recharge(self._members(group), asked, self._requested_w[group])
+        for zone in np.flatnonzero(changes.called_stored_w.any(axis=0)):
+            called_w = changes.called_stored_w[:, zone]
+            self._allow_recharge(np.arange(len(self._zones)) == zone, called_w != 0, called_w)
 
     def keep_to(self, groups: list[str]) -> None:
         others = ~np.logical_or.reduce([self._members(group) for group in groups])
@@ -93,7 +102,8 @@ class Unasked:
         return "the DERs that are in no group" if self._zones[zone] == NO_GROUP else self._zones[zone]
 
     def _zones_of(self, service: Service) -> Flags:
-        return self._members(service.group) if service.request.about == "group" else np.ones(len(self._zones), bool)
+        is_everywhere = service.request.about == "feeder_head" or not service.group
+        return np.ones(len(self._zones), bool) if is_everywhere else self._members(service.group)
 
     def _allow_service(self, service: Service) -> None:
         """Within a window, the service's own check judges the group."""
@@ -114,10 +124,9 @@ class Unasked:
     def _allow_direction(self, group: str, sign: float, times: Flags) -> None:
         self.p_w[np.outer(times, self._members(group)) & (self.p_w * sign > 0)] = 0
 
-    def _allow_recharge(self, group: str) -> None:
-        """After a request, a group may gently take back the energy that it gave."""
-        times, spans_s, requested_w = self._times, self._changes.spans_s, self._requested_w[group]
-        asked = np.logical_or.reduce([in_force(each, times) for each in self._run.services if each.group == group])
+    def _allow_recharge(self, members: Flags, asked: Flags, requested_w: Floats) -> None:
+        """After a request, some zones may gently take back the energy that they gave."""
+        times, spans_s = self._times, self._changes.spans_s
         edges = np.flatnonzero(np.diff(asked, prepend=False, append=False)).reshape(-1, 2)
         most_w, owed_ws = np.zeros((2, 2, len(times)))
         for start, stop in edges.tolist():
@@ -128,7 +137,6 @@ class Unasked:
                 owed_ws[side, stop:] += energy_ws
                 peak_w = self._allowed.max_rebound * np.abs(stretch_w).max() * (energy_ws > 1e-6 * gross_ws)
                 most_w[side, stop:] = np.maximum(most_w[side, stop:], peak_w)
-        members = self._members(group)
         for side, sign in enumerate((1, -1)):
             parts_w = np.maximum(np.minimum(sign * self.p_w, sign * self._changes.stored_w), 0) * members
             total_w = parts_w.sum(axis=1)
@@ -161,7 +169,7 @@ class Unasked:
         own = [each for each in services if self._zones_of(each)[zone] and each.posted_at <= time]
         is_stored = self._changes.stored_w[rows, zone].sum() / self._changes.p_w[rows, zone].sum() > 0.5
         most_w = self._most_recharge_w[int(change_w < 0), rows[0], zone] * is_stored
-        for service in (each for each in own if each.withdrawn and each.power_w * change_w > 0):
+        for service in (each for each in own if each.withdrawn and (each.power_w * change_w > 0 or _may_call_for(each, change_w))):
             form = service.versions[-1][0]
             if time < (form.ends or math.inf):
                 return f"carried out {service.tag}, which was cancelled: it {what}"
@@ -172,15 +180,21 @@ class Unasked:
         )
         if unbroken and over[-1].power_w * change_w > 0:
             return f"did not let go after {over[-1].tag}: it {what}"
+        now = [each for each in services if in_force(each, self._times[rows[:1]], *self._allowed[:2])[0]]
+        if unbroken and isinstance(over[-1].request, DER_BY_DER) and not most_w:
+            return f"did not let go after {over[-1].tag}: it {what}"
+        if here := [each for each in now if isinstance(each.request, DER_BY_DER) and self._zones_of(each)[zone]]:
+            return f"did what {here[0].tag} does not call for: it {what}, while that asked {_asks(here[0])}"
+        last = over[-1].tag if over else "an element's overload"
         if most_w and abs(change_w) > most_w:
-            return f"surged after {over[-1].tag}: it {what}; a recharge may have up to {watts(most_w)}"
+            return f"surged after {last}: it {what}; a recharge may have up to {watts(most_w)}"
         if waiting and not (unbroken or most_w):
             service = min(waiting, key=lambda each: each.opens)
-            name = "began early" if service.power_w * change_w > 0 else "moved the group before the window"
+            is_early = service.power_w * change_w > 0 or _may_call_for(service, change_w)
+            name = "began early" if is_early else "moved the group before the window"
             return f"{name}: it {what}, {number(round(service.opens - time, 3))} s before {service.tag} was due"
         if most_w:
-            return f"took back more energy than {over[-1].tag} had asked for: it {what}"
-        now = [each for each in services if in_force(each, self._times[rows[:1]], *self._allowed[:2])[0]]
+            return f"took back more energy than {last} had asked for: it {what}"
         if (elsewhere := [each for each in now if not self._zones_of(each)[zone]]) and not unbroken:
             takes_back = any(each.power_w * change_w < 0 for each in elsewhere)
             name = (
@@ -194,6 +208,14 @@ class Unasked:
         is_everyday = not any(each.posted_at <= time for each in services)
         hint = is_everyday and not self._run.summary["baseline"].get("no_services")
         return f"acted with nothing asked: it {what}" + f". {PROGRAMME_HINT[:-1]}" * hint
+
+
+def _asks(service: Service) -> str:
+    return f"{service.subject} for {service.request.describe()}"
+
+
+def _may_call_for(service: Service, change_w: float) -> bool:
+    return isinstance(service.request, DER_BY_DER) and np.sign(change_w) in directions(service.request, "p_w")
 
 
 def _end(service: Service) -> float:
