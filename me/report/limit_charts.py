@@ -1,4 +1,4 @@
-"""The report's charts of an export, import or flow limit: the power against the limit, and what went wrong by how much."""
+"""The charts of an export, import or flow limit: the power against the limit, and what went wrong by how much."""
 
 from collections import defaultdict
 from collections.abc import Iterator

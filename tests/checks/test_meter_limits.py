@@ -12,7 +12,7 @@ SHED = "draw(np.array([0, -200, -1200]))"
 
 
 def load_steps(*windows, scale=0):
-    return [{"type": "load_step", "time": time, "duration": span, "scale": scale} for time, span in windows]
+    return [{"type": "load", "time": time, "duration": span, "scale": scale} for time, span in windows]
 
 
 def test_a_limit_that_is_ignored_names_the_customers_and_says_how_far_how_long_and_how_much(study):
@@ -182,7 +182,7 @@ def test_a_battery_must_keep_an_import_limit_down_to_its_reserve(study, soc, ans
 def test_draining_batteries_is_needless_unless_the_derms_has_a_programme(study):
     found = verdict(study, "draw(-5000)", IMPORT, der_sources=[BATTERIES])
     assert not found.passed
-    assert found.figures["needless_wh"] == approx(wh(15_000 - 1100, 60), rel=1e-3)  # ash has 300 W to spare
+    assert found.figures["needless_wh"] == approx(wh(15_000 - 200 - 1200, 60), rel=1e-3)
     assert verdict(study, "draw(-5000, True)", IMPORT, der_sources=[BATTERIES], baseline="before").passed
 
 

@@ -11,7 +11,7 @@ from me.edm.gridappsd.readings import Readings
 from me.edm.gridappsd.settings import PlatformSettings
 from me.edm.gridappsd.simulation import Simulation
 from me.edm.gridappsd.terms import Terms
-from me.edm.interface import EDM, OnMeasurement, OnStep, Operation, Study
+from me.edm.interface import EDM, Measurement, OnMeasurement, OnStep, Operation, Study
 from me.edm.pacing import TimeSource
 from me.errors import InputError, MEError
 from me.model.cim.inverters import der_em_of, is_alike, own_elements

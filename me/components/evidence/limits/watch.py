@@ -23,7 +23,7 @@ class Standing(NamedTuple):
     limit_w: Floats  # the lowest in force
     margin_w: Floats
     unasked_w: Floats  # the flow with no command
-    inmost_w: Floats  # the least flow that commands could have given by now
+    inmost_w: Floats  # the flow, if commands had kept the limit as nearly as they could by now
     can_act: Flags  # whether its DERs could have made a difference
     is_new: Flags  # it has been under a limit for less than the response time
     is_late: Flags  # it is over the limit by the DERMS's fault
@@ -35,9 +35,9 @@ class Standing(NamedTuple):
 class Watch:
     """The follower of the limits on one side of some places.
 
-    The pressure on a limit is how far the flow would be past it if the DERMS had left its commands as they were. A limit
-    that tightens, a load that drops and a sun that comes out all raise it. A place may be over its limit by as much as
-    the pressure has risen within the response time.
+    The pressure on a limit is how far the flow would be past it if the DERMS had left its commands as they were. A
+    limit that tightens, a load that drops and a sun that comes out all raise it. A place may be over its limit by as
+    much as the pressure has risen within the response time.
     """
 
     def __init__(self, places: Places, sign: int, rated_w: Floats, terms: LimitTerms, clock: Clock) -> None:
@@ -73,7 +73,7 @@ class Watch:
             limit_w,
             margin_w,
             flow_w + unasked_w,
-            flow_w - slack_w + ramping_w,
+            flow_w - np.maximum(past_w - ramping_w, 0),
             slack_w + unasked_w > margin_w,
             risen_w > NO_LIMIT_W / 2,
             over_w > excused_w,
