@@ -32,4 +32,4 @@ class Release:
         if not watched.any():
             return watched
         risen_w, *gained_w = now - self._at_rise
-        return watched & (is_over | (np.maximum(*gained_w) < np.minimum(risen_w, needless_w) / 2))
+        return np.asarray(watched & (is_over | (np.maximum(*gained_w) < np.minimum(risen_w, needless_w) / 2)))
