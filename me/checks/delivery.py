@@ -40,7 +40,9 @@ class Delivery(ToleranceBand):
         The error that the group had just before and after it is the larger ones' own. A rule only resizes its request.
         """
         service, times = self.service, self.times
-        hidden = self.held & ~self.recovering & ~self.limited & (self.tolerance * self.scale > max(self.tolerance, _SHOWS))
+        hidden = (
+            self.held & ~self.recovering & ~self.limited & (self.tolerance * self.scale > max(self.tolerance, _SHOWS))
+        )
         if service.origin == "rule" or not hidden.any():
             return None
         around = (times >= service.opens - 2 * self.limit_s) & (times < self.ends + 3 * self.limit_s)

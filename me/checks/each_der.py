@@ -39,8 +39,7 @@ class DERJudge(SubjectJudge):
         return LimitTerms(self.terms.tolerance, self.terms.response_time_s, self.terms.recovery_time_s)
 
     def prepare(self, context: CheckContext) -> None:
-        if any(service.request.kind in DUTIES for service in context.services):
-            context.evidence.each_der[self._recorded] = None
+        context.evidence.follow_each_der(self._recorded)
 
     def verdict(self, service: Service, run: Run) -> Verdict:
         kind, title = service.request.kind, f"{service.subject}, {asked_by(service)} from {iso(service.begins)}"

@@ -13,8 +13,6 @@ from me.services.power_change import PowerChange
 from me.services.reactive_change import ReactiveChange
 from me.services.service import Service
 
-LEAD_S = 10.0  # by which a DERMS may begin before a window
-
 _INSTANT_S = 1e-4
 _HUGE = 1e300
 

@@ -13,6 +13,8 @@ from me.checks.baselines import NoBaseline
 from me.checks.bounds import BoundsKept
 from me.checks.check import CheckContext
 from me.checks.delivery import Delivery
+from me.checks.each_der import DERJudge
+from me.checks.lag import is_a_change, size_of
 from me.checks.limit_verdict import LimitJudge
 from me.checks.response import Responses
 from me.checks.subjects import SubjectJudge, Terms
@@ -22,11 +24,12 @@ from me.phrases import iso, quote
 from me.record.run import Run, Verdict
 from me.services.other import Other
 from me.services.power_change import PowerChange
+from me.services.reactive_change import ReactiveChange
 from me.services.request import Subject
 from me.services.service import Service
 
 # By `request.about`. A service about a group's sum or the feeder head is judged here.
-_JUDGES: Mapping[Subject, type[SubjectJudge]] = {"customers": LimitJudge, "flow": LimitJudge}
+_JUDGES: Mapping[Subject, type[SubjectJudge]] = {"customers": LimitJudge, "flow": LimitJudge, "ders": DERJudge}
 
 
 class ServiceCheck(AboutServices):
@@ -80,9 +83,10 @@ class ServiceCheck(AboutServices):
     def _judge(self, service: Service, responses: Responses) -> Verdict:
         if judge := self._judges.get(service.request.about):
             return judge.verdict(service, responses.run)
-        request, is_power = service.request, isinstance(service.request, PowerChange)
+        request = service.request
         figures: dict[str, Any] = {"service": service.tag, "group": service.group}
-        figures |= {"requested_w": service.power_w} if is_power else {"kind": request.kind}
+        figures |= {"requested_w": service.power_w} if isinstance(request, PowerChange) else {"kind": request.kind}
+        figures |= {"requested_var": size_of(service)} if isinstance(request, ReactiveChange) else {}
         if isinstance(request, Other):
             reason = f"its service_type {quote(service.type)} does not ask for a change in W, so ME cannot judge it"
             hint = "Name the services to judge in the check's `services`"
@@ -92,8 +96,9 @@ class ServiceCheck(AboutServices):
         figures |= {"tolerance": self.tolerance, "response_time_s": self.response_time}
         figures |= {"recovery_time_s": self.recovery_s}
         title = f"{service.subject}, {service.describe_forms()} from {iso(service.begins)}"
+        find = self._change if is_a_change(service) else self._bounds
         try:
-            finding, remark = self.by_either_baseline(service, responses, self._change if is_power else self._bounds)
+            finding, remark = self.by_either_baseline(service, responses, find)
         except NoBaseline as cause:
             return Verdict(False, f"{title}: {cause}", figures | {"failed_at": service.begins}, service.tag)
         sentence, failed_at = finding.failure or (finding.praise(), None)

@@ -6,13 +6,13 @@ import numpy as np
 
 from me.arrays import Flags, Floats
 from me.checks.baselines import NoBaseline
-from me.checks.lag import LEAD_S, added_up, allowed_lag, in_force, scheduled_w, shares_ders
+from me.checks.lag import added_up, allowed_lag, in_force, scheduled_w, shares_ders
 from me.checks.response import Responses
 from me.checks.room import within_limits
 from me.components.evidence.scope import DER_BY_DER, directions
 from me.phrases import number, watts
 from me.services.request import UNITS
-from me.services.service import Service
+from me.services.service import LEAD_S, Service
 
 _ROUNDING = 1e-9
 

@@ -134,6 +134,8 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
             session = session_of(scenario, derms, simulation, output, components.whole)
     checks = CHECKS.build_all(config.checks, document, ("checks",), findings)
     evidence = Evidence(set(config.log.intervals), may_have_limits=operator.may_post_limits)
+    if operator.posts:
+        evidence.scheduled, evidence.has_max_loading = operator.schedule, bool(config.grid_operator.max_loading)
     known = components.whole and site is not None  # or an input error may have kept a table from the run
     for check in checks:
         with findings.collect(), blame(check.call("prepare")):
@@ -142,6 +144,8 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
             )
     if derms and not evidence.limits:  # for the report's charts
         evidence.follow_limits(LimitTerms())
+    if derms and not evidence.each_der:
+        evidence.follow_each_der(LimitTerms())
     components.add(evidence.recorders(), simulation, cleanup)
     review_time_and_place(scenario, identification, findings)
     check_output(config.grid_operator, document, findings)

@@ -8,15 +8,16 @@ import numpy as np
 from me.arrays import Flags, Floats
 from me.checks.baselines import NoBaseline
 from me.checks.bounds import BoundsKept
+from me.checks.lag import is_a_change
 from me.checks.response import Responses
 from me.checks.tolerance_band import ToleranceBand
 from me.phrases import count, watts
 from me.record.run import Run
+from me.report.der_charts import der_charts
 from me.report.drawing import BLUE, SKY, STRETCHES, Plot, Section, figures_of, line, time_chart
 from me.report.limit_charts import limit_charts
 from me.report.series import Thinned, Trace
 from me.services.other import Other
-from me.services.power_change import PowerChange
 from me.services.request import UNITS, Subject
 from me.services.service import Service
 
@@ -25,7 +26,11 @@ _MARGIN_S = 120  # shown before a service's window, and twice that after
 _TOLERANCE = line(SKY, width=0) | {"hoverinfo": "skip", "legendgroup": "band"}
 _ASKED, _MEASURED = line("#222", "dash"), line(BLUE, width=2)
 # By `request.about`. A service about a group's sum or the feeder head is drawn here.
-_DRAWERS: Mapping[Subject, Callable[[Service, Run], Iterable[Plot]]] = {"customers": limit_charts, "flow": limit_charts}
+_DRAWERS: Mapping[Subject, Callable[[Service, Run], Iterable[Plot]]] = {
+    "customers": limit_charts,
+    "flow": limit_charts,
+    "ders": der_charts,
+}
 
 
 def services_section(run: Run) -> Section:
@@ -89,15 +94,15 @@ class _ServiceChart:
     def draw(self, responses: Responses) -> Iterator[Plot]:
         service, request = self._service, self._service.request
         verdicts = (each.figures for each in self._run.checks if each.figures.get("service") == service.tag)
-        if from_own := any(figures.get("baseline") == "own_p_w" for figures in verdicts):
+        if from_own := any(figures.get("baseline") == f"own_{request.quantity}" for figures in verdicts):
             responses = responses.from_own_control()
         try:
-            asked, traces = self._change(responses) if isinstance(request, PowerChange) else self._bounds(responses)
+            asked, traces = self._change(responses) if is_a_change(service) else self._bounds(responses)
         except NoBaseline:
             return
         name = service.tag if service.name == service.tag else f"{service.tag} ({service.name})"
         title, unit = (
-            f"{name}: {asked} from {service.subject}" + ", counted from the sum of own_p_w" * from_own,
+            f"{name}: {asked} from {service.subject}" + f", counted from the sum of own_{request.quantity}" * from_own,
             f"{'change, ' * request.is_change}k{UNITS[request.quantity]}",
         )
         yield time_chart(self._run, f"service-{service.tag}", title, unit, traces, self._span)

@@ -20,6 +20,7 @@ from me.services.power_change import PowerChange, Signal
 from me.services.request import Request
 from me.services.tabulated import Tabulated
 
+LEAD_S = 10.0  # by which a DERMS may begin before a window
 ANOTHER_SERVICE = "Cancel the service, and add another."  # the hint for what no change can do
 
 

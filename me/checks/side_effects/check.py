@@ -8,7 +8,6 @@ from pydantic import Field, PrivateAttr
 
 from me.arrays import Floats
 from me.checks.check import Check, CheckContext
-from me.checks.lag import LEAD_S
 from me.checks.side_effects.changes import zone_changes
 from me.checks.side_effects.unasked import Allowances, Unasked
 from me.checks.side_effects.wear import wear_figures
@@ -19,6 +18,7 @@ from me.model.locations import group_name, require_group
 from me.phrases import number, watts
 from me.record.chart import Chart
 from me.record.run import Run, Verdict
+from me.services.service import LEAD_S
 
 _MOST_LINES = 6
 _Limit = Annotated[float, Field(ge=0)]
@@ -83,7 +83,9 @@ class SideEffects(Settings, Check):
         figures["failed_at"] = min((moment for _, moment in failures), default=None)
         phrases = [phrase for phrase, _ in failures] + self._beyond_limits(run, figures)
         if cancelled := [
-            each.tag for each in run.services if each.withdrawn and each.group in ([*groups, ""] if groups else [each.group])
+            each.tag
+            for each in run.services
+            if each.withdrawn and each.group in ([*groups, ""] if groups else [each.group])
         ]:
             figures["services"] = cancelled
         self._charts = [_chart(run, changes.times, unasked.p_w, limit_w, "Active", "kW")] * bool(sizes_w.max() > 1)

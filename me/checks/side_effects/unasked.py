@@ -44,7 +44,9 @@ class Unasked:
         self._requested_w = {group: columns.of(group, "requested_change_w")[1] for group in groups}
         self.largest_request_w = max((float(np.abs(each).max()) for each in self._requested_w.values()), default=0)
         reactive = [added_up(run, each) for each in run.services if isinstance(each.request, ReactiveChange)]
-        self.largest_request_var = max((float(np.abs(scheduled_w(each, self._times)).max()) for each in reactive), default=0)
+        self.largest_request_var = max(
+            (float(np.abs(scheduled_w(each, self._times)).max()) for each in reactive), default=0
+        )
         self.p_w, self.q_var = changes.p_w.copy(), changes.q_var.copy()
         self._most_recharge_w = np.zeros((2, *self.p_w.shape))  # up and down, whether or not the energy is used up
         self.recharge_w = 0.0  # the largest that was allowed
@@ -169,7 +171,9 @@ class Unasked:
         own = [each for each in services if self._zones_of(each)[zone] and each.posted_at <= time]
         is_stored = self._changes.stored_w[rows, zone].sum() / self._changes.p_w[rows, zone].sum() > 0.5
         most_w = self._most_recharge_w[int(change_w < 0), rows[0], zone] * is_stored
-        for service in (each for each in own if each.withdrawn and (each.power_w * change_w > 0 or _may_call_for(each, change_w))):
+        for service in (
+            each for each in own if each.withdrawn and (each.power_w * change_w > 0 or _may_call_for(each, change_w))
+        ):
             form = service.versions[-1][0]
             if time < (form.ends or math.inf):
                 return f"carried out {service.tag}, which was cancelled: it {what}"

@@ -4,10 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from me.components.component import Component
+from me.components.evidence.called_for import CalledFor, Margins
+from me.components.evidence.each_der.recorder import EachDER
 from me.components.evidence.extremes import Extremes
 from me.components.evidence.limits.recorder import LimitRecorder
 from me.components.evidence.limits.terms import LimitTerms
+from me.components.evidence.room import Room
+from me.components.evidence.scope import DER_BY_DER
+from me.components.evidence.strain import Strain
 from me.components.evidence.wear import Wear
+from me.services.service import Service
 
 
 @dataclass
@@ -19,6 +25,16 @@ class Evidence:
     watched: dict[tuple[str, str], Sequence[int]] = field(default_factory=dict)
     may_have_limits: bool = False  # whether a limit on meters or on a flow can be posted in this run
     limits: list[LimitTerms] = field(default_factory=list)
+    scheduled: Sequence[Service] = ()
+    has_max_loading: bool = False
+    each_der: list[LimitTerms] = field(default_factory=list)
+    room: bool = False  # whether a check must know what room the limits left
+    margins: dict[Margins, None] = field(default_factory=dict)  # of the checks that must know what they call for
+
+    def follow_each_der(self, terms: LimitTerms) -> None:
+        """Record how generation limits, volt-var curves and disconnects are kept."""
+        if terms not in self.each_der and any(each.request.about == "ders" for each in self.scheduled):
+            self.each_der.append(terms)
 
     def follow_limits(self, terms: LimitTerms) -> None:
         """Record how the limits on meters and on flows are kept."""
@@ -32,4 +48,14 @@ class Evidence:
 
     def recorders(self) -> list[Component]:
         asked = [*([Wear()] if self.wear else []), *([Extremes(self.watched)] if self.watched else [])]
-        return [*asked, *map(LimitRecorder, self.limits)]
+        return [*asked, *map(LimitRecorder, self.limits), *self._recorders_of_ders()]
+
+    def _recorders_of_ders(self) -> list[Component]:
+        kinds = [each.request for each in self.scheduled]
+        if not (self.may_have_limits or self.has_max_loading or any(isinstance(each, DER_BY_DER) for each in kinds)):
+            return []
+        strain = Strain() if self.has_max_loading else None
+        recorders: list[Component] = [EachDER(terms, self.scheduled, strain) for terms in self.each_der]
+        recorders += [Room(strain)] if self.room else []
+        recorders += [CalledFor(list(self.margins), strain)] if self.margins else []
+        return [strain, *recorders] if strain and recorders else recorders

@@ -10,7 +10,7 @@ from me.devices.inverter import remainder
 from me.record.tables import TABLES
 from me.services.disconnect import Disconnect
 from me.services.generation_limit import GenerationLimit
-from me.services.service import Service
+from me.services.service import LEAD_S, Service
 from me.services.volt_var import VoltVar
 
 LIMITED = "limited"  # in the discomfort table: a heater or a charger wanted power, and a limit left no room for it
@@ -24,9 +24,8 @@ class Room(Component):
 
     measures = ()
 
-    def __init__(self, lead_s: float, strain: Strain | None) -> None:
-        """A limit counts from `lead_s` before its window."""
-        self._lead_s, self._strain = lead_s, strain
+    def __init__(self, strain: Strain | None) -> None:
+        self._strain = strain
 
     def prepare(self, context: ComponentContext) -> None:
         simulation = context.simulation
@@ -38,21 +37,25 @@ class Room(Component):
         self._table = context.open(TABLES["room"], rows)
 
     def after_step(self, time: float) -> None:
-        due = self._scope.due(time, self._lead_s)
+        due = self._scope.due(time, LEAD_S)
         limits = [each for each in due if isinstance(each.request, DER_BY_DER)]
         if not ((limits or self._strain) and (any(each.request.is_change for each in due) or self._serve_owners.any())):
             self._note_held(time, np.zeros_like(self._serve_owners))
             return
         inputs, drawn, scope = self._inputs, self._inputs.drawn, self._scope
         low_w, high_w, own_w = (np.nan_to_num(inputs.values(name)) for name in ("min_p_w", "max_p_w", "own_p_w"))
-        free = np.array([[drawn.real - low_w, high_w - drawn.real], scope.rated_va + np.array([drawn.imag, -drawn.imag])])
+        free = np.array(
+            [[drawn.real - low_w, high_w - drawn.real], scope.rated_va + np.array([drawn.imag, -drawn.imag])]
+        )
         free = np.maximum(free, 0) * (inputs.identification.controllable & inputs.online)
         self._room, self._alone_w = free.copy(), np.full(len(drawn), np.inf)  # how far up, if no other DER moves
         if self._strain:
             self._room[0] *= ~np.array([self._strain.barred[-1], self._strain.barred[1]])
             self._alone_w[self._strain.barred[1]] = 0
         # Room that is shared comes last, and of that the wider.
-        for service in sorted(limits, key=lambda each: (each.request.about == "flow", each.request.about == "customers")):
+        for service in sorted(
+            limits, key=lambda each: (each.request.about == "flow", each.request.about == "customers")
+        ):
             self._narrow(service, scope.of(service))
         self._note_held(time, self._serve_owners & (own_w - drawn.real > self._alone_w + 1))
         sums = np.apply_along_axis(scope.by_zone, -1, np.array([self._room, free - self._room]))

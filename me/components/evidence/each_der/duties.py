@@ -81,7 +81,9 @@ class FollowCurve(Duty):
 
     def band(self, request: Any, step: Step, rating: Floats) -> Band:
         shares = value_at(request.curve, step.voltages_pu)
-        return np.minimum(np.fmin(*shares), step.most_var / rating), np.maximum(np.fmax(*shares), step.least_var / rating)
+        return np.minimum(np.fmin(*shares), step.most_var / rating), np.maximum(
+            np.fmax(*shares), step.least_var / rating
+        )
 
     def held(self, step: Step) -> Floats:
         return np.abs(step.commanded.imag)

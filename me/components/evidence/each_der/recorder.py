@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from me.arrays import Flags, Floats
+from me.arrays import Flags
 from me.components.component import Component, ComponentContext
 from me.components.evidence.each_der.duties import DUTIES, Step
 from me.components.evidence.each_der.watch import Others, Watch
@@ -18,7 +18,7 @@ from me.inputs.dispatch import mean_of_phases
 from me.record.tables import TABLES
 from me.services.disconnect import Disconnect
 from me.services.generation_limit import GenerationLimit
-from me.services.service import Service
+from me.services.service import LEAD_S, Service
 from me.services.volt_var import VoltVar
 
 _TABLES = ("der_steps", "der_totals")
@@ -30,12 +30,15 @@ class EachDER(Component):
 
     measures = ()
 
-    def __init__(self, terms: LimitTerms, lead_s: float, scheduled: Sequence[Service], strain: Strain | None) -> None:
-        """Another service may move DERs from `lead_s` before its window."""
-        self._terms, self._lead_s, self._strain = terms, lead_s, strain
-        self._waiting = sorted((each for each in scheduled if each.request.kind in DUTIES), key=lambda each: each.start_time)
+    def __init__(self, terms: LimitTerms, scheduled: Sequence[Service], strain: Strain | None) -> None:
+        self._terms, self._strain = terms, strain
+        self._waiting = sorted(
+            (each for each in scheduled if each.request.kind in DUTIES), key=lambda each: each.start_time
+        )
         self._watches: list[Watch] = []
-        self._recent: dict[tuple[str, float], tuple[Service, float]] = {}  # forms that were due, and until when they count
+        self._recent: dict[
+            tuple[str, float], tuple[Service, float]
+        ] = {}  # forms that were due, and until when they count
 
     def prepare(self, context: ComponentContext) -> None:
         simulation = self._simulation = context.simulation
@@ -87,14 +90,17 @@ class EachDER(Component):
 
     def _close(self, time: float, watch: Watch) -> None:
         self._watches.remove(watch)
-        labels, columns = (time, self._terms.label, watch.service.tag), [each.tolist() for each in watch.totals.values()]
+        labels, columns = (
+            (time, self._terms.label, watch.service.tag),
+            [each.tolist() for each in watch.totals.values()],
+        )
         rows = zip(watch.ders.tolist(), *columns, strict=True)
         self._journal.rows("der_totals", [(*labels, self._ids[der], *values) for der, *values in rows])
 
     def _note_due(self, time: float) -> None:
         until = round(time + self._clock.timestep_s + self._terms.response_time_s, 6)
         self._recent = {form: entry for form, entry in self._recent.items() if entry[1] > time}
-        for service in self._scope.due(time, self._lead_s):
+        for service in self._scope.due(time, LEAD_S):
             # Only a generation limit's earlier forms differ in what they explain.
             share = service.request.share if isinstance(service.request, GenerationLimit) else 0
             self._recent[service.tag, share] = service, until
@@ -109,7 +115,9 @@ class EachDER(Component):
         own = np.nan_to_num(inputs.values("own_p_w")) + 1j * np.nan_to_num(inputs.values("own_q_var"))
         commanded = inputs.dispatch.commanded_change(heading)
         # Active power that another service calls for may take up the rating.
-        room_var = np.where(self._called_on() & (np.abs(heading.real) > np.abs(own.real)), remainder(va, heading.real), va)
+        room_var = np.where(
+            self._called_on() & (np.abs(heading.real) > np.abs(own.real)), remainder(va, heading.real), va
+        )
         return Step(
             inputs.drawn,
             heading,

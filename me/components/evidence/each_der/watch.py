@@ -40,7 +40,9 @@ class Watch:
         self.totals = {name: np.zeros(len(ders)) for name in TABLES["der_totals"].values} | {"rating": rating}
         for name in ("lowest_pu", "highest_pu", "share_at_lowest", "share_at_highest", "outside_at", "held_at"):
             self.totals[name] = np.full(len(ders), np.nan)
-        self._excused_until = {name: np.full(len(ders), -np.inf) for name in ("out_of_service", "out_of_contact", "overruled")}
+        self._excused_until = {
+            name: np.full(len(ders), -np.inf) for name in ("out_of_service", "out_of_contact", "overruled")
+        }
         self._had_programme = np.zeros(len(ders), dtype=bool)
         self._band, self._was_judged = _ANYTHING, False
 
@@ -53,7 +55,9 @@ class Watch:
         form = next((form for form, since, until in reversed(self.service.windows) if since <= time < until), None)
         self._request = form and form.request
         now = self.duty.band(form.request, step, self.rating) if form else _ANYTHING
-        low, less_high = self._recent.add(np.array([np.broadcast_to(each, len(self.ders)) for each in (now[0], -now[1])]))
+        low, less_high = self._recent.add(
+            np.array([np.broadcast_to(each, len(self.ders)) for each in (now[0], -now[1])])
+        )
         self._band, self._now = (low, -less_high), now
         after = round(time + self._clock.timestep_s, 6)
         if form and not self._was_judged and after >= min(self.service.ends or math.inf, self._clock.end_time):
