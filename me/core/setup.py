@@ -118,7 +118,7 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
     tables += [*["links"] * bool(config.links), "traces"] if config.derms is not None else []
     simulation = None
     if area and edm:
-        inputs = MCInputInterface(identification, area.site.feeder, journal)
+        inputs = MCInputInterface(identification, area.site, journal)
         simulation = Simulation(area.site, area, inputs, operator.sensor(area, journal), edm, tables)
     components.prepare(simulation, cleanup)
 
@@ -161,7 +161,8 @@ def _ders(
     sources = declare_sources(scenario, locator, journal, cleanup)
     refuse_too_many_ders(sum(len(source.ders) for source in sources), scenario.document)
     handler = _assignment_handler(scenario, locator, der_file, edm) if locator else None
-    identification = DERIdentificationManager(sources, handler.assign(sources, findings) if handler else [])
+    der_ems = handler.assign(sources, findings) if handler else []
+    identification = DERIdentificationManager(sources, der_ems, handler.customers if handler else {})
     if not (locator and edm and handler and len(findings.errors) == errors_before):
         return identification, None
     with findings.collect():

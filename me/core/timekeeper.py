@@ -25,7 +25,7 @@ class EDMTimekeeper:
         """The time comes from the step's number, never from a count of calls."""
         time = self._edm.clock.time(step)
         if not step:
-            self._inputs.settle(self._edm.settle)
+            self._inputs.settle(self._edm.settle, self._edm.customer_loads)
         self._move_to(time)
         for hook in self._before_step:
             hook(time)
@@ -68,4 +68,6 @@ class EDMTimekeeper:
                 hook(self._journal.time)
         self._journal.time = time
         seen = solution or self._processor.latest
-        self._inputs.dispatch.begin(time, seen.voltages_v if seen else None, self._inputs.drawn)
+        self._inputs.dispatch.begin(
+            time, seen.voltages_v if seen else None, self._inputs.drawn, self._edm.customer_loads
+        )

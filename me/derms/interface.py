@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from me.derms.context import DERMSContext
 from me.derms.views import Observation, Site
+
+_Curve = Sequence[Sequence[float]] | NDArray[Any] | bool
+_Curves = _Curve | Sequence[_Curve | None] | None
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,10 @@ class Setpoints:
 
     The DERs that `where` marks are commanded, and all others are given back to their own control. Without `where`,
     every controllable DER is commanded. A power that is left out stays with the DERs' own control. NaN is none for that
-    DER in a limit or a timer, and in the set point of a DER that has a limit.
+    DER; in a set point, only if the DER has a key other than set points and timers.
+
+    `connected` is a flag, or an array of flags. A curve is a list of points, or True for the default of IEEE 1547.
+    Give one for all DERs, or a sequence with a curve or None for each.
     """
 
     p_w: ArrayLike | None = None
@@ -28,9 +34,17 @@ class Setpoints:
     max_p_w: ArrayLike | None = None
     begins: ArrayLike | None = None
     duration_s: ArrayLike | None = None
+    export_limit_w: ArrayLike | None = None
+    import_limit_w: ArrayLike | None = None
+    connected: ArrayLike | None = None
+    power_factor: ArrayLike | None = None
+    volt_var: _Curves = None
+    watt_var: _Curves = None
+    volt_watt: _Curves = None
+    ramp_w_per_s: ArrayLike | None = None
 
 
-_Control = Mapping[str, float] | None
+_Control = Mapping[str, float | bool | _Curve | None] | None
 Answer = Mapping[str, _Control | Sequence[_Control]] | Setpoints | None
 
 

@@ -10,6 +10,8 @@ from me.fields import About, Flag, Number, Text
 
 _Some = partial(About, always=False)
 
+Points = list[list[float]] | bool  # of a curve; True is the default curve of IEEE 1547
+
 
 class IdentityFields(Generic[Flag, Text]):
     """The part of a nameplate that ME fills in."""
@@ -79,8 +81,8 @@ class StateFields(Generic[Number]):
     stale: Annotated[Number, _Some("", "1 while a real device does not answer, and its values are old.")]
 
 
-class ControlFields(Generic[Number]):
-    """What a DER can be told. What a control leaves out stays with the DER's own control."""
+class ControlFields(Generic[Number, Flag]):
+    """What a DER can be told. What a control leaves out stays with the default control, or else with the DER's own."""
 
     __slots__ = ()
 
@@ -90,3 +92,11 @@ class ControlFields(Generic[Number]):
     max_p_w: Annotated[Number, _Some("W", "The most that it may draw, by the set point or by its own control.")]
     begins: Annotated[Number, _Some("Unix s", "When the control takes effect. Left out, on arrival.")]
     duration_s: Annotated[Number, _Some("s", "How long it holds from then. Left out, until the next command.")]
+    export_limit_w: Annotated[Number, _Some("W", "The most that its customer's meter may feed in; 0 or more.")]
+    import_limit_w: Annotated[Number, _Some("W", "The most that its customer's meter may draw; 0 or more.")]
+    connected: Annotated[Flag, _Some("", "False stops it: no active and no reactive power.")]
+    power_factor: Annotated[Number, _Some("", "A constant power factor. Positive draws var; negative feeds them in.")]
+    volt_var: Annotated[Points, _Some("", "Points [voltage in pu, share of the rated VA drawn as var].")]
+    watt_var: Annotated[Points, _Some("", "Points [share of the rated W drawn, share of the rated VA drawn as var].")]
+    volt_watt: Annotated[Points, _Some("", "Points [voltage in pu, share of the rated W that may be fed in].")]
+    ramp_w_per_s: Annotated[Number, _Some("W/s", "The fastest that its active power may change.")]

@@ -69,7 +69,8 @@ class ControlledFleet:
             self._refuse(feeds_in, who, "on_off, which is for a load, and a min_p_w below 0")
         if "capacity_wh" in self.nameplate:
             self.nameplate.setdefault("efficiency", np.ones(self.count))
-        self.state: dict[str, Floats] = {}
+        self.source_state: dict[str, Floats] = {}  # as the source gave it
+        self.state = self.source_state  # with the own power that a default control leaves
         self.commanded_since = math.inf  # the first step at which a command decided the power of one of its DERs
         self._time = math.nan
         if start_time is not None and (self._is_users or not self.source.live):
@@ -85,13 +86,13 @@ class ControlledFleet:
             return
         self._time = time
         given = self._call("state", time, voltage_pu)
-        self.state = self._checked_state(given) if self._is_users else given
+        self.state = self.source_state = self._checked_state(given) if self._is_users else given
 
     def settle(self, voltage_pu: Floats) -> bool:
         """Before the first step. Returns whether the source gave a new state."""
         given = self._call("state_before_start", self._time, voltage_pu)
         if given is not None:
-            self.state = self._checked_state(given) if self._is_users else given
+            self.state = self.source_state = self._checked_state(given) if self._is_users else given
         return given is not None
 
     def own_powers(self) -> Complexes:
@@ -101,8 +102,15 @@ class ControlledFleet:
     def respond(self, target: Target) -> tuple[Complexes, Complexes]:
         """The powers in this step, and those that the DERs are heading for."""
         given = self._powers("respond", self._call("respond", self._own_copy(target)))
+        goal = given if (settled := self.settles_at(target)) is None else settled
+        if target.modes and not self.source.live and not target.modes.connected.all():
+            # A live source tells what a real device does, and ME must not hide one that stays on.
+            return np.where(target.modes.connected, given, 0), np.where(target.modes.connected, goal, 0)
+        return given, goal
+
+    def settles_at(self, target: Target) -> Complexes | None:
         goal = self._call("settles_at", self._own_copy(target))
-        return given, given if goal is None else self._powers("settles_at", goal)
+        return None if goal is None else self._powers("settles_at", goal)
 
     def advance(self, p_w: Floats) -> None:
         self._call("advance", p_w)
@@ -134,8 +142,8 @@ class ControlledFleet:
             row = int(outside.argmax())
             span = f"its range of {watts(low[row])} to {watts(high[row])}"
             self._refuse(outside, who, f"an own_p_w of {watts(own_w[row])}, outside {span}")
-        if self.state and state.keys() != self.state.keys():
-            changed = ", ".join(sorted(state.keys() ^ self.state.keys()))
+        if self.source_state and state.keys() != self.source_state.keys():
+            changed = ", ".join(sorted(state.keys() ^ self.source_state.keys()))
             raise InputError(f"{who} gave other fields than at first ({changed}). Give the same at every step.")
         has = state.keys() | self.nameplate.keys()
         for name, needed in ((key, each) for key in _NEEDS if key in has for each in _NEEDS[key]):

@@ -1,19 +1,25 @@
 """Controls: what DERs are told, as columns. Python, HTTP and every protocol make the same, and links carry them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from me.arrays import Flags, Floats, Indices
+from me.devices.curves import Curve
 from me.devices.fields import ControlFields
 from me.fields import fields_of
+from me.inputs.curve_table import CURVES, CurveTable
 
 COLUMNS = tuple(fields_of(ControlFields))
 TIMERS = ("begins", "duration_s")
 SETTINGS = tuple(name for name in COLUMNS if name not in TIMERS)
+METER_LIMITS = ("export_limit_w", "import_limit_w")
+REACTIVE = ("q_var", "power_factor", "volt_var", "watt_var")  # a DER follows the first that it has
+INVERTER_MODES = (*REACTIVE[1:], "volt_watt", "ramp_w_per_s")
 
-_INSTANT_S = 1e-6
+INSTANT_S = 1e-6
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,8 @@ class Controls:
     """
 
     ders: Indices | slice
-    columns: Mapping[str, Floats]
+    columns: Mapping[str, Floats]  # a flag is 0 or 1, and a curve is a place in `curves`
+    curves: Sequence[Curve] = ()
 
     @property
     def has_timers(self) -> bool:
@@ -35,10 +42,6 @@ class Controls:
         """Whether it tells one of these DERs anything."""
         rows = positions if isinstance(self.ders, slice) else np.isin(self.ders, positions)
         return any(not np.isnan(values[rows]).all() for values in self.columns.values())
-
-    def matrix(self, rows: int) -> Floats:
-        """With a row of its own for each of COLUMNS."""
-        return np.array([self.columns.get(name, np.full(rows, np.nan)) for name in COLUMNS])
 
 
 def ranks(ders: Indices) -> Indices:
@@ -54,30 +57,43 @@ class ControlsInForce:
     """
 
     def __init__(self, count: int) -> None:
-        self._settings = np.full((len(SETTINGS), count), np.nan)
-        self.p_w, self.q_var, self.min_p_w, self.max_p_w = self._settings
-        self.has_limits = False  # whether there has ever been one, since a run with none need not look
+        # A column is added when it is first used, so that a run pays only for the keys that its DERMS sends.
+        self.columns: dict[str, Floats] = {name: np.full(count, np.nan) for name in ("p_w", "q_var")}
+        self.p_w, self.q_var = self.columns.values()
+        self.curves = CurveTable(self._curve_columns)
+        self._others: list[Mapping[str, Floats]] = []
         self._ends: Floats | None = None
+        self._lapsed: Flags | None = None
         self._waiting_ders: Indices = np.empty(0, dtype=np.intp)
-        self._waiting = np.empty((len(COLUMNS), 0))  # the settings, and then the start and the end
+        self._waiting = np.empty((4, 0))  # the start, the end, and then the columns
+
+    def keep_curves_of(self, columns: Mapping[str, Floats]) -> None:
+        """Other columns that point into `curves`."""
+        self._others.append(columns)
 
     def take(self, controls: Controls, time: float) -> Indices:
         """A message replaces all that waits in its DERs. It returns as `move_to` does."""
-        ders, count = controls.ders, len(self.p_w)
-        self.has_limits |= "min_p_w" in controls.columns or "max_p_w" in controls.columns
+        self.curves.tidy()
+        ders, count, given = controls.ders, len(self.p_w), self.curves.adopt(controls.columns, controls.curves)
+        for name in (name for name in given if name not in self.columns and name not in TIMERS):
+            self.columns[name] = np.full(count, np.nan)
+            self._waiting = np.vstack([self._waiting, np.full(len(self._waiting_ders), np.nan)])
         if len(self._waiting_ders):
             named = np.zeros(count, dtype=bool)
             named[ders] = True
             self._keep(~named[self._waiting_ders])
         if not controls.has_timers:
-            for name, values in zip(SETTINGS if self.has_limits else SETTINGS[:2], self._settings, strict=False):
-                values[ders] = controls.columns.get(name, np.nan)
+            for name, values in self.columns.items():
+                values[ders] = given.get(name, np.nan)
             if self._ends is not None:
                 self._ends[ders] = np.inf
+            if self._lapsed is not None:
+                self._lapsed[ders] = False
             return self._waiting_ders[:0]
         ders = np.arange(count)[ders]
-        rows = controls.matrix(len(ders))
-        rows[-2:] = _windows(ders, rows[-2], rows[-1], time)
+        none = np.full(len(ders), np.nan)
+        rows = np.array([given.get(name, none) for name in (*TIMERS, *self.columns)])
+        rows[:2] = _windows(ders, rows[0], rows[1], time)
         self._ends = np.full(count, np.inf) if self._ends is None else self._ends
         self._waiting_ders, self._waiting = np.append(self._waiting_ders, ders), np.hstack([self._waiting, rows])
         return self.move_to(time)
@@ -87,18 +103,42 @@ class ControlsInForce:
         missed = self._waiting_ders[:0]
         if self._ends is None:
             return missed
-        if (due := self._waiting[-2] <= time + _INSTANT_S).any():
+        if (due := self._waiting[0] <= time + INSTANT_S).any():
             ders, from_the_end = np.unique(self._waiting_ders[due][::-1], return_index=True)
             latest = np.flatnonzero(due)[::-1][from_the_end]
-            self._settings[:, ders], self._ends[ders] = self._waiting[:-2, latest], self._waiting[-1, latest]
-            missed = ders[self._ends[ders] <= time + _INSTANT_S]
+            for values, waiting in zip((self._ends, *self.columns.values()), self._waiting[1:], strict=True):
+                values[ders] = waiting[latest]
+            missed = ders[self._ends[ders] <= time + INSTANT_S]
             self._keep(~due)
-        if (over := self._ends <= time + _INSTANT_S).any():
-            self._settings[:, over], self._ends[over] = np.nan, np.inf
+            if self._lapsed is not None:
+                self._lapsed[ders] = False
+        if (over := self._ends <= time + INSTANT_S).any():
+            self._clear(over)
+            self._lapsed = over if self._lapsed is None else self._lapsed | over
         return missed
+
+    def take_lapsed(self) -> Flags | None:
+        """The DERs whose control has run out since the last call, with no other in its place."""
+        lapsed, self._lapsed = self._lapsed, None
+        return lapsed
+
+    def cancel(self, ders: Flags) -> None:
+        """Drop their controls, and all that waits in them."""
+        self._clear(ders)
+        self._keep(~ders[self._waiting_ders])
+
+    def _clear(self, ders: Flags) -> None:
+        for values in self.columns.values():
+            values[ders] = np.nan
+        if self._ends is not None:
+            self._ends[ders] = np.inf
 
     def _keep(self, rows: Flags) -> None:
         self._waiting_ders, self._waiting = self._waiting_ders[rows], self._waiting[:, rows]
+
+    def _curve_columns(self) -> Iterator[Floats]:
+        for columns in (self.columns, dict(zip(self.columns, self._waiting[2:], strict=True)), *self._others):
+            yield from (columns[name] for name in CURVES if name in columns)
 
 
 def _windows(ders: Indices, begins: Floats, duration_s: Floats, arrival: float) -> tuple[Floats, Floats]:
@@ -125,6 +165,16 @@ def within_limits(p_w: Floats, own_w: Floats, least_w: Floats, most_w: Floats, l
     wanted_w = np.where(np.isnan(p_w), own_w, p_w)
     held_w = np.fmin(np.fmax(wanted_w, least_w), most_w)
     return np.where(held_w == wanted_w, p_w, held_w)
+
+
+def possible_w(p_w: Floats, nameplate: Mapping[str, Any], state: Mapping[str, Floats]) -> Floats:
+    """The nearest power that each DER of a fleet can draw in this step."""
+    most_w = state["max_p_w"]
+    within_w = np.minimum(np.maximum(p_w, state["min_p_w"]), most_w)
+    if "on_off" not in nameplate and "least_w" not in nameplate:
+        return within_w
+    least_w = np.where(nameplate.get("on_off", False), most_w, nameplate.get("least_w", 0))
+    return np.where(within_w > 0, drawable_w(within_w, least_w, most_w), within_w)
 
 
 def drawable_w(p_w: Floats, least_w: Floats, most_w: Floats) -> Floats:

@@ -1,48 +1,75 @@
 """The controls in force, and what the fleets make of them."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.sparse import csr_array
 
 from me.arrays import Complexes, Flags, Floats, Indices
 from me.inputs.comfort import ComfortMonitor
 from me.inputs.controlled import ControlledFleet
-from me.inputs.controls import Controls, ControlsInForce, drawable_w, least_on_w, within_limits
+from me.inputs.controls import INVERTER_MODES, REACTIVE, Controls, ControlsInForce
+from me.inputs.defaults import Defaults
 from me.inputs.identification import DERIdentificationManager
+from me.inputs.meter_limits import Surroundings
+from me.inputs.precedence import ClashLog, Orders, Precedence
 from me.inputs.source import Target
-from me.model.feeder import Feeder
+from me.inputs.targets import MeterReader, Terminals, target_of
 from me.phrases import power, some
 from me.record.journal import Journal
+from me.record.site import SiteModel
+
+CustomerLoads = Callable[[], Complexes]  # as `EDM.customer_loads`
 
 _ROUNDING_W = 1e-3
 
 
 class Dispatch:
-    """The DERs' side of the commands: it keeps the controls in force, and has each fleet respond to them."""
+    """The DERs' side of the commands: it keeps the controls in force, and has each fleet respond to them.
 
-    def __init__(self, identification: DERIdentificationManager, feeder: Feeder, journal: Journal) -> None:
-        self._ids, self._feeder, self._journal = identification.ids, feeder, journal
+    Where there are default controls, it also works out what those alone would ask. That is the DERs' own power, and
+    only what differs from it is the DERMS's doing.
+    """
+
+    def __init__(self, identification: DERIdentificationManager, site: SiteModel, journal: Journal) -> None:
+        self._ids, self._journal, count = identification.ids, journal, len(identification.ids)
         self.fleets = identification.fleets
-        self.controls = ControlsInForce(len(self._ids))
-        self._clipped = np.zeros(len(self._ids), dtype=bool)
-        self._only_feeds_in = np.zeros(len(self._ids), dtype=bool)
+        self.controls = ControlsInForce(count)
+        self._defaults = Defaults(identification, self.controls, journal)
+        self._precedence, self._own_precedence = (
+            Precedence(identification, site.feeder.customers, site.clock.timestep_s) for _ in range(2)
+        )
+        self._orders: Orders
+        self._own_orders: Orders | None = None  # those of the default controls alone
+        self._clashes = ClashLog(self._ids, journal)
+        self._clipped = np.zeros(count, dtype=bool)
+        self._only_feeds_in = np.zeros(count, dtype=bool)
         for fleet, span in self.fleets:
             self._only_feeds_in[span] = fleet.nameplate["max_p_w"] <= 0
         self._commanded = {fleet: 0 for fleet, _ in self.fleets}
         self._decided: dict[ControlledFleet, tuple[Flags, Flags]] = {}  # where commands decide P, and Q, in this step
         self._monitors = {fleet: ComfortMonitor(fleet, journal) for fleet, _ in self.fleets}
-        self._terminals = {
-            fleet: _mean_of_phases(identification, span, feeder)
-            for fleet, span in self.fleets
-            if fleet.source.needs_voltage
-        }
-        self._time = journal.time
+        self._terminals, self._meters = (
+            Terminals(identification, site.feeder),
+            MeterReader(site, identification, journal),
+        )
+        self._time, self._online = journal.time, np.ones(count, dtype=bool)
+        self._drawn_w = self._own_drawn_w = np.zeros(count)  # in the step before, and as it would be with no command
+        self._voltages_at_rest: Complexes | None = None
+
+    @property
+    def silent(self) -> Flags:
+        """The DERs that have dropped their command, since they have heard nothing for their `after_silence`."""
+        return self._defaults.silent
 
     def apply(self, controls: Controls) -> None:
         self._note_missed(self.controls.take(controls, self._time))
+        self._defaults.hear(controls.ders, self._time)
+        for fleet, _ in self._defaults.fleets:  # by its meter or its voltage, a command to another DER can move it
+            fleet.commanded_since = min(fleet.commanded_since, self._time)
         if "max_p_w" in controls.columns:
-            in_force = self.controls
-            alone = np.isnan(in_force.p_w) & np.isnan(in_force.min_p_w)
-            if (idle := alone & (in_force.max_p_w > 0) & self._only_feeds_in).any():
+            in_force = self.controls.columns
+            alone = np.isnan(in_force["p_w"]) & np.isnan(in_force.get("min_p_w", np.nan))
+            if (idle := alone & (in_force["max_p_w"] > 0) & self._only_feeds_in).any():
                 self._journal.warn(
                     f"{self._ids[int(idle.argmax())]} was given a max_p_w above 0, which does nothing to a DER that "
                     "only feeds in. To limit what it feeds in, send a negative min_p_w."
@@ -56,64 +83,148 @@ class Dispatch:
                 "expired", ders, f"A command for {ders} was over before any step at which it could act."
             )
 
-    def settle(self, voltages_v: Complexes) -> list[tuple[ControlledFleet, slice]]:
-        """Before the first step, show the voltages to the fleets that need them. Returns those that answered."""
-        nodes_pu = self._feeder.service_pu(voltages_v / self._feeder.base_v)
-        asking = [(fleet, span) for fleet, span in self.fleets if fleet in self._terminals and not fleet.source.live]
-        return [(fleet, span) for fleet, span in asking if fleet.settle(self._terminals[fleet] @ nodes_pu)]
+    def settle(
+        self, voltages_v: Complexes, drawn: Complexes, loads: CustomerLoads
+    ) -> list[tuple[ControlledFleet, slice]]:
+        """Before the first step, show the fleets the grid that `drawn` gives. Returns those that answered."""
+        self._terminals.see(voltages_v)
+        asking = [(fleet, span) for fleet, span in self.fleets if fleet.source.needs_voltage and not fleet.source.live]
+        answered = [(fleet, span) for fleet, span in asking if fleet.settle(self._terminals.voltage_pu(span))]
+        self._terminals.see(None)  # with no time to respond, a default curve and the voltage might never rest
+        self._voltages_at_rest, self._meters.loads = voltages_v, loads
+        self._drawn_w = self._own_drawn_w = drawn.real.copy()
+        self._show_own_powers(at_once=True)
+        return answered + [(fleet, span) for fleet, span in self._defaults.fleets if not fleet.source.live]
 
-    def begin(self, time: float, voltages_v: Complexes | None, drawn: Complexes) -> None:
+    def begin(
+        self, time: float, voltages_v: Complexes | None, drawn: Complexes, loads: CustomerLoads | None = None
+    ) -> None:
         """Let the fleets show their state for the step at `time`, after a step in which they drew `drawn`."""
-        began, self._time = self._time, time
+        began, self._time, self._meters.loads = self._time, time, loads
         self._note_missed(self.controls.move_to(time))
-        nodes_pu = None
-        if self._terminals and voltages_v is not None:
-            nodes_pu = self._feeder.service_pu(voltages_v / self._feeder.base_v)
+        if time > began:
+            change = self.commanded_change(drawn) if self._defaults.fleets else None
+            self._drawn_w = drawn.real
+            self._own_drawn_w = drawn.real if change is None else drawn.real - change.real
+            self._precedence.end_step()
+            self._own_precedence.end_step()
+        self._terminals.see(voltages_v if time > began else self._voltages_at_rest)
         for fleet, span in self.fleets:
-            before, known = fleet.state, nodes_pu is not None and fleet in self._terminals
-            fleet.begin(time, self._terminals[fleet] @ nodes_pu if known else None)
+            before, known = fleet.state, voltages_v is not None and fleet.source.needs_voltage
+            fleet.begin(time, self._terminals.voltage_pu(span) if known else None)
             if time > began:
                 self._monitors[fleet].after_step(began, time, before, drawn.real[span])
+        self._show_own_powers()
 
-    def set_points_w(self, fleet: ControlledFleet, span: slice) -> Floats:
-        """The active power that the controls ask of each DER, with NaN where they leave it to the DER."""
-        controls, nameplate, state = self.controls, fleet.nameplate, fleet.state
-        if not controls.has_limits:
-            return np.asarray(controls.p_w[span])
-        on_w = least_on_w(nameplate.get("on_off", False), nameplate.get("least_w", 0), state["max_p_w"])
-        return within_limits(controls.p_w[span], state["own_p_w"], controls.min_p_w[span], controls.max_p_w[span], on_w)
+    def _show_own_powers(self, at_once: bool = False) -> None:
+        """Put what the default controls ask in the fleets' state, as their own power."""
+        fleets = [(fleet, span) for fleet, span in self._defaults.fleets if fleet.source_state]
+        if len(fleets) < max(len(self._defaults.fleets), 1) or not all(fleet.state for fleet, _ in self.fleets):
+            return  # there is none, or a live source has no state yet
+        self._own_orders = orders = self._own_precedence.orders(
+            self._defaults.columns, lambda: self._surroundings(self._own_drawn_w, at_once)
+        )
+        for fleet, span in fleets:
+            target = self._target(fleet, span, orders)
+            own = {"own_p_w": target.p_w}
+            if target.modes or not np.isnan(target.q_var).all():
+                own_var = fleet.source_state.get("own_q_var", 0)
+                own["own_q_var"] = np.where(np.isnan(target.q_var), own_var, target.q_var)
+                if "smart_inverter" in fleet.nameplate and (settled := fleet.settles_at(target)) is not None:
+                    connected = target.modes.connected if target.modes else True
+                    own = {"own_p_w": settled.real * connected, "own_q_var": settled.imag * connected}
+            fleet.state = fleet.source_state | own
 
-    def respond(self, fleet: ControlledFleet, span: slice, online: Flags) -> tuple[Complexes, Complexes]:
+    def _surroundings(self, drawn_w: Floats, at_once: bool = False) -> Surroundings:
+        return Surroundings(self._time, self._online, drawn_w, self._meters.loads_w(), at_once)
+
+    def _target(self, fleet: ControlledFleet, span: slice, orders: Orders) -> Target:
+        return target_of(fleet, span, orders, self._online[span], self.controls.curves.curves, self._terminals)
+
+    def decide(self, online: Flags) -> None:
+        """Once the step's messages have arrived, and before the fleets respond."""
+        if online is not self._online:
+            self._online = online
+            self._show_own_powers()
+        self._defaults.fall_back(self._time)
+        columns, clashes = self._defaults.under(self.controls.columns)
+        self._orders = self._precedence.orders(columns, lambda: self._surroundings(self._drawn_w))
+        self._clashes.note(clashes + self._orders.clashes)
+
+    def set_by_command(self, span: slice) -> Flags:
+        """Where the DERMS's commands decide the set point for active power in this step."""
+        p_w = self._orders.p_w[span]
+        if self._own_orders is None:
+            return np.asarray(~np.isnan(p_w))
+        own_w = self._own_orders.p_w[span]
+        differs = (np.isnan(p_w) != np.isnan(own_w)) | (np.abs(p_w - own_w) > _ROUNDING_W)
+        return np.asarray(differs | ~np.isnan(self.controls.p_w[span]))
+
+    def respond(self, fleet: ControlledFleet, span: slice) -> tuple[Complexes, Complexes]:
         """The fleet's power, and what was asked of it by a command or by its own control."""
-        p_w, q_var, state = self.set_points_w(fleet, span), self.controls.q_var[span], fleet.state
-        own_p, own_q = np.isnan(p_w), np.isnan(q_var)
-        self._commanded[fleet] = commanded = fleet.count - int(np.count_nonzero(own_p & own_q))
-        wanted_w = state["own_p_w"]
+        target = self._target(fleet, span, self._orders)
+        given, goal = fleet.respond(target)
+        has_p, has_q, under_command = self._attribute(fleet, span, target, given)
+        self._commanded[fleet] = commanded = int(np.count_nonzero(under_command))
+        self._monitors[fleet].note_withheld(self._time, goal.real, ~has_p)
         self._decided.pop(fleet, None)
-        if commanded:
-            self._decided[fleet] = ~own_p & online, ~own_q & online
-            wanted_w = np.where(own_p, wanted_w, _possible_w(p_w, fleet))
-            if fleet.commanded_since > self._time and not (own_p & ~(np.abs(q_var) > 0)).all():
-                fleet.commanded_since = self._time
-        given, goal = fleet.respond(Target(wanted_w, q_var, ~own_p, online))
-        self._monitors[fleet].note_withheld(self._time, goal.real, own_p)
         if not commanded:
             self._clipped[span] = False
             return given, given
+        self._decided[fleet] = has_p & target.online, has_q & target.online
+        if fleet.commanded_since > self._time and (under_command & (has_p | (target.q_var != 0))).any():
+            fleet.commanded_since = self._time
+        return given, self._asked(span, target, given, goal)
+
+    def _attribute(
+        self, fleet: ControlledFleet, span: slice, target: Target, given: Complexes
+    ) -> tuple[Flags, Flags, Flags]:
+        """Where commands decide P, where they decide Q, and the DERs that are under a command."""
+        columns, has_p = self.controls.columns, self.set_by_command(span)
+        has_q = told = ~np.isnan(columns["q_var"][span])
+        for name in (name for name in INVERTER_MODES if name in columns):
+            has_mode = ~np.isnan(columns[name][span])
+            has_q, told = has_q | has_mode if name in REACTIVE else has_q, told | has_mode
+        if "smart_inverter" in fleet.nameplate and told.any():  # volt-watt, a ramp or Q's priority may move P
+            has_p = has_p | (told & (np.abs(given.real - fleet.state["own_p_w"]) > _ROUNDING_W))
+        if "connected" in columns:
+            was_stopped = self._defaults.columns["connected"][span] == 0 if "connected" in self._defaults.columns else 0
+            switched = columns["connected"][span] == was_stopped
+            has_p, has_q = has_p | switched, has_q | switched
+        for name in (name for name in ("power_factor", "watt_var") if name in self._orders.modes):
+            has_q = has_q | (has_p & ~np.isnan(self._orders.modes[name][span]))  # Q follows P
+        return has_p, has_q, has_p | has_q | told
+
+    def _asked(self, span: slice, target: Target, given: Complexes, goal: Complexes) -> Complexes:
+        """With an event for each DER that begins to fall short of a command's set point."""
+        online, orders = target.online, self._orders
         if not online.all():
             goal = goal * online
-        asked = given.copy()
-        np.copyto(asked.real, p_w, where=~own_p)
+        asked, p_w = given.copy(), orders.p_w[span]
+        np.copyto(asked.real, p_w, where=target.commanded)
         clipped = np.abs(goal.real - p_w) > _ROUNDING_W
-        if not own_q.all():
-            np.copyto(asked.imag, q_var, where=~own_q)
-            clipped |= np.abs(goal.imag - q_var) > _ROUNDING_W
+        if clipped.any():
+            clipped &= self.set_by_command(span)
+            if orders.by_meter is not None or target.modes:  # a limit is also kept by a DER that stays further in
+                further_in = (p_w * goal.real >= 0) & (np.abs(goal.real) < np.abs(p_w)) & online
+                clipped &= ~(further_in & self._is_ceiling(span))
+        if not (own_q := np.isnan(target.q_var)).all():
+            np.copyto(asked.imag, target.q_var, where=~own_q)
+            clipped |= (np.abs(goal.imag - target.q_var) > _ROUNDING_W) & ~np.isnan(self.controls.q_var[span])
         for position in np.flatnonzero(clipped & ~self._clipped[span]).tolist():
             der = self._ids[span.start + position]
             outcome = f"can only draw {power(goal[position])}" if online[position] else "is offline"
             self._journal.event("clipped", der, f"{der} was told to draw {power(asked[position])}, and {outcome}.")
         self._clipped[span] = clipped
-        return given, asked
+        return asked
+
+    def _is_ceiling(self, span: slice) -> Flags:
+        """Where the set point is that of a limit which holds the DER back."""
+        orders, columns = self._orders, self.controls.columns
+        feeds_less = (orders.p_w[span] < 0) & (
+            orders.p_w[span] == columns.get("min_p_w", columns["q_var"] * np.nan)[span]
+        )
+        return np.asarray(feeds_less if orders.by_meter is None else feeds_less | orders.by_meter[span])
 
     def commanded_change(self, drawn: Complexes) -> Complexes | None:
         """For each DER, how far a command held it from what its own control would draw. None if none is commanded."""
@@ -153,25 +264,3 @@ class Dispatch:
             )
             rows.append([total.real, total.imag, commanded, soc, *temperatures, *sums])
         return np.array(rows, dtype=float).T
-
-
-def _possible_w(p_w: Floats, fleet: ControlledFleet) -> Floats:
-    """The nearest power that each DER can draw in this step."""
-    nameplate, most_w = fleet.nameplate, fleet.state["max_p_w"]
-    within_w = np.minimum(np.maximum(p_w, fleet.state["min_p_w"]), most_w)
-    if "on_off" not in nameplate and "least_w" not in nameplate:
-        return within_w
-    least_w = np.where(nameplate.get("on_off", False), most_w, nameplate.get("least_w", 0))
-    return np.where(within_w > 0, drawable_w(within_w, least_w, most_w), within_w)
-
-
-def _mean_of_phases(identification: DERIdentificationManager, span: slice, feeder: Feeder) -> csr_array:
-    """The matrix that takes the voltage of every node to that of each DER."""
-    der_ems = identification.der_ems[span]
-    entries = [
-        (1 / len(em.phases), row, feeder.node_rows[em.bus, phase])
-        for row, em in enumerate(der_ems)
-        for phase in em.phases
-    ]
-    weights, rows, nodes = zip(*entries, strict=True)
-    return csr_array((weights, (rows, nodes)), shape=(len(der_ems), len(feeder.nodes)))

@@ -1,13 +1,13 @@
 """Which DER drives which DER-EM."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from me.arrays import Floats
+from me.arrays import Flags, Floats
 from me.files.parts import Part
 from me.inputs.controlled import ControlledFleet
 from me.inputs.idle import IdleDERs
@@ -36,7 +36,8 @@ class Declared:
 class DERIdentificationManager:
     """The register of DERs. It gives each DER one position, which it has in every array of the run."""
 
-    def __init__(self, sources: Sequence[Declared], der_ems: Sequence[DEREM]) -> None:
+    def __init__(self, sources: Sequence[Declared], der_ems: Sequence[DEREM], customers: Mapping[str, str]) -> None:
+        self.customers = customers  # by the id of each DER that is behind a meter
         self.ids = [der.id for source in sources for der in source.ders]
         self.der_ems = list(der_ems)
         self.rated_va = np.array([der_em.rated_va for der_em in der_ems])
@@ -67,6 +68,17 @@ class DERIdentificationManager:
         for fleet, span in self.fleets:
             rated_w[span] = np.fmax(fleet.nameplate["max_p_w"], -fleet.nameplate["min_p_w"])
         return rated_w * self.controllable
+
+    @cached_property
+    def has_customer(self) -> Flags:
+        return np.array([der in self.customers for der in self.ids], dtype=bool)
+
+    def flagged(self, name: str) -> Flags:
+        """The DERs whose nameplate has this flag set."""
+        flags = np.zeros(len(self.ids), dtype=bool)
+        for fleet, span in self.fleets:
+            flags[span] = fleet.nameplate.get(name, False)
+        return flags
 
     def source_of(self, position: int) -> tuple[DERSource, int]:
         """The source of a DER, and the DER's position in it."""

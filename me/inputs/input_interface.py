@@ -14,13 +14,13 @@ from me.errors import InputError
 from me.fields import fields_of
 from me.files.parts import Part, blame, blamed
 from me.inputs.controlled import ControlledFleet, call_at, checked_powers
-from me.inputs.dispatch import Dispatch
+from me.inputs.dispatch import CustomerLoads, Dispatch
 from me.inputs.fleets.fleet import Fleet
 from me.inputs.identification import Declared, DERIdentificationManager
 from me.inputs.source import DER, CompoundSource, ControllableSource, DERSource, SourceContext
-from me.model.feeder import Feeder
 from me.phrases import power, quote, suggest, watts
 from me.record.journal import Journal
+from me.record.site import SiteModel
 
 _ROUNDING = 1 + 1e-12
 _MOST_SETTLING_S = 120
@@ -51,6 +51,9 @@ def _declare(part: Part[DERSource], context: SourceContext) -> Declared:
             raise InputError(f"{name}.ders(): rated_va of {der.id} is {quote(der.rated_va)}. Give VA above 0, or None.")
     start_time = context.clock.start_time if context.clock else None
     controllable = isinstance(part.instance, ControllableSource) and ders
+    if not (isinstance(part.instance, ControllableSource) and part.instance.takes_commands):
+        for key in sorted(part.shared.model_fields_set):
+            raise InputError(f"{part.place}.{key}: the DERs of this source take no commands. Remove the key.")
     return Declared(part, ders, ControlledFleet(part, ders, start_time) if controllable else None)
 
 
@@ -60,7 +63,7 @@ class MCInputInterface:
     Every array that it hands out is a new one, since the log and the DERMS may still hold the last.
     """
 
-    def __init__(self, identification: DERIdentificationManager, feeder: Feeder, journal: Journal) -> None:
+    def __init__(self, identification: DERIdentificationManager, site: SiteModel, journal: Journal) -> None:
         self.identification, self._journal = identification, journal
         count, self._start_time = len(identification.ids), journal.time
         self._clipped = np.zeros(count, dtype=bool)
@@ -71,7 +74,7 @@ class MCInputInterface:
             own_va[span] = fleet.source.va if isinstance(fleet.source, Fleet) else math.inf
         self._has_ratings = bool((identification.rated_va < own_va).any())
         self._curtailable = [pair for pair in identification.fleets if "curtailable" in pair[0].nameplate]
-        self.dispatch = Dispatch(identification, feeder, journal)
+        self.dispatch = Dispatch(identification, site, journal)
         self.online = np.ones(count, dtype=bool)
         self.requested: Complexes = np.zeros(count, dtype=complex)
         self.drawn: Complexes = self.requested  # in the last step, as far as the grid model tells
@@ -82,7 +85,7 @@ class MCInputInterface:
             self._first[span] = 0 if fleet.source.live else fleet.own_powers()
         self._given_early: dict[int, Complexes] = {}  # for the first step, by the position of the source's first DER
 
-    def settle(self, solve: Callable[[Complexes], Complexes | None]) -> None:
+    def settle(self, solve: Callable[[Complexes], Complexes | None], loads: CustomerLoads) -> None:
         """Before the first step, bring the grid and the DERs to rest together. `solve` gives the voltages.
 
         Commands and live sources have no part in it, so a run and its baseline run start alike.
@@ -96,7 +99,7 @@ class MCInputInterface:
             if voltages_v is None:
                 return
             before = powers.copy()
-            for fleet, span in self.dispatch.settle(voltages_v):
+            for fleet, span in self.dispatch.settle(voltages_v, powers, loads):
                 powers[span] = fleet.own_powers()
             if (np.abs(powers - before) <= _AT_REST * self.identification.rated_w).all():
                 return
@@ -104,11 +107,12 @@ class MCInputInterface:
     def step(self, time: float) -> Complexes:
         """The power for each DER-EM to draw."""
         powers, requested = np.empty_like(self.requested), np.empty_like(self.requested)
+        self.dispatch.decide(self.online)
         for source, span in self.identification.spans:
             if source.fleet:
-                powers[span], requested[span] = self.dispatch.respond(source.fleet, span, self.online[span])
+                powers[span], requested[span] = self.dispatch.respond(source.fleet, span)
                 if source.must_repeat and time == self._start_time:  # later, commands change what it does
-                    for values in (*source.fleet.nameplate.values(), *source.fleet.state.values()):
+                    for values in (*source.fleet.nameplate.values(), *source.fleet.source_state.values()):
                         self.checksum = zlib.crc32(values.tobytes(), self.checksum)
             elif not isinstance(source.part.instance, ControllableSource):
                 early = self._given_early.pop(span.start, None) if source.ders else None
@@ -135,7 +139,7 @@ class MCInputInterface:
         """What the DERs that feed in all they can, such as PV, had and did not feed in during the last step."""
         total_w = 0.0
         for fleet, span in self._curtailable:
-            nameplate, state = fleet.nameplate, fleet.state
+            nameplate, state = fleet.nameplate, fleet.source_state
             had_w = (
                 np.minimum(state["available_w"], -nameplate["min_p_w"]) if "available_w" in state else -state["own_p_w"]
             )

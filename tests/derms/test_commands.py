@@ -9,6 +9,7 @@ from me.derms.commands import CommandReader
 from me.inputs.controls import ControlsInForce
 
 DERS = SimpleNamespace(positions={"a": 0, "b": 1, "replayed": 2}, controllable=np.array([True, True, False]))
+DERS.has_customer, DERS.flagged = DERS.controllable, lambda _: DERS.controllable
 VALUES = st.sampled_from([0, 1.5, -7, 2.0, None, True, "1", float("nan"), float("inf"), 1e16, 10**400, [1]])
 COMMANDS = st.dictionaries(st.sampled_from(["p_w", "q_var", "p_w", "kw"]), VALUES, max_size=2) | st.none() | VALUES
 

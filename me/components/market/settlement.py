@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from me.components.component import ComponentContext
 from me.components.market.account import Account
 from me.components.market.prices import Prices
@@ -42,7 +40,7 @@ class Settlement:
             self._accounts = [(Account(fleet, step_s), span) for fleet, span in inputs.dispatch.fleets]
         running_on = self._steps % self._steps_each < self._run_on_steps
         for account, span in self._accounts:
-            commanded = ~np.isnan(inputs.dispatch.set_points_w(account.fleet, span)) & inputs.online[span]
+            commanded = inputs.dispatch.set_by_command(span) & inputs.online[span]
             account.step(p_w[span], commanded, running_on)
         self._steps += 1
 

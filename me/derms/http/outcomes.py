@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from me.derms.commands import Control, Refusals
+from me.derms.commands import Refusals
 from me.derms.connection import Harness
 from me.derms.views import Nameplate, Observation, State
+from me.inputs.control_keys import Control
 from me.inputs.controls import SETTINGS, least_on_w, within_limits
 from me.phrases import watts
 

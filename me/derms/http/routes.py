@@ -11,7 +11,7 @@ from fastapi import FastAPI, HTTPException, Request, Response
 from pydantic_core import from_json, to_json
 from starlette.requests import ClientDisconnect
 
-from me.derms.commands import MAX_POWER_W, numbers_in
+from me.derms.commands import values_in
 from me.derms.connection import Harness
 from me.derms.http import schemas
 from me.derms.http.mailbox import Mailbox, PostedObservation
@@ -19,6 +19,7 @@ from me.derms.http.outcomes import outcomes
 from me.errors import InputError
 from me.files.text import decode
 from me.hosting.gate import BodyTooLarge
+from me.inputs.control_keys import MAX_POWER_W
 from me.inputs.source import ReportingSource
 from me.inputs.water_heater_files import parse_power
 from me.phrases import quote
@@ -138,7 +139,7 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
         """Report the power of a DER that is emulated elsewhere: one of a source of the type remote or rwh."""
         sent = await reader.json(request)
         try:
-            if not (power := numbers_in(sent, ("p_w", "q_var"), _REPORT)):
+            if not (power := values_in(sent, ("p_w", "q_var"), _REPORT)):
                 raise ValueError(f"The body has no power. {_REPORT}")
         except ValueError as error:
             raise reader.refusal(422, str(error)) from None

@@ -60,6 +60,11 @@ class Link:
             self._send(step, messages)
         return passing + [self._deliver(step - sent, messages) for sent, messages in self._on_the_way.pop(step, ())]
 
+    def held(self) -> list[NDArray[Any]]:
+        """The values of the messages that it has been given, and has neither delivered nor lost."""
+        held = [messages.values for arriving in self._on_the_way.values() for _, messages in arriving]
+        return held + ([self._waiting.values[~np.isnan(self._waiting.stamps)]] if self._waiting else [])
+
     def take_counts(self) -> list[float]:
         """The columns of the links table, since they were last taken."""
         counts, delay_s = self._counts, self._delay_steps * self._clock.timestep_s

@@ -13,6 +13,7 @@ from me.derms.links.link import Link, Messages, Receiver, through
 from me.derms.snapshot import CustomerReadings, Readings, Telemetry
 from me.grid_operator.board import PriceForecast
 from me.inputs.controls import COLUMNS, Controls, ranks
+from me.inputs.curve_table import CURVES, CurveTable
 from me.services.service import Service
 
 
@@ -117,21 +118,22 @@ class CommandsPath:
 
     def __init__(self, links: Sequence[Link], ders: int) -> None:
         self._links, self._positions = links, np.arange(ders)
+        self._curves = CurveTable(self._curves_on_the_way)
 
     def carry(self, step: int, time: float, sent: Sequence[Controls]) -> list[Controls]:
+        self._curves.tidy()
         offered = [self._messages(each, time) for each in sent]
         return [self._controls(messages) for messages in through(self._links, step, offered)]
 
     def _messages(self, controls: Controls, time: float) -> Messages:
-        ders = self._positions[controls.ders]
-        rows = controls.matrix(len(ders)).T
-        if not controls.has_timers:
-            last = max(map(COLUMNS.index, controls.columns), default=0)
-            return Messages(ders, np.full(len(ders), time), rows[:, : last + 1])
-        rank = ranks(ders)
+        ders, columns = self._positions[controls.ders], self._curves.adopt(controls.columns, controls.curves)
+        width, none = max(map(COLUMNS.index, columns), default=0) + 1, np.full(len(ders), np.nan)
+        rows = np.array([columns.get(name, none) for name in COLUMNS[:width]]).T
+        if not (controls.has_timers and (rank := ranks(ders)).any()):
+            return Messages(ders, np.full(len(ders), time), rows)
         channels = ders[rank == 0]
-        wide = np.full((len(channels), rank.max(initial=0) + 1, len(COLUMNS)), np.nan)
-        wide[np.cumsum(rank == 0) - 1, rank] = rows
+        wide = np.full((len(channels), rank.max() + 1, len(COLUMNS)), np.nan)
+        wide[np.cumsum(rank == 0) - 1, rank, :width] = rows
         return Messages(channels, np.full(len(channels), time), wide.reshape(-1, wide.shape[1] * len(COLUMNS)))
 
     def _controls(self, messages: Messages) -> Controls:
@@ -140,7 +142,16 @@ class CommandsPath:
             rows = rows.reshape(-1, len(COLUMNS))
             used = (np.arange(len(rows)) % turns == 0) | ~np.isnan(rows).all(axis=1)
             ders, rows = np.repeat(ders, turns)[used], rows[used]
-        return Controls(ders, dict(zip(COLUMNS, rows.T, strict=False)))
+        columns = {name: values for name, values in zip(COLUMNS, rows.T, strict=False) if not np.isnan(values).all()}
+        return (
+            Controls(ders, columns)
+            if columns.keys().isdisjoint(CURVES)
+            else Controls(ders, *self._curves.excerpt(columns))
+        )
+
+    def _curves_on_the_way(self) -> list[Floats]:
+        held = [rows for link in self._links for rows in link.held()]
+        return [rows[:, COLUMNS.index(name) :: len(COLUMNS)] for rows in held for name in CURVES]
 
 
 class Received(NamedTuple):
