@@ -1,4 +1,4 @@
-"""What each key of a control may hold, and which DERs can follow it. Commands and default controls share these rules."""
+"""What each key of a command or a default control may hold, and which DERs can follow it."""
 
 from collections.abc import Callable, Mapping
 from numbers import Real

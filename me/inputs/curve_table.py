@@ -13,7 +13,7 @@ _SPARE_PLACES = 256
 
 
 class CurveTable:
-    """Curves, each at one place. `in_use` gives the columns that still point into it, so that others' places are reused."""
+    """Curves, each at one place. A place is reused once no column of `in_use` points to it."""
 
     def __init__(self, in_use: Callable[[], Iterable[Floats]] | None = None) -> None:
         self.curves: list[Curve] = []

@@ -10,6 +10,7 @@ from me.inputs.controlled import ControlledFleet
 from me.inputs.controls import INVERTER_MODES, REACTIVE, Controls, ControlsInForce
 from me.inputs.defaults import Defaults
 from me.inputs.identification import DERIdentificationManager
+from me.inputs.inverters.source import InverterSource
 from me.inputs.meter_limits import Surroundings
 from me.inputs.precedence import ClashLog, Orders, Precedence
 from me.inputs.source import Target
@@ -90,7 +91,6 @@ class Dispatch:
         self._terminals.see(voltages_v)
         asking = [(fleet, span) for fleet, span in self.fleets if fleet.source.needs_voltage and not fleet.source.live]
         answered = [(fleet, span) for fleet, span in asking if fleet.settle(self._terminals.voltage_pu(span))]
-        self._terminals.see(None)  # with no time to respond, a default curve and the voltage might never rest
         self._voltages_at_rest, self._meters.loads = voltages_v, loads
         self._drawn_w = self._own_drawn_w = drawn.real.copy()
         self._show_own_powers(at_once=True)
@@ -111,6 +111,8 @@ class Dispatch:
         self._terminals.see(voltages_v if time > began else self._voltages_at_rest)
         for fleet, span in self.fleets:
             before, known = fleet.state, voltages_v is not None and fleet.source.needs_voltage
+            if known and isinstance(fleet.source, InverterSource) and fleet.source.trips:
+                fleet.source.inverters.phases_pu = self._terminals.ends_of_phases_pu(span)
             fleet.begin(time, self._terminals.voltage_pu(span) if known else None)
             if time > began:
                 self._monitors[fleet].after_step(began, time, before, drawn.real[span])
@@ -127,12 +129,12 @@ class Dispatch:
         for fleet, span in fleets:
             target = self._target(fleet, span, orders)
             own = {"own_p_w": target.p_w}
-            if target.modes or not np.isnan(target.q_var).all():
+            if isinstance(fleet.source, InverterSource):
+                powers = fleet.source.inverters.by_default(target, at_once)
+                own = {"own_p_w": powers.real, "own_q_var": powers.imag}
+            elif not np.isnan(target.q_var).all():
                 own_var = fleet.source_state.get("own_q_var", 0)
                 own["own_q_var"] = np.where(np.isnan(target.q_var), own_var, target.q_var)
-                if "smart_inverter" in fleet.nameplate and (settled := fleet.settles_at(target)) is not None:
-                    connected = target.modes.connected if target.modes else True
-                    own = {"own_p_w": settled.real * connected, "own_q_var": settled.imag * connected}
             fleet.state = fleet.source_state | own
 
     def _surroundings(self, drawn_w: Floats, at_once: bool = False) -> Surroundings:

@@ -89,7 +89,7 @@ class MeterLimits:
         return values
 
     def _bottom_w(self) -> tuple[Floats, Floats | None]:
-        """The least that each DER may draw with its reserve kept; and that of a load while it is on, if any switches."""
+        """The least that each DER may draw with its reserve kept, and a load while it is on, if any switches."""
         bottom_w, on_w = self._state("min_p_w"), np.zeros(len(self._is_load))
         for fleet, span in self._fleets:
             nameplate, state = fleet.nameplate, fleet.state

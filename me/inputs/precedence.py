@@ -31,6 +31,7 @@ class Clash(NamedTuple):
 class Orders(NamedTuple):
     """Controls with no contradiction left in them. NaN leaves that to the DER."""
 
+    asked: Columns  # the controls that they were made from
     p_w: Floats
     q_var: Floats
     modes: Columns  # those of an inverter that are in use
@@ -60,7 +61,7 @@ class Precedence:
         p_w, q_var, by_meter, stopped = columns["p_w"], columns["q_var"], None, None
         clashes: list[Clash] = []
         if len(columns) == 2:
-            return Orders(p_w, q_var, {}, stopped, by_meter, clashes)
+            return Orders(columns, p_w, q_var, {}, stopped, by_meter, clashes)
         if "connected" in columns and not (stopped := columns["connected"] == 0).any():
             stopped = None
         if "min_p_w" in columns or "max_p_w" in columns:
@@ -80,7 +81,7 @@ class Precedence:
             clashes += _against_disconnect(columns, stopped)
             p_w, q_var = np.where(stopped, 0, p_w), np.where(stopped, 0, q_var)
             modes |= {name: np.where(stopped, np.nan, modes[name]) for name in REACTIVE if name in modes}
-        return Orders(p_w, q_var, modes, stopped, by_meter, clashes)
+        return Orders(columns, p_w, q_var, modes, stopped, by_meter, clashes)
 
     def _within_limits(self, columns: Columns, clashes: list[Clash]) -> Floats:
         asked_w = columns["p_w"]

@@ -12,8 +12,9 @@ from me.inputs.controlled import ControlledFleet
 from me.inputs.controls import possible_w
 from me.inputs.curve_table import CURVES
 from me.inputs.identification import DERIdentificationManager
+from me.inputs.inverters.source import InverterSource
 from me.inputs.precedence import Orders
-from me.inputs.source import Modes, Target
+from me.inputs.source import Bounds, Modes, Target
 from me.model.feeder import Feeder
 from me.record.journal import Journal
 from me.record.site import SiteModel
@@ -40,9 +41,18 @@ class Terminals:
         """The mean of each DER's phases; NaN if the voltages are not known."""
         if self.voltages_v is None:
             return np.full(span.stop - span.start, np.nan)
+        return np.asarray(self._mean(span) @ self._nodes_pu)
+
+    def ends_of_phases_pu(self, span: slice) -> tuple[Floats, Floats]:
+        """The lowest and the highest voltage among each DER's phases."""
+        mean = self._mean(span)
+        phases_pu, starts = self._nodes_pu[mean.indices], mean.indptr[:-1]
+        return np.minimum.reduceat(phases_pu, starts), np.maximum.reduceat(phases_pu, starts)
+
+    def _mean(self, span: slice) -> csr_array:
         if span.start not in self._means:
             self._means[span.start] = _mean_of_phases(self._ders, span, self._feeder)
-        return np.asarray(self._means[span.start] @ self._nodes_pu)
+        return self._means[span.start]
 
 
 class MeterReader:
@@ -84,7 +94,12 @@ def target_of(
             **{name: Curves(curves, asked.get(name, none)) for name in CURVES},
         )
         wanted_w = np.where(modes.connected, wanted_w, 0)
-    return Target(wanted_w, orders.q_var[span], decided, online, modes)
+    bounds = None
+    if isinstance(fleet.source, InverterSource) and (decided.any() or orders.asked.keys() & {"min_p_w", "max_p_w"}):
+        none = np.full(fleet.count, np.nan)
+        limits_w = (orders.asked[name][span] if name in orders.asked else none for name in ("min_p_w", "max_p_w"))
+        bounds = Bounds(p_w + 0 * orders.asked["p_w"][span], *limits_w)
+    return Target(wanted_w, orders.q_var[span], decided, online, modes, bounds)
 
 
 def _mean_of_phases(ders: DERIdentificationManager, span: slice, feeder: Feeder) -> csr_array:
