@@ -13,8 +13,7 @@ from me.components.evidence.limits.terms import LimitTerms
 from me.components.evidence.scope import Scope
 from me.components.evidence.strain import Strain
 from me.devices.inverter import remainder
-from me.grid_operator.rules.rule import GridState
-from me.inputs.dispatch import mean_of_phases
+from me.inputs.targets import Terminals
 from me.record.tables import TABLES
 from me.services.disconnect import Disconnect
 from me.services.generation_limit import GenerationLimit
@@ -44,13 +43,9 @@ class EachDER(Component):
         simulation = self._simulation = context.simulation
         self._clock, self._ids, self._scope = context.clock, context.ders, Scope(simulation)
         self._inputs, self._journal = simulation.inputs, simulation.edm.study.journal
-        self._terminals = mean_of_phases(self._inputs.identification, slice(None), simulation.site.feeder)
-        self._measured: GridState | None = None
+        self._terminals = Terminals(self._inputs.identification, simulation.site.feeder)
         self._voltage_pu = np.full(len(self._ids), np.nan)
         simulation.tables += [table for table in _TABLES if table not in simulation.tables]
-
-    def on_measurement(self, grid: GridState) -> None:
-        self._measured = grid
 
     def after_step(self, time: float) -> None:
         step_s, posted, new = self._clock.timestep_s, self._simulation.sensor.board.posted, []
@@ -106,12 +101,11 @@ class EachDER(Component):
             self._recent[service.tag, share] = service, until
 
     def _step(self) -> Step:
-        inputs, feeder, solution = self._inputs, self._simulation.site.feeder, self._simulation.edm.last_step()
-        nodes_pu = self._measured.voltage_pu if self._measured and not solution else np.full(len(feeder.nodes), np.nan)
-        if solution and solution.voltages_v is not None:
-            nodes_pu = feeder.service_pu(solution.voltages_v / feeder.base_v)
-        voltages_pu = np.array([self._terminals @ nodes_pu, self._voltage_pu])
-        self._voltage_pu, heading, va = voltages_pu[0], inputs.dispatch.heading, self._scope.rated_va
+        inputs, edm, va = self._inputs, self._simulation.edm, self._scope.rated_va
+        seen = edm.last_step() or edm.latest_measurement()
+        self._terminals.see(seen.voltages_v if seen else None)
+        voltages_pu = np.array([self._terminals.voltage_pu(slice(0, len(va))), self._voltage_pu])
+        self._voltage_pu, heading = voltages_pu[0], inputs.dispatch.heading_w + 1j * inputs.dispatch.heading_var
         own = np.nan_to_num(inputs.values("own_p_w")) + 1j * np.nan_to_num(inputs.values("own_q_var"))
         commanded = inputs.dispatch.commanded_change(heading)
         # Active power that another service calls for may take up the rating.
