@@ -6,14 +6,22 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import cases, limits, meters, over_modbus, packets, readers, scheduling, sweeps
+from benchmarks import cases, elements, meters, over_modbus, packets, readers, scheduling, sweeps
 from benchmarks.bench import Bench
 
 _OF_A_RUN = (cases.homes, cases.ten_thousand, cases.hundred_thousand, cases.day, cases.gridlab_d, cases.http)
 _OF_A_PART = (readers.reading, meters.meter_data, sweeps.sweep, cases.rt_opf, scheduling.schedule, over_modbus.modbus)
-_OF_PEM = (packets.pem_real_time, packets.pem_largest)
 CASES = {
-    case.__name__: case for case in (*_OF_A_RUN, limits.export_limits, cases.start, cases.growth, *_OF_A_PART, *_OF_PEM)
+    case.__name__: case
+    for case in (
+        *_OF_A_RUN,
+        cases.start,
+        cases.growth,
+        elements.elements,
+        *_OF_A_PART,
+        packets.pem_real_time,
+        packets.pem_largest,
+    )
 }
 
 parser = argparse.ArgumentParser(description="Prints medians, spread and ratios. It asserts no time.")

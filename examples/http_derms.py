@@ -1,6 +1,8 @@
-"""A DERMS that speaks HTTP with the standard library alone. It shares each request among a group's batteries and PV.
+"""A DERMS that speaks HTTP with the standard library alone. It uses only batteries and PV.
 
-me accept --set "derms={type: http, command: [python, examples/http_derms.py]}"
+It shares a change of power among a group's DERs, and passes on the limits and curves that they can keep by themselves.
+
+me accept --profile dispatch --set "derms={type: http, command: [python, examples/http_derms.py]}"
 """
 
 import json
@@ -43,9 +45,23 @@ def room_w(nameplate: Any, state: Any, request_w: float, step_s: float) -> float
     return min(-state["min_p_w"], spare_wh * 3600 / step_s)
 
 
+def passed_on(service: Any, nameplate: Any, customer: str | None) -> dict[str, Any]:
+    """The keys of a command by which one DER keeps a service."""
+    kind = service["kind"]
+    if kind in ("export_limit", "import_limit") and customer:
+        limit_w = (service["limits_w"] or {}).get(customer, service["limit_w"])
+        return {} if limit_w is None else {f"{kind}_w": limit_w}
+    if kind == "generation_limit":
+        return {"min_p_w": service["share"] * nameplate["min_p_w"]}
+    if kind == "volt_var" and nameplate.get("smart_inverter"):
+        return {"volt_var": service["curve"]}
+    return {"connected": False} if kind == "disconnect" else {}
+
+
 def main() -> None:
     site = call("GET", "/v1/site")
     ders = {der: each for der, each in site["ders"].items() if "reserve" in each or each.get("curtailable")}
+    customers = {der: name for name, customer in site["customers"].items() for der in customer["ders"]}
     observation = call("GET", "/v1/observation")
     while not observation["done"]:
         states = observation["ders"]
@@ -58,6 +74,9 @@ def main() -> None:
             }
             share = request_w / max(sum(rooms.values()), abs(request_w), 1)
             commands |= {der: {"p_w": states[der]["own_p_w"] + share * room} for der, room in rooms.items() if room}
+        for service in (each for each in observation["services"] if observation["time"] >= each["begins"]):
+            for der in (der for der, nameplate in ders.items() if service["group"] in ("", *nameplate["groups"])):
+                commands[der] = (commands[der] or {}) | passed_on(service, ders[der], customers.get(der)) or None
         observation = call("POST", "/v1/step", {"commands": commands})
 
 

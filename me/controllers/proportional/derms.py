@@ -45,7 +45,7 @@ class Proportional(DERMS):
         due = [service for service in observation.services if observation.time >= service.begins]
         changes = [each for each in due if each.power_w or each.type == "Regulation"]
         requests_w = self._by_group((each.group, each.requested_w(observation.time)) for each in changes)
-        requests_var = self._by_group((each.group, each.q_var) for each in due if each.kind == "reactive_change")
+        requests_var = self._by_group((each.group, each["q_var"]) for each in due if each.kind == "reactive_change")
         bounds = self._flows.bounds([each for each in due if each.kind == "flow_limit"], observation)
         keys: dict[str, Any] = {}
         told: Flags | bool = False
