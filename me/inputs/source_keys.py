@@ -53,4 +53,4 @@ class SourceKeys(Settings):
     """Beside a source's own keys."""
 
     default_control: DefaultControl | None = None
-    limit_response_time: Duration = 5.0  # in which a DER crosses its whole range to keep a limit at its meter
+    limit_response_time: Duration = 10.0  # in which a DER crosses its whole range to keep a limit at its meter
