@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from me.arrays import Flags, Floats, Indices
-from me.inputs.controls import least_on_w, possible_w
+from me.inputs.controls import INVERTER_MODES, least_on_w, possible_w
 from me.inputs.identification import DERIdentificationManager
+from me.inputs.inverters.source import InverterSource
 from me.model.customers import Customers
 
 STAYS_OFF_S = 60  # so that a load that hovers about the limit does not make a heater or a charger chatter
@@ -52,7 +53,7 @@ class MeterLimits:
 
         It may be called more than once in a step, and the last call counts.
         """
-        wanted_w, moved_w = self.wanted_w(p_w), np.zeros(len(p_w))
+        wanted_w, moved_w = self._wanted_w(p_w, columns), np.zeros(len(p_w))
         pace_w, loads_w = np.inf if now.at_once else self._pace_w, np.append(now.loads_w, 0)
         if "export_limit_w" in columns:
             # A load is never made to draw more than it would, since that is not for a limit to decide.
@@ -74,12 +75,20 @@ class MeterLimits:
         self._exports.end_step()
         self._imports.end_step()
 
-    def wanted_w(self, p_w: Floats) -> Floats:
+    def _wanted_w(self, p_w: Floats, columns: Mapping[str, Floats]) -> Floats:
+        """What each DER would draw with no limit at its meter."""
         wanted_w = np.zeros(len(p_w))
         for fleet, span in self._fleets:
             wanted_w[span] = fleet.source_state["own_p_w"]
             if (told := ~np.isnan(p_w[span])).any():
                 np.copyto(wanted_w[span], possible_w(p_w[span], fleet.nameplate, fleet.state), where=told)
+            if isinstance(fleet.source, InverterSource) and (freed := _has_a_mode(columns, span)).any():
+                free_w = np.fmax(
+                    fleet.source.inverters.free_w, columns["min_p_w"][span] if "min_p_w" in columns else np.nan
+                )
+                free_w = np.fmin(free_w, columns["max_p_w"][span] if "max_p_w" in columns else np.nan)
+                free_w = np.where(np.isnan(columns["p_w"][span]), free_w, p_w[span])
+                np.copyto(wanted_w[span], np.clip(free_w, *fleet.source.inverters.free_range_w), where=freed)
         return wanted_w
 
     def _state(self, name: str) -> Floats:
@@ -100,6 +109,13 @@ class MeterLimits:
                 on_w[span] = least_on_w(nameplate.get("on_off", False), nameplate.get("least_w", 0), state["max_p_w"])
         on_w *= self._is_load & (bottom_w <= 0)
         return bottom_w, on_w if on_w.any() else None
+
+
+def _has_a_mode(columns: Mapping[str, Floats], span: slice) -> Flags:
+    """The DERs that a control may free of a setting of their own, which holds back their `own_p_w`."""
+    return np.asarray(
+        np.logical_or.reduce([~np.isnan(columns[name][span]) for name in ("q_var", *INVERTER_MODES) if name in columns])
+    )
 
 
 class _Need(NamedTuple):

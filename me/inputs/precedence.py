@@ -72,8 +72,7 @@ class Precedence:
                 p_w, columns, now.online if stopped is None else now.online & ~stopped, now
             )
             by_meter = ~np.isnan(held_w)
-            if not np.isnan(p_w).all():
-                clashes += _against_meter(columns, p_w, held_w)
+            clashes += _against_meter(columns, held_w)
             p_w = np.where(by_meter, held_w, p_w)
         modes = {name: columns[name] for name in INVERTER_MODES if name in columns}
         _keep_one_reactive(q_var, modes, clashes)
@@ -99,15 +98,13 @@ class Precedence:
         return p_w
 
 
-def _against_meter(columns: Columns, p_w: Floats, held_w: Floats) -> list[Clash]:
+def _against_meter(columns: Columns, held_w: Floats) -> list[Clash]:
     """A meter's load comes and goes, so a clash lasts for as long as the DER has both controls."""
     clashes = []
     for limit, sign, bound in (("export_limit_w", 1, "max_p_w"), ("import_limit_w", -1, "min_p_w")):
         for name in ("p_w", bound):
-            if limit in columns and name in columns:
-                both = ~np.isnan(columns[limit] + columns[name])
-                beyond = sign * (held_w - p_w) > _ROUNDING_W
-                clashes.append(Clash(limit, name, both, beyond & (sign * (held_w - columns[name]) > _ROUNDING_W)))
+            if limit in columns and name in columns and (both := ~np.isnan(columns[limit] + columns[name])).any():
+                clashes.append(Clash(limit, name, both, sign * (held_w - columns[name]) > _ROUNDING_W))
     return clashes
 
 

@@ -81,6 +81,8 @@ def target_of(
     p_w, wanted_w = orders.p_w[span], fleet.source_state["own_p_w"]
     if (decided := ~np.isnan(p_w)).any():
         wanted_w = np.where(decided, possible_w(p_w, fleet.nameplate, fleet.state), wanted_w)
+        if orders.by_meter is not None and isinstance(fleet.source, InverterSource):
+            wanted_w = np.where(orders.by_meter[span], p_w, wanted_w)  # a command may widen an inverter's range
     asked = {name: values[span] for name, values in orders.modes.items() if not np.isnan(values[span]).all()}
     stopped = orders.stopped[span] if orders.stopped is not None and orders.stopped[span].any() else None
     modes = None

@@ -34,8 +34,8 @@ def home(study, sent, *sources, **keys):
     return study.run(**home_keys(study, *sources, derms=scripted(study, answer), **keys))
 
 
-def load(second, scale):
-    return {"type": "load", "time": second, "scale": scale}
+def load(second, scale, duration=1000):
+    return {"type": "load", "time": second, "scale": scale, "duration": duration}
 
 
 def meter(run):

@@ -26,11 +26,11 @@ def seconds(run, kind):
         ({"connected": False}, 0, 0),
     ],
 )
-def test_a_run_starts_at_rest_under_the_default_control_which_is_the_ders_own_power(study, control, p_w, q_var):
-    answer = "self.__dict__.setdefault('own', []).append(o.ders['pv-1'].own_p_w) or print(self.own[-1])"
+def test_a_run_starts_at_rest_under_the_default_control_which_is_the_ders_own_power(study, capsys, control, p_w, q_var):
+    answer = "print(o.ders['pv-1'].own_p_w)"
     run = home(study, answer, PV | {"default_control": control}, steps=3)
     assert drawn(run, "pv-1") == approx([p_w] * 3, abs=5) and drawn(run, "pv-1", "q_var") == approx([q_var] * 3, abs=5)
-    assert list(map(float, (run.folder / "derms.log").read_text().split())) == approx([p_w] * 3, abs=5)
+    assert list(map(float, capsys.readouterr().out.split())) == approx([p_w] * 3, abs=5)
     assert warned(run) == []
 
 
@@ -64,7 +64,7 @@ def test_a_default_limit_overrules_a_commanded_set_point_with_an_event(study):
 
 def test_what_a_default_control_does_is_not_counted_as_commanded(study):
     sources = default(PV, export_limit_w=0, volt_var=True), default(BATTERY, export_limit_w=0, max_p_w=1000)
-    run = home(study, "None", *sources, events=[load(2, 0.5)], log={"tables": ["customers", "fleets"]})
+    run = home(study, "None", *sources, disturbances=[load(2, 0.5)])
     assert meter(run) == [0, 0, -500, 0, 0, 0] and set(run.fleets.commanded) == {0}
 
 

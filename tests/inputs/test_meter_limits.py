@@ -25,7 +25,7 @@ def test_pv_comes_down_to_the_limit_within_its_response_time(study, keys, step_s
 
 
 def test_it_follows_the_load_a_step_later_and_lets_go_when_the_limit_does_not_bind(study):
-    run = home(study, each("pv-1", export_limit_w=1000), PV | AT_ONCE, events=[load(2, 0.2), load(4, 3.5)])
+    run = home(study, each("pv-1", export_limit_w=1000), PV | AT_ONCE, disturbances=[load(2, 0.2, 2), load(4, 3.5)])
     assert meter(run) == [-3000, -1000, -1800, -1000, 2300, -500]
 
 
@@ -70,8 +70,8 @@ def test_loads_keep_an_import_limit_at_powers_that_they_can_draw(study, limit_w,
 
 
 def test_a_heater_that_a_limit_has_switched_off_stays_off_for_a_minute(study):
-    sent, changes = {0: {"heater-1": {"import_limit_w": 6000}}}, [load(20, 2), load(40, 1)]
-    run = home(study, sent, HEATER, step_s=20, events=changes)
+    sent, changes = {0: {"heater-1": {"import_limit_w": 6000}}}, [load(20, 2, 20)]
+    run = home(study, sent, HEATER, step_s=20, disturbances=changes)
     assert drawn(run, "heater-1") == [4500, 4500, 0, 0, 0, 4500]
 
 
@@ -88,7 +88,7 @@ def test_a_limit_overrules_a_set_point_with_one_event(study):
 
 
 def test_a_limit_holds_when_a_command_frees_the_der_of_its_own_volt_watt(study):
-    pv = PV | AT_ONCE | {"volt_watt": [[1, 0.2], [2, 0.2]]}
+    pv = PV | AT_ONCE | {"volt_watt": [[1, 0.2], [2, 0.2]], "response_times": {"volt_watt": 1}}
     run = home(study, each("pv-1", export_limit_w=1000, volt_watt=[[0, 1], [2, 1]]), pv, steps=30)
     assert meter(run)[0] == 0 and min(meter(run)) == meter(run)[-1] == -1000
 

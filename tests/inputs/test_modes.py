@@ -92,7 +92,9 @@ REFUSED = {
 }
 
 
-@pytest.mark.parametrize("form", ["{{der: command}}", "me.Setpoints(where=np.array(list(site.ders)) == der, **command)"])
+@pytest.mark.parametrize(
+    "form", ["{{der: command}}", "me.Setpoints(where=np.array(list(site.ders)) == der, **command)"]
+)
 def test_a_control_that_cannot_be_followed_is_refused_and_changes_nothing(study, form):
     cases = [(der, command, reason) for der, its in REFUSED.items() for command, reason in its]
     answer = f"(lambda der, command, _: {form.format()})(*{cases}[int(t)])"

@@ -9,6 +9,7 @@ from me.arrays import Complexes, Flags, Floats
 from me.devices.droop import droop_shift
 from me.devices.inverter import remainder
 from me.devices.inverter_control import Conditions, InverterControl, Memory
+from me.devices.lag import Lag
 from me.devices.protection import Protection
 from me.inputs.inverters.keys import REACTIVE_MODES, InverterKeys
 from me.inputs.inverters.modes import commanded_modes, own_modes
@@ -39,10 +40,15 @@ class Inverters:
         self.phases_pu: tuple[Floats, Floats] | None = None  # the lowest and the highest of each DER's phases
         self.frequency_hz: tuple[float, float] | None = None  # the deviation, and the nominal frequency
 
+    @property
+    def free_range_w(self) -> tuple[Floats, Floats]:
+        """The range in this step if no mode holds the DERs back, as `free_w` is their own power then."""
+        return self._now.low_w, self._now.high_w
+
     def begin(self, supply: Mapping[str, Any], voltage_pu: Floats | None, settling: bool = False) -> dict[str, Any]:
         """The state for a step, from that of what is behind the inverters. A step of settling is one second."""
-        low_w, high_w, self._free_w = supply["min_p_w"], supply["max_p_w"], supply["own_p_w"]
-        own = self._own or Memory(self._free_w, self._zeros)
+        low_w, high_w, self.free_w = supply["min_p_w"], supply["max_p_w"], supply["own_p_w"]
+        own = self._own or Memory(self.free_w, self._zeros)
         self._last, self._step = self._step or own, None
         self._default_before, self._default = self._default or self._last, None
         step_s, running, state = 1.0 if settling else self._context.timestep_s, None, dict(supply)
@@ -54,12 +60,12 @@ class Inverters:
                 most_w, running = protection.share * self._control.rated_w, ~protection.tripped
                 low_w, high_w = np.clip(low_w, 0 - most_w, most_w), np.clip(high_w, 0 - most_w, most_w)
         self._now = now = Conditions(step_s, low_w, high_w, _known(voltage_pu), self._droop_shift(), running)
-        if self._acts or (self._keys.ramp_w_per_s and (own.p_w != self._free_w).any()):
-            own, self._own_goal = self._control.step(own, self._free_w, self._modes, now)
+        if self._acts or (self._keys.ramp_w_per_s and (own.p_w != self.free_w).any()):
+            own, self._own_goal = self._control.step(own, self.free_w, self._modes, now)
             state["min_p_w"], state["max_p_w"] = self._control.range_w(own, self._modes, now)
             state["own_p_w"] = own.p_w
         else:
-            own = self._own_goal = Memory(self._free_w, self._zeros)
+            own = self._own_goal = Memory(self.free_w, self._zeros)
         self._own = own
         if self._gives_var:
             state["own_q_var"] = own.q_var
@@ -86,8 +92,14 @@ class Inverters:
         Before the run, each call is one second of settling, and the run starts from the last.
         """
         modes, now = commanded_modes(self._modes, target, bool(self._keys.priority)), self._under(target)
-        now = now._replace(step_s=1.0) if settling else now
-        step, goal = self._control.step(self._default_before, self._wanted_w(target), modes, now)
+        before = self._default_before
+        if settling:
+            now = now._replace(step_s=1.0)
+            if modes.volt_watt and not before.volt_watt and now.voltage_pu is not None:
+                # A ceiling that came down from the rating would look like rest until it met the power.
+                share = np.maximum(modes.volt_watt(now.voltage_pu), -before.p_w / self._control.rated_w)
+                before = before._replace(volt_watt=Lag(share))
+        step, goal = self._control.step(before, self._wanted_w(target), modes, now)
         if settling:
             step = step._replace(p_w=goal.p_w, q_var=goal.q_var, unlimited_var=None)
             self._default_before = self._last = self._step = step
@@ -102,8 +114,8 @@ class Inverters:
     def _wanted_w(self, target: Target) -> Floats:
         """`target.p_w` is within the range that the DERs' own modes leave, and a command may have replaced those."""
         if not (bounds := target.bounds):
-            return np.where(target.commanded, target.p_w, self._free_w)
-        free_w = np.fmin(np.fmax(self._free_w, bounds.min_p_w), bounds.max_p_w)
+            return np.where(target.commanded, target.p_w, self.free_w)
+        free_w = np.fmin(np.fmax(self.free_w, bounds.min_p_w), bounds.max_p_w)
         is_set = ~np.isnan(bounds.set_point_w) & (np.isnan(target.q_var) | bool(self._keys.priority))
         return np.where(is_set, bounds.set_point_w, np.where(target.commanded, target.p_w, free_w))
 
