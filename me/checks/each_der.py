@@ -1,7 +1,7 @@
 """The verdict on a generation limit, a volt-var curve or a disconnect: each DER kept to it, and was let go."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -24,10 +24,25 @@ _EXCUSES = {
     "overruled_s": "under a disconnect or another curve",
     "on_its_way_s": "told rightly, and held up by a ramp, a lag or a rating",
 }
-_WORDS = {  # the DERs that are judged, what they do wrong, and what they do right
-    "generation_limit": ("DER that can feed in", "fed in {} too much", "kept the limit"),
-    "volt_var": ("inverter", "missed the curve by {}", "followed the curve"),
-    "disconnect": ("DER", "went on with {}", "stopped"),
+
+
+class _Words(NamedTuple):
+    """For one kind of service."""
+
+    judged: str  # the DERs that it is about
+    left_out: str
+    wrong: str
+    right: str
+
+
+_WORDS = {
+    "generation_limit": _Words(
+        "DER that takes commands and can feed in", " or unable to feed in", "fed in {} too much", "kept the limit"
+    ),
+    "volt_var": _Words(
+        "inverter that takes commands", " or without an inverter", "missed the curve by {}", "followed the curve"
+    ),
+    "disconnect": _Words("DER that takes commands", "", "went on with {}", "stopped"),
 }
 
 
@@ -50,10 +65,10 @@ class DERJudge(SubjectJudge):
             return Verdict(False, f"{title}: {reason}", figures, service.tag)
         blocks = list(rows_of(run, "der_totals", service.tag, self._recorded))
         if not blocks:
-            reason = f"the group has no {_WORDS[kind][0]} that takes commands, so there is nothing to look at."
-            return Verdict(False, f"{title}: {reason.replace('in that', 'in and')}", figures, service.tag)
+            reason = f"the group has no {_WORDS[kind].judged}, so there is nothing to look at."
+            return Verdict(False, f"{title}: {reason}", figures, service.tag)
         conduct = _Conduct(service, pd.concat(blocks), run, self.terms)
-        failure = conduct.unjudged() or conduct.broken() or conduct.too_curtailed() or conduct.unreleased()
+        failure = conduct.broken() or conduct.too_curtailed() or conduct.unreleased() or conduct.untested()
         sentence, failed_at = failure or (conduct.praise(), None)
         figures |= conduct.figures() | {"failed_at": failed_at}
         return Verdict(not failure, " ".join([f"{title}: {sentence}.", *conduct.remarks()]), figures, service.tag)
@@ -75,17 +90,11 @@ class _Conduct:
         self._most_needless = _NEEDLESS_CURTAILMENT if given is None else given
         self._of_all = count(len(totals), "inverter" if self._kind == "volt_var" else "DER")
 
-    def unjudged(self) -> Failure | None:
-        if self._totals.judged_s.any() or self._totals.overruled_s.any():
-            return None
-        cause = "no DER could be judged at any step of the window"
-        return f"{cause}, so there is nothing to look at", self._service.opens
-
     def broken(self) -> Failure | None:
         outside, allowed_s = self._outside, self._terms.allowed_outside_s
         if not ((outside.outside_s > allowed_s + 1e-6) | (outside.outside_s >= outside.judged_s)).any():
             return None
-        did = _WORDS[self._kind][1].format(watts(outside.beyond_h.sum(), f"{self._unit}h"))
+        did = _WORDS[self._kind].wrong.format(watts(outside.beyond_h.sum(), f"{self._unit}h"))
         each = "; ".join(map(self._at_its_worst, outside.head(_NAMED).itertuples()))
         rest = f"; and {len(outside) - _NAMED:,} more" * (len(outside) > _NAMED)
         allowed = f". {_seconds(allowed_s)} are allowed" * bool(allowed_s)
@@ -116,26 +125,30 @@ class _Conduct:
         who = f"{len(held):,} of {self._of_all} {what}: {some(list(held.der), _NAMED)}"
         return f"did not let go: {_seconds(moment - (self._service.ends or moment))} after {end}, {who}", moment
 
-    def praise(self) -> str:
-        totals, nothing = self._totals, "so the window shows nothing of the DERMS"
+    def untested(self) -> Failure | None:
+        """A DERMS that did nothing would have done as well."""
+        totals = self._totals
         if totals.binding_s.any():
-            kept = f"{self._of_all} {_WORDS[self._kind][2]}"
-            if not self._outside.empty:
-                kept += f", but for {_seconds(self._outside.outside_s.max())} that are allowed"
-            bound = f"{(totals.binding_s > 0).sum():,} of them, for up to {_seconds(totals.binding_s.max())}"
-            kept += f". It asked something of {bound}"
-        elif not totals.judged_s.any():
-            kept = f"a disconnect or another curve came first throughout, {nothing}"
+            return None
+        if not totals.judged_s.any():
+            cause = "no DER could be judged at any step of the window"
         elif self._kind == "volt_var":
             span = f"{totals.lowest_pu.min():.3f} to {totals.highest_pu.max():.3f} pu"
             is_nil = totals[["share_at_lowest", "share_at_highest"]].abs().max(axis=None) < 0.05
-            cause = "is in or near its dead band" if is_nil else "asks what the inverters do by themselves"
-            kept = f"the voltages stayed from {span}, where the curve {cause}, {nothing}"
+            where = "is in or near its dead band" if is_nil else "asks what the inverters do by themselves"
+            cause = f"the voltages stayed from {span}, where the curve {where}"
         else:
             would = "drawn or fed in anything" if self._kind == "disconnect" else "fed in more than the limit"
-            kept = f"no DER would have {would} by itself, {nothing}"
+            cause = f"no DER would have {would} by itself"
+        return f"{cause}, so there is nothing to look at", self._service.opens
+
+    def praise(self) -> str:
+        totals, kept = self._totals, f"{self._of_all} {_WORDS[self._kind].right}"
+        if not self._outside.empty:
+            kept += f", but for {_seconds(self._outside.outside_s.max())} that are allowed"
+        kept += f". It bound {(totals.binding_s > 0).sum():,} of them, for up to {_seconds(totals.binding_s.max())}"
         if totals.released_s.any():
-            return f"{kept}. They were let go" if totals.binding_s.any() else kept
+            return f"{kept}. They were let go"
         is_over = (self._service.ends or float("inf")) + self._terms.response_time_s <= self._run.site.clock.last_time
         cause = "Another service or an outage left no time" if is_over else "The run ended too soon"
         return f"{kept}. {cause} to show that they were let go"
@@ -148,8 +161,11 @@ class _Conduct:
         if self._needless > 1e-3:
             needless = f"{watts(self._totals.needless_wh.sum(), 'Wh')} ({self._needless:.0%})"
             yield f"{needless} was held back needlessly, most at {some(list(self._curtailed.der), _NAMED)}."
-        if deaf := self._taking_no_commands():
-            yield f"Not judged: {count(len(deaf), 'DER')} of the group, taking no commands ({some(deaf, _NAMED)})."
+        site, judged = self._run.site, set(self._totals.der)
+        buses = set(site.groups[self._service.group])
+        if others := [der for der, der_em in site.ders.items() if der_em.bus in buses and der not in judged]:
+            why = f"taking no commands{_WORDS[self._kind].left_out}"
+            yield f"Not judged: {count(len(others), 'DER')} of the group, {why} ({some(others, _NAMED)})."
 
     def figures(self) -> dict[str, Any]:
         totals, outside, unit = self._totals, self._outside, self._unit.lower()
@@ -164,9 +180,6 @@ class _Conduct:
             figures |= {"needless_wh": float(totals.needless_wh.sum()), "needless_curtailment": self._needless}
             figures["max_needless_curtailment"] = self._most_needless
         return figures
-
-    def _taking_no_commands(self) -> list[str]:
-        return []
 
     def _worst(self, column: str) -> pd.DataFrame:
         return self._totals[self._totals[column] > 0].sort_values(column, ascending=False, kind="stable")

@@ -51,6 +51,7 @@ class ServiceCheck(AboutServices):
     def prepare(self, context: CheckContext) -> None:
         for judge in self._judges.values():
             judge.prepare(context)
+        context.evidence.room = True  # also for the changes that rules may ask for
         if context.clock and context.clock.timestep_s > self.response_time > 0:
             context.findings.warn(
                 f"{context.place}: a step is longer than response_time, so only the first step of a window is on time."

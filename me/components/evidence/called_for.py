@@ -9,12 +9,10 @@ from me.arrays import Complexes, Flags
 from me.components.component import Component, ComponentContext
 from me.components.evidence.scope import DER_BY_DER, Scope, directions
 from me.components.evidence.strain import Strain
-from me.devices.inverter import remainder
 from me.record.tables import TABLES
 from me.services.disconnect import Disconnect
 from me.services.service import Service
 
-_SPARE = 0.02  # of an inverter's rating, that a DERMS may keep free when it makes room for reactive power
 _MORE, _LESS, _REACTIVE = range(3)  # the ways in which a DER may be moved
 
 
@@ -79,7 +77,7 @@ class CalledFor(Component):
         p_w = change.real * np.where(change.real > 0, is_open[_MORE], is_open[_LESS])
         if is_open[_REACTIVE].any():
             own_w = drawn.real - change.real
-            most_w = np.maximum(remainder(scope.rated_va, drawn.imag) - _SPARE * scope.rated_va, 0)
+            most_w = scope.beside_var_w(drawn.imag)
             giving_way_w = (np.clip(own_w, -most_w, most_w) - own_w) * (is_open[_REACTIVE] & (drawn.imag != 0))
             within = np.clip(change.real, np.minimum(giving_way_w, 0), np.maximum(giving_way_w, 0))
             p_w = np.where(p_w == 0, within, p_w)

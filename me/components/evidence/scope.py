@@ -7,6 +7,7 @@ import numpy as np
 from me.arrays import Flags, Floats, Indices
 from me.components.component import Simulation
 from me.components.evidence.limits.places import Key, PlaceFinder
+from me.devices.inverter import remainder
 from me.services.disconnect import Disconnect
 from me.services.flow_limit import FlowLimit
 from me.services.generation_limit import GenerationLimit
@@ -18,6 +19,7 @@ from me.services.volt_var import VoltVar
 
 # The kinds of which ME can tell, DER by DER, what they call for.
 DER_BY_DER = (Disconnect, FlowLimit, GenerationLimit, MeterLimit, ReactiveChange, VoltVar)
+_SPARE = 0.02  # of an inverter's rating, that a DERMS may keep free when it makes room for reactive power
 
 
 def directions(request: Request, quantity: str) -> set[int]:
@@ -80,6 +82,10 @@ class Scope:
     def members(self, group: str) -> Flags:
         """With "", all DERs."""
         return np.asarray(self._simulation.area.members.get(group, np.full(len(self.stores), not group)) > 0)
+
+    def beside_var_w(self, q_var: Floats) -> Floats:
+        """The active power that a DERMS must leave to each inverter, beside this reactive power."""
+        return np.maximum(remainder(self.rated_va, q_var) - _SPARE * self.rated_va, 0)
 
     def by_zone(self, values: Floats | Flags) -> Floats:
         return np.bincount(self._zones, values, len(self._site.zones)).astype(float, copy=False)

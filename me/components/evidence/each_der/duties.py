@@ -5,8 +5,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from me.arrays import Complexes, Flags, Floats
+from me.arrays import Complexes, Flags, Floats, Indices
 from me.devices.curves import value_at
+from me.inputs.controls import ControlsInForce
 
 Band = tuple[Floats | float, Floats | float]  # the least and the most
 
@@ -21,6 +22,7 @@ class Step(NamedTuple):
     voltages_pu: Floats  # a row for this step, and one for the step before
     least_var: Floats  # that their rating and priority allow
     most_var: Floats
+    most_w: Floats  # that their rating leaves beside the reactive power that a service asks for; else infinite
     in_service: Flags  # neither offline nor tripped
     in_contact: Flags  # no link for their commands is down
 
@@ -48,6 +50,10 @@ class Duty(ABC):
     def held(self, step: Step) -> Floats:
         """How far commands still move each DER as this kind of service would, in its unit."""
 
+    @abstractmethod
+    def has_setting(self, request: Any, controls: ControlsInForce, ders: Indices, rating: Floats) -> Flags | bool:
+        """Which of some DERs are under the very command that serves the request, whether or not that moves them."""
+
 
 class FeedInAtMost(Duty):
     """Of a generation limit."""
@@ -64,7 +70,13 @@ class FeedInAtMost(Duty):
         return -np.inf, request.share
 
     def held(self, step: Step) -> Floats:
-        return np.clip(step.commanded.real, 0, np.maximum(-step.own.real, 0))
+        held_w = np.clip(step.commanded.real, 0, np.maximum(-step.own.real, 0))
+        return np.maximum(held_w - np.maximum(-step.own.real - step.most_w, 0), 0)
+
+    def has_setting(self, request: Any, controls: ControlsInForce, ders: Indices, rating: Floats) -> Flags | bool:
+        if "min_p_w" not in controls.columns or request.share == 1:
+            return False
+        return np.asarray(-controls.columns["min_p_w"][ders] <= request.share * rating + 1e-3)
 
 
 class FollowCurve(Duty):
@@ -88,6 +100,10 @@ class FollowCurve(Duty):
     def held(self, step: Step) -> Floats:
         return np.abs(step.commanded.imag)
 
+    def has_setting(self, request: Any, controls: ControlsInForce, ders: Indices, rating: Floats) -> Flags | bool:
+        same = [place for place, curve in enumerate(controls.curves.curves) if curve == request.curve]
+        return "volt_var" in controls.columns and np.isin(controls.columns["volt_var"][ders], same)
+
 
 class Stop(Duty):
     """Of a disconnect."""
@@ -106,7 +122,10 @@ class Stop(Duty):
     def held(self, step: Step) -> Floats:
         """A DER that has been set going again is let go, though it is not yet back at its own power."""
         stays_w, stays_var = (np.abs(part) < 1 for part in (step.heading.real, step.heading.imag))
-        return np.hypot(step.commanded.real * stays_w, step.commanded.imag * stays_var)
+        return np.hypot(step.commanded.real * stays_w, step.commanded.imag * stays_var * np.isinf(step.most_w))
+
+    def has_setting(self, request: Any, controls: ControlsInForce, ders: Indices, rating: Floats) -> Flags | bool:
+        return "connected" in controls.columns and controls.columns["connected"][ders] == 0
 
 
 DUTIES: dict[str, Duty] = {"generation_limit": FeedInAtMost(), "volt_var": FollowCurve(), "disconnect": Stop()}

@@ -1,11 +1,11 @@
 """The component that follows those services through a run."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from me.arrays import Flags
+from me.arrays import Flags, Indices
 from me.components.component import Component, ComponentContext
 from me.components.evidence.each_der.duties import DUTIES, Step
 from me.components.evidence.each_der.watch import Others, Watch
@@ -17,6 +17,7 @@ from me.inputs.targets import Terminals
 from me.record.tables import TABLES
 from me.services.disconnect import Disconnect
 from me.services.generation_limit import GenerationLimit
+from me.services.request import Request
 from me.services.service import LEAD_S, Service
 from me.services.volt_var import VoltVar
 
@@ -35,9 +36,8 @@ class EachDER(Component):
             (each for each in scheduled if each.request.kind in DUTIES), key=lambda each: each.start_time
         )
         self._watches: list[Watch] = []
-        self._recent: dict[
-            tuple[str, float], tuple[Service, float]
-        ] = {}  # forms that were due, and until when they count
+        # The forms that were due, and until when they count.
+        self._recent: dict[tuple[str, float], tuple[Service, float]] = {}
 
     def prepare(self, context: ComponentContext) -> None:
         simulation = self._simulation = context.simulation
@@ -63,9 +63,9 @@ class EachDER(Component):
         for watch in (each for each in new if each.service.tag not in posted):
             watch.note_programme(step.of(watch.ders))
         steps = {watch: step.of(watch.ders) for watch in awake}
-        kept = {watch: watch.ders[watch.keeps_it(time, steps[watch])] for watch in awake}
+        kept = {watch.service.tag: watch.ders[watch.keeps_it(time, steps[watch])] for watch in awake}
         for watch in awake:
-            row = watch.judge(time, steps[watch], self._others(watch, kept), self._has_its_control(watch))
+            row = watch.judge(time, steps[watch], self._others(time, watch, kept))
             values = (float(row.get(name, math.nan)) for name in TABLES["der_steps"].values)
             self._journal.rows("der_steps", [(time, self._terms.label, watch.service.tag, *values)])
             after_s = max(_AROUND_S, 2 * (self._terms.response_time_s + step_s))
@@ -81,7 +81,8 @@ class EachDER(Component):
         scope, identification = self._scope, self._inputs.identification
         rating = DUTIES[service.request.kind].rating(scope.feeds_in_w, identification.rated_w, scope.rated_va)
         ders = np.flatnonzero(scope.of(service) & identification.controllable & (rating > 0))
-        return [Watch(service, self._terms, self._clock, ders, rating[ders])] if len(ders) else []
+        controls = self._inputs.dispatch.controls
+        return [Watch(service, self._terms, self._clock, ders, rating[ders], controls)] if len(ders) else []
 
     def _close(self, time: float, watch: Watch) -> None:
         self._watches.remove(watch)
@@ -102,16 +103,18 @@ class EachDER(Component):
 
     def _step(self) -> Step:
         inputs, edm, va = self._inputs, self._simulation.edm, self._scope.rated_va
-        seen = edm.last_step() or edm.latest_measurement()
+        seen, dispatch = edm.last_step() or edm.latest_measurement(), inputs.dispatch
         self._terminals.see(seen.voltages_v if seen else None)
         voltages_pu = np.array([self._terminals.voltage_pu(slice(0, len(va))), self._voltage_pu])
-        self._voltage_pu, heading = voltages_pu[0], inputs.dispatch.heading_w + 1j * inputs.dispatch.heading_var
+        self._voltage_pu, heading = voltages_pu[0], dispatch.heading_w + 1j * dispatch.heading_var
+        if "ramp_w_per_s" in dispatch.controls.columns:  # a ramp that the DERMS has set is no excuse
+            np.copyto(heading.real, inputs.drawn.real, where=~np.isnan(dispatch.controls.columns["ramp_w_per_s"]))
         own = np.nan_to_num(inputs.values("own_p_w")) + 1j * np.nan_to_num(inputs.values("own_q_var"))
-        commanded = inputs.dispatch.commanded_change(heading)
+        commanded = dispatch.commanded_change(heading)
         # Active power that another service calls for may take up the rating.
-        room_var = np.where(
-            self._called_on() & (np.abs(heading.real) > np.abs(own.real)), remainder(va, heading.real), va
-        )
+        takes_room = self._called_on() & (np.abs(heading.real) > np.abs(own.real))
+        room_var = np.where(takes_room, remainder(va, heading.real), va)
+        gives_var = self._under(lambda request: request.quantity == "q_var")
         return Step(
             inputs.drawn,
             heading,
@@ -120,40 +123,43 @@ class EachDER(Component):
             voltages_pu,
             np.fmax(inputs.values("min_q_var"), -room_var),
             np.fmin(inputs.values("max_q_var"), room_var),
+            np.where(gives_var, self._scope.beside_var_w(heading.imag), np.inf),
             inputs.online & ~(inputs.values("tripped") > 0),
-            ~inputs.dispatch.cut_off,
+            ~dispatch.cut_off,
         )
+
+    def _under(self, is_meant: Callable[[Request], bool]) -> Flags:
+        """The DERs that such a service is about, of late or soon."""
+        each = (self._scope.of(service) for service, _ in self._recent.values() if is_meant(service.request))
+        return np.asarray(np.logical_or.reduce([np.zeros(len(self._ids), dtype=bool), *each]))
 
     def _called_on(self) -> Flags:
         """The DERs whose active power may be moved for a sum, a meter, a flow or an element's loading."""
-        ders = np.logical_or(*self._strain.relieves.values()) if self._strain else np.zeros(len(self._ids), dtype=bool)
-        for service, _ in self._recent.values():
-            if service.request.quantity == "p_w" and service.request.about != "ders":
-                ders |= self._scope.of(service)
-        return ders
+        ders = self._under(lambda request: request.quantity == "p_w" and request.about != "ders")
+        return ders | self._strain.relieves[1] | self._strain.relieves[-1] if self._strain else ders
 
-    def _others(self, watch: Watch, kept: dict[Watch, np.ndarray]) -> Others:
-        request, scope = watch.service.request, self._scope
+    def _others(self, time: float, watch: Watch, kept: dict[str, Indices]) -> Others:
+        """`kept` has the DERs that keep to each service in this step."""
+        request, is_over = watch.service.request, time >= (watch.service.ends or math.inf)
         first, share = np.zeros(len(self._ids), dtype=bool), np.full(len(self._ids), np.inf)
         move = np.zeros_like(first) if isinstance(request, VoltVar) else self._called_on()
-        by_tag = {each.service.tag: ders for each, ders in kept.items()}
+        asks_power = self._under(lambda other: other.quantity == "p_w" and other.about == "group")
         for service, _ in self._recent.values():
-            other, ders = service.request, scope.of(service)
-            if isinstance(other, GenerationLimit):
+            other, ders, is_itself = service.request, self._scope.of(service), service.tag == watch.service.tag
+            if isinstance(other, GenerationLimit) and not (is_itself and is_over):
                 share[ders] = np.minimum(share[ders], other.share)
-            if service.tag == watch.service.tag:
+            if is_itself:
                 continue
-            if isinstance(request, VoltVar):
-                move |= ders & (other.quantity == "q_var" or isinstance(other, Disconnect))
-                first |= ders & isinstance(other, Disconnect)
-                if isinstance(other, VoltVar) and other.curve != request.curve and service.tag in by_tag:
-                    first[by_tag[service.tag]] = True
-            elif not (isinstance(request, GenerationLimit) and isinstance(other, GenerationLimit)):
-                move |= ders & (other.about == "ders" or other.quantity == "q_var")
-        return Others(first[watch.ders], move[watch.ders], share[watch.ders])
-
-    def _has_its_control(self, watch: Watch) -> Flags:
-        return np.zeros(len(watch.ders), dtype=bool)
+            if isinstance(other, Disconnect):
+                move |= ders
+                first |= ders & isinstance(request, VoltVar)
+            elif isinstance(request, VoltVar):
+                move |= ders & (other.quantity == "q_var")
+                if isinstance(other, VoltVar) and other.curve != request.curve and service.tag in kept:
+                    first[kept[service.tag]] = True
+        if is_over and not isinstance(request, VoltVar):  # the next limit's own verdict tells if it holds back too much
+            move |= share <= (0 if isinstance(request, Disconnect) else 1)
+        return Others(first, move, asks_power, share).of(watch.ders)
 
 
 def _is_near(watch: Watch, time: float) -> bool:

@@ -12,12 +12,15 @@ from me.components.evidence.each_der.duties import DUTIES, Band, Step
 from me.components.evidence.limits.recent import RecentLowest
 from me.components.evidence.limits.terms import LimitTerms
 from me.devices.curves import value_at
+from me.inputs.controls import ControlsInForce
 from me.record.tables import TABLES
+from me.services.generation_limit import GenerationLimit
 from me.services.service import Service
 from me.services.volt_var import VoltVar
 
 _ANYTHING: Band = -np.inf, np.inf
 _LEAST_ASKED = 0.2  # of a DER's rating: the tolerance is a share of what is asked, or of this if that is more
+_AT_LIMIT = 0.9  # of a generation limit
 
 
 class Others(NamedTuple):
@@ -25,13 +28,26 @@ class Others(NamedTuple):
 
     come_first: Flags  # a disconnect, or another curve that the DER follows
     move: Flags  # one may be the reason for a command on the quantity that is watched
+    ask_power: Flags  # one asks for active power from the DER's group
     share: Floats  # the lowest generation limit on the DER, of late or soon
+
+    def of(self, ders: Any) -> "Others":
+        return Others(*(each[ders] for each in self))
 
 
 class Watch:
     """The keeper of the columns of `der_totals` for the DERs of one service that take commands."""
 
-    def __init__(self, service: Service, terms: LimitTerms, clock: Clock, ders: Indices, rating: Floats) -> None:
+    def __init__(
+        self,
+        service: Service,
+        terms: LimitTerms,
+        clock: Clock,
+        ders: Indices,
+        rating: Floats,
+        controls: ControlsInForce,
+    ) -> None:
+        self._controls = controls
         self.service, self.terms, self.ders, self.rating, self._clock = service, terms, ders, rating, clock
         self.duty = duty = DUTIES[service.request.kind]
         self._tolerance = terms.tolerance or duty.tolerance
@@ -43,12 +59,13 @@ class Watch:
         self._excused_until = {
             name: np.full(len(ders), -np.inf) for name in ("out_of_service", "out_of_contact", "overruled")
         }
-        self._had_programme = np.zeros(len(ders), dtype=bool)
+        self._had_programme, self._was_driven_past = np.zeros((2, len(ders)), dtype=bool)
         self._band, self._was_judged = _ANYTHING, False
 
     def note_programme(self, step: Step) -> None:
         """Before the posting. A DER that the DERMS moves anyway need not go back to its own control."""
         self._had_programme = self.duty.held(step) > self._margin(0) * self.rating
+        self._had_programme |= self._has_setting()
 
     def keeps_it(self, time: float, step: Step) -> Flags:
         """Move on to this step, and tell which DERs are within the band. `judge` is to follow."""
@@ -64,8 +81,8 @@ class Watch:
             self._band = self._band if np.isfinite(self._band[1]).any() else now  # the window left no time to respond
         return ~self._beyond(step.drawn, self._band) | ~self._beyond(step.heading, self._band)
 
-    def judge(self, time: float, step: Step, others: Others, kept_control: Flags) -> Mapping[str, Any]:
-        """Returns a row of `der_steps`. `kept_control` marks the DERs that have the service's very setting."""
+    def judge(self, time: float, step: Step, others: Others) -> Mapping[str, Any]:
+        """Returns a row of `der_steps`."""
         shares, excused = self.duty.value(step.drawn) / self.rating, self._excuses(time, step, others)
         able = ~np.logical_or.reduce(list(excused.values()))
         row = {"least": shares.min(), "mean": self._mean(shares), "most": shares.max(), "outside": 0}
@@ -79,7 +96,10 @@ class Watch:
         elif time >= (ends := self.service.ends or math.inf):
             wait_s = self._lag_steps * self._clock.timestep_s
             if wait_s <= round(time - ends, 6) < 2 * wait_s + self._clock.timestep_s:
-                self._let_go(time, step, able & ~others.move & ~self._had_programme, kept_control)
+                self._let_go(time, step, able & ~others.move & ~self._had_programme)
+        elif time < self.service.opens:
+            band = self.duty.band(self.service.request, step, self.rating)
+            self._was_driven_past |= self._beyond(step.drawn, band) & ~self._beyond(step.own, band) & able
         return row
 
     def _in_window(
@@ -93,7 +113,7 @@ class Watch:
             outside &= ~flags
         unknown = np.isnan(step.voltages_pu).all(axis=0) & isinstance(self._request, VoltVar)
         totals["judged_s"] += (able & ~unknown) * step_s
-        totals["binding_s"] += (able & self._beyond(step.own, self._band)) * step_s
+        totals["binding_s"] += (able & self._binds(step, shares, others)) * step_s
         if outside.any():
             asked = np.clip(shares, *self._band)
             beyond = np.abs(shares - asked) * outside
@@ -106,16 +126,27 @@ class Watch:
             pu = step.voltages_pu[0]
             self._keep(able & ~(pu > totals["lowest_pu"]) & ~np.isnan(pu), lowest_pu=pu, share_at_lowest=shares)
             self._keep(able & ~(pu < totals["highest_pu"]) & ~np.isnan(pu), highest_pu=pu, share_at_highest=shares)
-        elif self.duty.unit == "W":
-            own_w, counts_h = np.maximum(-step.own.real, 0), (able & ~others.move) * (step_s / 3600)
+        elif isinstance(self._request, GenerationLimit):
+            own_w, counts_h = np.clip(-step.own.real, 0, step.most_w), (able & ~others.move) * (step_s / 3600)
             due_w = np.minimum(own_w, others.share * self.rating)
             totals["allowed_wh"] += due_w * counts_h
             totals["needless_wh"] += np.maximum(due_w - (own_w - self.duty.held(step)), 0) * counts_h
         return int(outside.sum())
 
-    def _let_go(self, time: float, step: Step, free: Flags, kept_control: Flags) -> None:
+    def _binds(self, step: Step, shares: Floats, others: Others) -> Flags:
+        """Where the service asks for something else than the DER would do by itself, or than the DERMS has cause to do."""
+        by_itself = self._beyond(step.own, self._band)
+        if isinstance(self._request, VoltVar):
+            return by_itself
+        is_at_limit = shares >= _AT_LIMIT * self._band[1] - self._margin(0)
+        return np.asarray(by_itself | self._was_driven_past | (others.ask_power & is_at_limit))
+
+    def _has_setting(self) -> Flags | bool:
+        return self.duty.has_setting(self.service.request, self._controls, self.ders, self.rating)
+
+    def _let_go(self, time: float, step: Step, free: Flags) -> None:
         held = self.duty.held(step) / self.rating
-        holding = free & ((held > self._margin(0)) | kept_control)
+        holding = free & ((held > self._margin(0)) | self._has_setting())
         self.totals["released_s"] += free * self._clock.timestep_s
         self._keep(holding & np.isnan(self.totals["held_at"]), held_at=time, held=held)
 
