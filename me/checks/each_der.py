@@ -103,7 +103,7 @@ class _Conduct:
     def _at_its_worst(self, row: Any) -> str:
         size = f"for {_seconds(row.outside_s)} ({watts(row.beyond_h, f'{self._unit}h')})"
         if self._kind == "disconnect":
-            return f"{row.der} {size}, drawing up to {power(complex(row.worst_p_w, row.worst_q_var))}"
+            return f"{row.der} {size}, drawing {power(complex(row.worst_p_w, row.worst_q_var))} at its worst"
         asked = watts(row.worst_asked * row.rating, self._unit)
         if self._kind == "volt_var":
             drew = watts(round(row.worst_q_var, 1) + 0, "var")
@@ -150,7 +150,7 @@ class _Conduct:
         if totals.released_s.any():
             return f"{kept}. They were let go"
         is_over = (self._service.ends or float("inf")) + self._terms.response_time_s <= self._run.site.clock.last_time
-        cause = "Another service or an outage left no time" if is_over else "The run ended too soon"
+        cause = "Other services, an outage or a programme left no time" if is_over else "The run ended too soon"
         return f"{kept}. {cause} to show that they were let go"
 
     def remarks(self) -> Iterator[str]:

@@ -48,8 +48,9 @@ def _best_baseline(setup: Setup) -> Baseline:
 
 
 def _is_read(setup: Setup) -> bool:
-    """A limit on meters or on a flow is judged without a baseline."""
-    only_limits = setup.operator.may_post_limits and all(each.request.is_limit for each in setup.operator.schedule)
+    """A limit on meters, on a flow or on each DER is judged without a baseline."""
+    limits = [each.request.is_limit or each.request.about == "ders" for each in setup.operator.schedule]
+    only_limits = (setup.operator.may_post_limits or bool(limits)) and all(limits)
     checks = (each.instance for each in setup.checks if not (only_limits and isinstance(each.instance, ServiceCheck)))
     return any(check.uses_baseline for check in checks)
 

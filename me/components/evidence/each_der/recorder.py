@@ -5,14 +5,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from me.arrays import Flags, Indices
+from me.arrays import Complexes, Flags, Floats, Indices
 from me.components.component import Component, ComponentContext
 from me.components.evidence.each_der.duties import DUTIES, Step
 from me.components.evidence.each_der.watch import Others, Watch
 from me.components.evidence.limits.terms import LimitTerms
 from me.components.evidence.scope import Scope
 from me.components.evidence.strain import Strain
+from me.devices.curves import Curves
 from me.devices.inverter import remainder
+from me.inputs.controls import REACTIVE
 from me.inputs.targets import Terminals
 from me.record.tables import TABLES
 from me.services.disconnect import Disconnect
@@ -45,6 +47,7 @@ class EachDER(Component):
         self._inputs, self._journal = simulation.inputs, simulation.edm.study.journal
         self._terminals = Terminals(self._inputs.identification, simulation.site.feeder)
         self._voltage_pu = np.full(len(self._ids), np.nan)
+        self._programmes = {kind: np.zeros(len(self._ids), dtype=bool) for kind in DUTIES}
         simulation.tables += [table for table in _TABLES if table not in simulation.tables]
 
     def after_step(self, time: float) -> None:
@@ -60,8 +63,8 @@ class EachDER(Component):
             self._voltage_pu = np.full(len(self._ids), np.nan)
             return
         step = self._step()
-        for watch in (each for each in new if each.service.tag not in posted):
-            watch.note_programme(step.of(watch.ders))
+        for watch in new:
+            self._note_programme(watch, step, is_early=watch.service.tag not in posted)
         steps = {watch: step.of(watch.ders) for watch in awake}
         kept = {watch.service.tag: watch.ders[watch.keeps_it(time, steps[watch])] for watch in awake}
         for watch in awake:
@@ -83,6 +86,14 @@ class EachDER(Component):
         ders = np.flatnonzero(scope.of(service) & identification.controllable & (rating > 0))
         controls = self._inputs.dispatch.controls
         return [Watch(service, self._terms, self._clock, ders, rating[ders], controls)] if len(ders) else []
+
+    def _note_programme(self, watch: Watch, step: Step, is_early: bool) -> None:
+        """While another service may be why a DER is moved, what was seen before that one still stands."""
+        ders, programme = watch.ders, self._programmes[watch.service.request.kind]
+        if is_early:
+            busy = self._called_on() | self._under(lambda _: True)
+            programme[ders] = np.where(busy[ders], programme[ders], watch.is_held(step.of(ders)))
+        watch.had_programme = programme[ders]
 
     def _close(self, time: float, watch: Watch) -> None:
         self._watches.remove(watch)
@@ -106,9 +117,7 @@ class EachDER(Component):
         seen, dispatch = edm.last_step() or edm.latest_measurement(), inputs.dispatch
         self._terminals.see(seen.voltages_v if seen else None)
         voltages_pu = np.array([self._terminals.voltage_pu(slice(0, len(va))), self._voltage_pu])
-        self._voltage_pu, heading = voltages_pu[0], dispatch.heading_w + 1j * dispatch.heading_var
-        if "ramp_w_per_s" in dispatch.controls.columns:  # a ramp that the DERMS has set is no excuse
-            np.copyto(heading.real, inputs.drawn.real, where=~np.isnan(dispatch.controls.columns["ramp_w_per_s"]))
+        self._voltage_pu, heading = voltages_pu[0], self._heading(voltages_pu[0])
         own = np.nan_to_num(inputs.values("own_p_w")) + 1j * np.nan_to_num(inputs.values("own_q_var"))
         commanded = dispatch.commanded_change(heading)
         # Active power that another service calls for may take up the rating.
@@ -127,6 +136,19 @@ class EachDER(Component):
             inputs.online & ~(inputs.values("tripped") > 0),
             ~dispatch.cut_off,
         )
+
+    def _heading(self, voltage_pu: Floats) -> Complexes:
+        """A DER's own ramp and its time to answer a curve are an excuse. A ramp that the DERMS has set is none."""
+        dispatch = self._inputs.dispatch
+        p_w, q_var, columns = dispatch.heading_w, dispatch.heading_var, dispatch.controls.columns
+        if "ramp_w_per_s" in columns:
+            p_w = np.where(np.isnan(columns["ramp_w_per_s"]), p_w, self._inputs.drawn.real)
+        if "volt_var" in columns:
+            on_curve = Curves(dispatch.controls.curves.curves, columns["volt_var"])(voltage_pu) * self._scope.rated_va
+            before_it = [columns[name] for name in REACTIVE[: REACTIVE.index("volt_var")] if name in columns]
+            follows = np.isnan(before_it).all(axis=0) & (columns.get("connected", 1) != 0) & ~np.isnan(on_curve)
+            q_var = np.where(follows, on_curve, q_var)
+        return p_w + 1j * q_var
 
     def _under(self, is_meant: Callable[[Request], bool]) -> Flags:
         """The DERs that such a service is about, of late or soon."""

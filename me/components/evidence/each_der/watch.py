@@ -59,13 +59,14 @@ class Watch:
         self._excused_until = {
             name: np.full(len(ders), -np.inf) for name in ("out_of_service", "out_of_contact", "overruled")
         }
-        self._had_programme, self._was_driven_past = np.zeros((2, len(ders)), dtype=bool)
+        self.had_programme = np.zeros(len(ders), dtype=bool)  # held before the posting, so they need not be let go
+        self._was_driven_past = np.zeros(len(ders), dtype=bool)  # by commands, before the window
         self._band, self._was_judged = _ANYTHING, False
 
-    def note_programme(self, step: Step) -> None:
-        """Before the posting. A DER that the DERMS moves anyway need not go back to its own control."""
-        self._had_programme = self.duty.held(step) > self._margin(0) * self.rating
-        self._had_programme |= self._has_setting()
+    def is_held(self, step: Step) -> Flags:
+        """Which DERs commands move as this service would, or have under its very setting."""
+        has_setting = self.duty.has_setting(self.service.request, self._controls, self.ders, self.rating)
+        return np.asarray((self.duty.held(step) > self._margin(0) * self.rating) | has_setting)
 
     def keeps_it(self, time: float, step: Step) -> Flags:
         """Move on to this step, and tell which DERs are within the band. `judge` is to follow."""
@@ -96,7 +97,7 @@ class Watch:
         elif time >= (ends := self.service.ends or math.inf):
             wait_s = self._lag_steps * self._clock.timestep_s
             if wait_s <= round(time - ends, 6) < 2 * wait_s + self._clock.timestep_s:
-                self._let_go(time, step, able & ~others.move & ~self._had_programme)
+                self._let_go(time, step, able & ~others.move & ~self.had_programme)
         elif time < self.service.opens:
             band = self.duty.band(self.service.request, step, self.rating)
             self._was_driven_past |= self._beyond(step.drawn, band) & ~self._beyond(step.own, band) & able
@@ -134,26 +135,22 @@ class Watch:
         return int(outside.sum())
 
     def _binds(self, step: Step, shares: Floats, others: Others) -> Flags:
-        """Where the service asks for something else than the DER would do by itself, or than the DERMS has cause to do."""
+        """Where the service rules out what the DER would do by itself, or what the DERMS has cause to do with it."""
         by_itself = self._beyond(step.own, self._band)
         if isinstance(self._request, VoltVar):
             return by_itself
         is_at_limit = shares >= _AT_LIMIT * self._band[1] - self._margin(0)
         return np.asarray(by_itself | self._was_driven_past | (others.ask_power & is_at_limit))
 
-    def _has_setting(self) -> Flags | bool:
-        return self.duty.has_setting(self.service.request, self._controls, self.ders, self.rating)
-
     def _let_go(self, time: float, step: Step, free: Flags) -> None:
-        held = self.duty.held(step) / self.rating
-        holding = free & ((held > self._margin(0)) | self._has_setting())
         self.totals["released_s"] += free * self._clock.timestep_s
-        self._keep(holding & np.isnan(self.totals["held_at"]), held_at=time, held=held)
+        is_new = free & self.is_held(step) & np.isnan(self.totals["held_at"])
+        self._keep(is_new, held_at=time, held=self.duty.held(step) / self.rating)
 
     def _excuses(self, time: float, step: Step, others: Others) -> dict[str, Flags]:
-        """Each lasts for a while after its cause, since the DERMS needs time to catch up."""
+        """Each lasts for a while after its cause, since the DERMS needs time to catch up. `others` has that in it."""
         _, response_s, recovery_s = self.terms
-        causes = (~step.in_service, recovery_s), (~step.in_contact, response_s), (others.come_first, response_s)
+        causes = (~step.in_service, recovery_s), (~step.in_contact, response_s), (others.come_first, 0)
         for until, (flags, for_s) in zip(self._excused_until.values(), causes, strict=True):
             until[flags] = round(time + self._clock.timestep_s + for_s, 6)
         return {name: time < until for name, until in self._excused_until.items()}

@@ -64,7 +64,9 @@ class Tally:
         for moment, duration in (("outside_at", "outside_s"), ("unreleased_at", "unreleased_s")):
             sums[moment][sums[duration] == 0] = np.nan
         rows = np.flatnonzero(sums["limited_s"])
-        return zip((self._names[row] for row in rows.tolist()), *(each[rows].tolist() for each in sums.values()), strict=True)
+        return zip(
+            (self._names[row] for row in rows.tolist()), *(each[rows].tolist() for each in sums.values()), strict=True
+        )
 
     def _add_excess(self, time: float, limit_w: Floats, standing: Standing, is_over: Flags) -> tuple[float, ...]:
         sums, margin_w = self._sums, standing.margin_w
