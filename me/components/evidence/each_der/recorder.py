@@ -1,22 +1,25 @@
 """The component that follows those services through a run."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from me.arrays import Flags
+from me.arrays import Complexes, Flags, Floats, Indices
 from me.components.component import Component, ComponentContext
 from me.components.evidence.each_der.duties import DUTIES, Step
 from me.components.evidence.each_der.watch import Others, Watch
 from me.components.evidence.limits.terms import LimitTerms
 from me.components.evidence.scope import Scope
 from me.components.evidence.strain import Strain
+from me.devices.curves import Curves
 from me.devices.inverter import remainder
+from me.inputs.controls import REACTIVE
 from me.inputs.targets import Terminals
 from me.record.tables import TABLES
 from me.services.disconnect import Disconnect
 from me.services.generation_limit import GenerationLimit
+from me.services.request import Request
 from me.services.service import LEAD_S, Service
 from me.services.volt_var import VoltVar
 
@@ -35,9 +38,8 @@ class EachDER(Component):
             (each for each in scheduled if each.request.kind in DUTIES), key=lambda each: each.start_time
         )
         self._watches: list[Watch] = []
-        self._recent: dict[
-            tuple[str, float], tuple[Service, float]
-        ] = {}  # forms that were due, and until when they count
+        # The forms that were due, and until when they count.
+        self._recent: dict[tuple[str, float], tuple[Service, float]] = {}
 
     def prepare(self, context: ComponentContext) -> None:
         simulation = self._simulation = context.simulation
@@ -45,6 +47,7 @@ class EachDER(Component):
         self._inputs, self._journal = simulation.inputs, simulation.edm.study.journal
         self._terminals = Terminals(self._inputs.identification, simulation.site.feeder)
         self._voltage_pu = np.full(len(self._ids), np.nan)
+        self._programmes = {kind: np.zeros(len(self._ids), dtype=bool) for kind in DUTIES}
         simulation.tables += [table for table in _TABLES if table not in simulation.tables]
 
     def after_step(self, time: float) -> None:
@@ -60,12 +63,12 @@ class EachDER(Component):
             self._voltage_pu = np.full(len(self._ids), np.nan)
             return
         step = self._step()
-        for watch in (each for each in new if each.service.tag not in posted):
-            watch.note_programme(step.of(watch.ders))
+        for watch in new:
+            self._note_programme(watch, step, is_early=watch.service.tag not in posted)
         steps = {watch: step.of(watch.ders) for watch in awake}
-        kept = {watch: watch.ders[watch.keeps_it(time, steps[watch])] for watch in awake}
+        kept = {watch.service.tag: watch.ders[watch.keeps_it(time, steps[watch])] for watch in awake}
         for watch in awake:
-            row = watch.judge(time, steps[watch], self._others(watch, kept), self._has_its_control(watch))
+            row = watch.judge(time, steps[watch], self._others(time, watch, kept))
             values = (float(row.get(name, math.nan)) for name in TABLES["der_steps"].values)
             self._journal.rows("der_steps", [(time, self._terms.label, watch.service.tag, *values)])
             after_s = max(_AROUND_S, 2 * (self._terms.response_time_s + step_s))
@@ -81,7 +84,16 @@ class EachDER(Component):
         scope, identification = self._scope, self._inputs.identification
         rating = DUTIES[service.request.kind].rating(scope.feeds_in_w, identification.rated_w, scope.rated_va)
         ders = np.flatnonzero(scope.of(service) & identification.controllable & (rating > 0))
-        return [Watch(service, self._terms, self._clock, ders, rating[ders])] if len(ders) else []
+        controls = self._inputs.dispatch.controls
+        return [Watch(service, self._terms, self._clock, ders, rating[ders], controls)] if len(ders) else []
+
+    def _note_programme(self, watch: Watch, step: Step, is_early: bool) -> None:
+        """While another service may be why a DER is moved, what was seen before that one still stands."""
+        ders, programme = watch.ders, self._programmes[watch.service.request.kind]
+        if is_early:
+            busy = self._called_on() | self._under(lambda _: True)
+            programme[ders] = np.where(busy[ders], programme[ders], watch.is_held(step.of(ders)))
+        watch.had_programme = programme[ders]
 
     def _close(self, time: float, watch: Watch) -> None:
         self._watches.remove(watch)
@@ -102,16 +114,16 @@ class EachDER(Component):
 
     def _step(self) -> Step:
         inputs, edm, va = self._inputs, self._simulation.edm, self._scope.rated_va
-        seen = edm.last_step() or edm.latest_measurement()
+        seen, dispatch = edm.last_step() or edm.latest_measurement(), inputs.dispatch
         self._terminals.see(seen.voltages_v if seen else None)
         voltages_pu = np.array([self._terminals.voltage_pu(slice(0, len(va))), self._voltage_pu])
-        self._voltage_pu, heading = voltages_pu[0], inputs.dispatch.heading_w + 1j * inputs.dispatch.heading_var
+        self._voltage_pu, heading = voltages_pu[0], self._heading(voltages_pu[0])
         own = np.nan_to_num(inputs.values("own_p_w")) + 1j * np.nan_to_num(inputs.values("own_q_var"))
-        commanded = inputs.dispatch.commanded_change(heading)
+        commanded = dispatch.commanded_change(heading)
         # Active power that another service calls for may take up the rating.
-        room_var = np.where(
-            self._called_on() & (np.abs(heading.real) > np.abs(own.real)), remainder(va, heading.real), va
-        )
+        takes_room = self._called_on() & (np.abs(heading.real) > np.abs(own.real))
+        room_var = np.where(takes_room, remainder(va, heading.real), va)
+        gives_var = self._under(lambda request: request.quantity == "q_var")
         return Step(
             inputs.drawn,
             heading,
@@ -120,40 +132,56 @@ class EachDER(Component):
             voltages_pu,
             np.fmax(inputs.values("min_q_var"), -room_var),
             np.fmin(inputs.values("max_q_var"), room_var),
+            np.where(gives_var, self._scope.beside_var_w(heading.imag), np.inf),
             inputs.online & ~(inputs.values("tripped") > 0),
-            ~inputs.dispatch.cut_off,
+            ~dispatch.cut_off,
         )
+
+    def _heading(self, voltage_pu: Floats) -> Complexes:
+        """A DER's own ramp and its time to answer a curve are an excuse. A ramp that the DERMS has set is none."""
+        dispatch = self._inputs.dispatch
+        p_w, q_var, columns = dispatch.heading_w, dispatch.heading_var, dispatch.controls.columns
+        if "ramp_w_per_s" in columns:
+            p_w = np.where(np.isnan(columns["ramp_w_per_s"]), p_w, self._inputs.drawn.real)
+        if "volt_var" in columns:
+            on_curve = Curves(dispatch.controls.curves.curves, columns["volt_var"])(voltage_pu) * self._scope.rated_va
+            before_it = [columns[name] for name in REACTIVE[: REACTIVE.index("volt_var")] if name in columns]
+            follows = np.isnan(before_it).all(axis=0) & (columns.get("connected", 1) != 0) & ~np.isnan(on_curve)
+            q_var = np.where(follows, on_curve, q_var)
+        return p_w + 1j * q_var
+
+    def _under(self, is_meant: Callable[[Request], bool]) -> Flags:
+        """The DERs that such a service is about, of late or soon."""
+        each = (self._scope.of(service) for service, _ in self._recent.values() if is_meant(service.request))
+        return np.asarray(np.logical_or.reduce([np.zeros(len(self._ids), dtype=bool), *each]))
 
     def _called_on(self) -> Flags:
         """The DERs whose active power may be moved for a sum, a meter, a flow or an element's loading."""
-        ders = np.logical_or(*self._strain.relieves.values()) if self._strain else np.zeros(len(self._ids), dtype=bool)
-        for service, _ in self._recent.values():
-            if service.request.quantity == "p_w" and service.request.about != "ders":
-                ders |= self._scope.of(service)
-        return ders
+        ders = self._under(lambda request: request.quantity == "p_w" and request.about != "ders")
+        return ders | self._strain.relieves[1] | self._strain.relieves[-1] if self._strain else ders
 
-    def _others(self, watch: Watch, kept: dict[Watch, np.ndarray]) -> Others:
-        request, scope = watch.service.request, self._scope
+    def _others(self, time: float, watch: Watch, kept: dict[str, Indices]) -> Others:
+        """`kept` has the DERs that keep to each service in this step."""
+        request, is_over = watch.service.request, time >= (watch.service.ends or math.inf)
         first, share = np.zeros(len(self._ids), dtype=bool), np.full(len(self._ids), np.inf)
         move = np.zeros_like(first) if isinstance(request, VoltVar) else self._called_on()
-        by_tag = {each.service.tag: ders for each, ders in kept.items()}
+        asks_power = self._under(lambda other: other.quantity == "p_w" and other.about == "group")
         for service, _ in self._recent.values():
-            other, ders = service.request, scope.of(service)
-            if isinstance(other, GenerationLimit):
+            other, ders, is_itself = service.request, self._scope.of(service), service.tag == watch.service.tag
+            if isinstance(other, GenerationLimit) and not (is_itself and is_over):
                 share[ders] = np.minimum(share[ders], other.share)
-            if service.tag == watch.service.tag:
+            if is_itself:
                 continue
-            if isinstance(request, VoltVar):
-                move |= ders & (other.quantity == "q_var" or isinstance(other, Disconnect))
-                first |= ders & isinstance(other, Disconnect)
-                if isinstance(other, VoltVar) and other.curve != request.curve and service.tag in by_tag:
-                    first[by_tag[service.tag]] = True
-            elif not (isinstance(request, GenerationLimit) and isinstance(other, GenerationLimit)):
-                move |= ders & (other.about == "ders" or other.quantity == "q_var")
-        return Others(first[watch.ders], move[watch.ders], share[watch.ders])
-
-    def _has_its_control(self, watch: Watch) -> Flags:
-        return np.zeros(len(watch.ders), dtype=bool)
+            if isinstance(other, Disconnect):
+                move |= ders
+                first |= ders & isinstance(request, VoltVar)
+            elif isinstance(request, VoltVar):
+                move |= ders & (other.quantity == "q_var")
+                if isinstance(other, VoltVar) and other.curve != request.curve and service.tag in kept:
+                    first[kept[service.tag]] = True
+        if is_over and not isinstance(request, VoltVar):  # the next limit's own verdict tells if it holds back too much
+            move |= share <= (0 if isinstance(request, Disconnect) else 1)
+        return Others(first, move, asks_power, share).of(watch.ders)
 
 
 def _is_near(watch: Watch, time: float) -> bool:
