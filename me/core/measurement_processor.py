@@ -46,7 +46,8 @@ class EDMMeasurementProcessor:
         self.outcome.add_measurement(measurement)
         grid = None
         if self._hooks or self._sensor.has_rules:
-            grid = GridState(self._area, measurement, self._meter.of_buses(self._bus_powers(measurement)))
+            group_powers = self._meter.of_buses(self._bus_powers(measurement))
+            grid = GridState(self._area, measurement, group_powers, self._edm.customer_loads)
         for hook in self._hooks:
             hook(grid)
 

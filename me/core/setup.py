@@ -21,7 +21,6 @@ from me.edm.backends import open_edm
 from me.edm.interface import EDM, Study
 from me.files.parts import Part, blame
 from me.findings import Findings
-from me.grid_operator.group_meter import GroupMeter
 from me.grid_operator.output_interface import GOOutputInterface
 from me.grid_operator.plan import OperatorPlan, check_output, read_plan
 from me.grid_operator.rules.rule import ServiceArea
@@ -109,7 +108,7 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
     edm = _edm(scenario, circuit, der_file, components, journal, cleanup)
     identification, site = _ders(scenario, locator, der_file, edm, journal, cleanup)
 
-    area = ServiceArea(site, GroupMeter(site)) if site else None
+    area = ServiceArea(site, edm.study, identification) if site and edm else None
     operator = read_plan(config.grid_operator, document, clock, groups, area, findings)
     tables = [*scenario.tables, *(edm.extra_tables if edm else ())]
     tables += ["groups"] * bool(groups) + ["zones"] * bool(identification.ids and (groups or identification.fleets))

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 from me.errors import InputError
 from me.files.parts import Part, blame
 from me.grid_operator.board import Board
-from me.grid_operator.rules.rule import Concern, GridState, Rule
+from me.grid_operator.rules.rule import Concern, GridState, Monitor, Rule
 from me.model.locations import group_name
 from me.phrases import iso, quote
 
@@ -24,16 +25,28 @@ class _Case:
     before_w: tuple[float, float] = (0.0, 0.0)  # the signs of delivery when the first service was posted
 
 
-class RuleMonitor:
+def monitor_of(part: Part[Any]) -> Monitor:
+    """A `Rule` only says what concerns it, and is given a monitor that acts on that."""
+    return RuleMonitor(part) if isinstance(part.instance, Rule) else part.instance
+
+
+class RuleMonitor(Monitor):
     """The operator's follow-up of one rule: it waits out the dwell time, and sizes, posts and ends services."""
 
-    def __init__(self, part: Part[Rule], board: Board) -> None:
-        self._rule, self._board = part.instance, board
+    def __init__(self, part: Part[Rule]) -> None:
+        self._rule = part.instance
         self._who = f"{part.place}: {type(part.instance).__name__}.assess()"
         self._name = self._rule.name or (type(self._rule).__name__ if part.is_users else part.settings["type"])
         self._cases: dict[tuple[str, bool], _Case] = {}
+        self._unseen: tuple[GridState, dict[str, float]] | None = None
 
-    def review(self, time: float, grid: GridState, commanded_w: dict[str, float]) -> None:
+    def sense(self, grid: GridState, commanded_w: dict[str, float]) -> None:
+        self._unseen = grid, commanded_w
+
+    def step(self, time: float, board: Board) -> None:
+        if not self._unseen:
+            return
+        (grid, commanded_w), self._unseen, self._board = self._unseen, None, board
         concerns = self._concerns(grid)
         for key in dict.fromkeys([*self._cases, *concerns]):
             case, concern = self._cases.setdefault(key, _Case()), concerns.get(key)

@@ -16,7 +16,7 @@ from me.grid_operator.amendments import review_amendments
 from me.grid_operator.board import free_tags
 from me.grid_operator.listed_services import listed_service
 from me.grid_operator.rules import RULES
-from me.grid_operator.rules.rule import Rule, ServiceArea
+from me.grid_operator.rules.rule import Monitor, Rule, ServiceArea
 from me.grid_operator.sensor import GOSensor
 from me.grid_operator.service_keys import REQUESTS
 from me.grid_operator.signal import SignalSettings, SignalTable, read_signal
@@ -49,7 +49,7 @@ class OperatorPlan:
     schedule: Sequence[Service]  # from the XML, and then from the list
     requests: Sequence[Part[Request]]  # of the list
     signals: Sequence[SignalTable]
-    rules: Sequence[Part[Rule]]
+    rules: Sequence[Part[Rule | Monitor]]
     posts: bool
 
     def sensor(self, area: ServiceArea, journal: Journal) -> GOSensor:

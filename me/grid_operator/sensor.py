@@ -8,9 +8,9 @@ import numpy as np
 
 from me.arrays import Floats
 from me.files.parts import Part
-from me.grid_operator.automatic import RuleMonitor
+from me.grid_operator.automatic import monitor_of
 from me.grid_operator.board import Board
-from me.grid_operator.rules.rule import GridState, Rule, ServiceArea
+from me.grid_operator.rules.rule import GridState, Monitor, Rule, ServiceArea
 from me.model.locations import group_name
 from me.record.journal import Journal
 from me.services.power_change import Signal
@@ -21,7 +21,12 @@ class GOSensor:
     """The grid operator. It follows its schedule, each entry at the first step not before its time, and runs rules."""
 
     def __init__(
-        self, schedule: Sequence[Service], rules: Sequence[Part[Rule]], area: ServiceArea, journal: Journal, posts: bool
+        self,
+        schedule: Sequence[Service],
+        rules: Sequence[Part[Rule | Monitor]],
+        area: ServiceArea,
+        journal: Journal,
+        posts: bool,
     ) -> None:
         self.board = Board((service.tag for service in schedule), journal)
         self._scheduled, self._posts = schedule, posts
@@ -30,9 +35,8 @@ class GOSensor:
         self._amendments = deque(sorted(amendments, key=lambda pair: pair[1].time))
         self._step_before = -np.inf
         self._signals: dict[str, Callable[[float], float]] = {}  # by tag
-        self._monitors = [RuleMonitor(rule, self.board) for rule in rules]
+        self._monitors = [monitor_of(rule) for rule in rules if posts]
         self.has_rules = bool(rules)
-        self._unseen: GridState | None = None
         self._rows = {name: row for row, name in enumerate(area.site.groups)}
 
     @property
@@ -51,7 +55,9 @@ class GOSensor:
 
     def sense(self, grid: GridState, commanded_w: Floats) -> None:
         """`commanded_w` is the change that commands are making in each group, by its DERs' own reports."""
-        self._unseen, self._commanded_w = grid, dict(zip(self._rows, commanded_w.tolist(), strict=False))
+        by_group = dict(zip(self._rows, commanded_w.tolist(), strict=False))
+        for monitor in self._monitors:
+            monitor.sense(grid, by_group)
 
     def step(self, time: float) -> None:
         if not self._posts:
@@ -62,10 +68,8 @@ class GOSensor:
             tag, amendment = self._amendments.popleft()
             self.board.amend(tag, amendment.form, self._step_before)
         self._step_before = time
-        if self._unseen:
-            for monitor in self._monitors:
-                monitor.review(time, self._unseen, self._commanded_w)
-            self._unseen = None
+        for monitor in self._monitors:
+            monitor.step(time, self.board)
         self.board.expire(time)
         for tag, power_w in self._signals.items():
             if tag in self.board.current:

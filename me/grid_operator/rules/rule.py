@@ -1,7 +1,7 @@
 """What a rule is, and what it sees."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -11,10 +11,12 @@ from pydantic import Field
 
 from me.arrays import Complexes, Floats
 from me.edm.embedded.sensitivity import Sensitivity, sensitivity
-from me.edm.interface import Measurement
+from me.edm.interface import Measurement, Study
 from me.errors import InputError
 from me.files.settings import Duration
+from me.grid_operator.board import Board
 from me.grid_operator.group_meter import GroupMeter
+from me.inputs.identification import DERIdentificationManager
 from me.model.locations import group_name
 from me.phrases import quote, suggest
 from me.record.site import SiteModel
@@ -37,9 +39,18 @@ class Concern:
 class ServiceArea:
     """The feeder and its groups, as the grid operator knows them before the run."""
 
-    def __init__(self, site: SiteModel, meter: GroupMeter) -> None:
-        self.site, self.meter = site, meter
+    def __init__(self, site: SiteModel, study: Study, identification: DERIdentificationManager) -> None:
+        self.site, self.study, self._identification = site, study, identification
+        self.meter = GroupMeter(site)
         self.rating_a = np.array([branch.rating_a for branch in site.feeder.branches])
+
+    @cached_property
+    def export_rating_w(self) -> Floats:
+        """The most that each DER can feed in, by its nameplate or else its DER-EM. 0 if neither says."""
+        rating_w = self._identification.rated_va.copy()
+        for fleet, span in self._identification.fleets:
+            rating_w[span] = np.fmin(rating_w[span], -fleet.nameplate["min_p_w"])
+        return np.where(np.isfinite(rating_w), np.maximum(rating_w, 0), 0)
 
     @cached_property
     def members(self) -> dict[str, Floats]:
@@ -71,25 +82,32 @@ class ServiceArea:
 class GridState:
     """The latest measurement, by name. What was not measured is NaN."""
 
-    def __init__(self, area: ServiceArea, measurement: Measurement, group_powers: Complexes) -> None:
-        self._area, self._measurement, self._group_powers = area, measurement, group_powers
+    def __init__(
+        self,
+        area: ServiceArea,
+        measurement: Measurement,
+        group_powers: Complexes,
+        customer_loads: Callable[[], Complexes],
+    ) -> None:
+        self._area, self.measurement, self._group_powers = area, measurement, group_powers
+        self.customer_loads = customer_loads  # which are of this measurement only until the next step begins
         self._feeder = area.site.feeder
         self.time: float = measurement.time
 
     @cached_property
     def voltage_pu(self) -> Floats:
         """Of every node, in the order of `voltages`."""
-        return self._feeder.service_pu(self._measurement.voltages_v / self._feeder.base_v)
+        return self._feeder.service_pu(self.measurement.voltages_v / self._feeder.base_v)
 
     @cached_property
     def branch_loading(self) -> Floats:
         """Of every phase of a branch, in the order of `loading`."""
-        return np.asarray(self._measurement.branch_currents_a / self._area.rating_a)
+        return np.asarray(self.measurement.branch_currents_a / self._area.rating_a)
 
     @property
     def branch_powers(self) -> Complexes:
         """W + j·var, in the same order."""
-        return self._measurement.branch_powers.copy()
+        return self.measurement.branch_powers.copy()
 
     @cached_property
     def voltages(self) -> dict[str, dict[str, float]]:
@@ -104,7 +122,7 @@ class GridState:
     @cached_property
     def feeder_head(self) -> dict[str, complex]:
         """W + j·var, by phase."""
-        return dict(zip(self._feeder.head_phases, self._measurement.feeder_head.tolist(), strict=True))
+        return dict(zip(self._feeder.head_phases, self.measurement.feeder_head.tolist(), strict=True))
 
     @cached_property
     def groups(self) -> dict[str, complex]:
@@ -117,6 +135,21 @@ def _nested(keys: Sequence[tuple[str, str]], values: Floats) -> dict[str, dict[s
     for (outer, inner), value in zip(keys, values.tolist(), strict=True):
         nested.setdefault(outer, {})[inner] = value
     return nested
+
+
+class Monitor(ABC):
+    """What the grid operator runs for an entry of its `rules`. It reads measurements, and keeps services posted."""
+
+    def review_scenario(self, area: ServiceArea, place: str) -> None:  # noqa: B027 - optional
+        """Called once before the run. Raise InputError for what would keep it from working."""
+
+    @abstractmethod
+    def sense(self, grid: GridState, commanded_w: dict[str, float]) -> None:
+        """Called at each measurement. `commanded_w` is the change that commands are making in each group."""
+
+    @abstractmethod
+    def step(self, time: float, board: Board) -> None:
+        """Called at each step, and so once before any measurement."""
 
 
 @dataclass(kw_only=True)

@@ -1,0 +1,120 @@
+"""A rule that gives each customer an export limit, and works it out anew each interval."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from me.arrays import Floats
+from me.errors import InputError
+from me.files.settings import Locations, PositiveDuration
+from me.grid_operator.board import Board
+from me.grid_operator.rules.envelopes import Offer, envelopes
+from me.grid_operator.rules.exporters import Exporters
+from me.grid_operator.rules.headroom import Headroom
+from me.grid_operator.rules.rule import GridState, Monitor, ServiceArea
+from me.model.locations import require_group
+from me.phrases import count, iso, quote
+from me.services.meter_limit import ExportLimit
+from me.services.service import Service, group_id
+
+MOST_ENTRIES = 25_000_000  # of the linear model
+_SAMPLES = 10  # of an interval's measurements, beside the latest
+
+
+@dataclass(kw_only=True)
+class ExportLimits(Monitor):
+    """One service of export limits, which hold the voltages and the loadings until they are next changed."""
+
+    name: str = ""
+    group: str | None = None  # left out, every customer
+    interval: PositiveDuration = 300.0
+    max_pu: Annotated[float, Field(gt=0, le=2)] = 1.05
+    margin_pu: Annotated[float, Field(ge=0, le=0.1)] = 0.002
+    at: Locations | None = None
+    ignore: Locations = field(default_factory=list)
+    max_loading: Annotated[float, Field(gt=0)] | None = 1.0
+    load_step_w: Annotated[float, Field(ge=0, le=1e9)] = 7000.0
+    max_limit_w: Annotated[float, Field(ge=1)] | None = None
+
+    def review_scenario(self, area: ServiceArea, place: str) -> None:
+        site, self._place, self._journal = area.site, place, area.study.journal
+        self._group = "" if self.group is None else require_group(self.group, site.groups, place)
+        self._exporters = exporters = Exporters(area)
+        buses = set(site.groups[self._group] if self._group else site.feeder.buses)
+        self._limited = {each.name: n for n, each in enumerate(exporters.customers) if each.bus in buses}
+        if not self._limited:
+            raise InputError(
+                f"{place}: no customer{f' of {quote(self._group)}' * bool(self._group)} has a DER that is rated to "
+                "feed in. Give some customers PV or batteries, as in {type: pv, customers: 0.5}."
+            )
+        limited = np.isin(np.arange(len(exporters.rating_w)), list(self._limited.values()))
+        self._most_w = np.minimum(exporters.rating_w, self.max_limit_w or math.inf) * limited
+
+        nodes = np.flatnonzero(site.locator.live_nodes(self.at, self.ignore, place))
+        if not len(nodes):
+            raise InputError(f"{place}: `at` and `ignore` leave no node with voltage to look at. Widen them.")
+        branches = np.flatnonzero(site.feeder.rated_branches(None if self.max_loading else [], place))
+        if (len(nodes) + len(branches)) * len(limited) > MOST_ENTRIES:
+            raise InputError(
+                f"{place}: {len(nodes):,} nodes and {len(branches):,} phases of branches, by {len(limited):,} meters "
+                f"that can export, are more than the {MOST_ENTRIES:,} entries that the linear model may have. Name "
+                "fewer nodes in `at`, set max_loading to null, or give DERs to fewer customers."
+            )
+        max_pu = self.max_pu - self.margin_pu
+        self._headroom = Headroom(area, exporters, nodes, max_pu, branches, self.max_loading or math.inf)
+        self._room, self._export_w = self._headroom.modelled, self._headroom.modelled_w
+        self._least_room = np.full(len(self._room), np.nan)  # of the measurements since the limits were worked out
+        self._unread: GridState | None = None
+        self._start = self._due = self._sample_due = site.clock.start_time
+        self._service: Service | None = None
+        self._step_before, self._has_warned = -math.inf, False
+
+    def sense(self, grid: GridState, commanded_w: dict[str, float]) -> None:
+        self._unread, measured = grid, grid.measurement
+        self._export_w = self._exporters.export_w(grid.customer_loads(), measured.ders, measured.der_buses)
+        if grid.time >= self._sample_due:
+            self._sample_due = grid.time + self.interval / _SAMPLES
+            self._read()
+
+    def step(self, time: float, board: Board) -> None:
+        if time >= self._due:
+            intervals = math.floor(round((time - self._start) / self.interval, 6))
+            self._due = round(self._start + (intervals + 1) * self.interval, 6)
+            limits_w = self._limits_w(time).tolist()
+            request = ExportLimit(limits_w={name: limits_w[column] for name, column in self._limited.items()})
+            self._post(request, time, board)
+        self._step_before = time
+
+    def _read(self) -> None:
+        if self._unread:
+            measured, self._unread = self._unread.measurement, None
+            room = self._headroom.room(measured.voltages_v, measured.branch_powers, self._export_w)
+            self._least_room = np.fmin(self._least_room, room)
+
+    def _limits_w(self, time: float) -> Floats:
+        """A row that was not measured keeps the room that it had, which at first is the model's."""
+        self._read()
+        self._room = np.where(np.isnan(self._least_room), self._room, self._least_room)
+        self._least_room = np.full(len(self._room), np.nan)
+        offer = Offer(self._export_w, self._exporters.rating_w, self._most_w)
+        limits_w, full = envelopes(self._headroom.effects, self._room, offer, self.load_step_w)
+        if full and not self._has_warned:
+            self._has_warned, shut_out = True, int(((limits_w == 0) & (self._most_w > 0)).sum())
+            self._journal.warn(
+                f"{self._place}: the export limit is 0 W for {count(shut_out, 'customer')}, first at {iso(time)}. "
+                f"Even so, {self._headroom.describe(*full)}. Check max_pu, max_loading and load_step_w, and the DERs "
+                "that get no limit."
+            )
+        return limits_w
+
+    def _post(self, request: ExportLimit, time: float, board: Board) -> None:
+        if self._service is None:
+            names = board.new_tag(), self.name or "export_limits", request.service_type, group_id(self._group)
+            self._service = Service(*names, request, time, origin="rule")
+            board.post(self._service)
+        elif request != self._service.request:
+            self._service = replace(self._service, request=request)
+            board.amend(self._service.tag, self._service, self._step_before)
