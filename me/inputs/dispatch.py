@@ -24,6 +24,8 @@ class Dispatch:
         self._ids, self._feeder, self._journal = identification.ids, feeder, journal
         self.fleets = identification.fleets
         self.controls = ControlsInForce(len(self._ids))
+        self.heading_w = np.zeros(len(self._ids))  # the power that each DER is on its way to, if it ramps
+        self.cut_off = np.zeros(len(self._ids), dtype=bool)  # where an outage of a link keeps commands from a DER
         self._clipped = np.zeros(len(self._ids), dtype=bool)
         self._only_feeds_in = np.zeros(len(self._ids), dtype=bool)
         for fleet, span in self.fleets:
@@ -103,6 +105,7 @@ class Dispatch:
             set_point_w = p_w + 0 * self.controls.p_w[span] if self.controls.has_limits else p_w
             bounds = Bounds(set_point_w, self.controls.min_p_w[span], self.controls.max_p_w[span])
         given, goal = fleet.respond(Target(wanted_w, q_var, ~own_p, online, bounds=bounds))
+        self.heading_w[span] = goal.real
         self._monitors[fleet].note_withheld(self._time, goal.real, own_p)
         if not commanded:
             self._clipped[span] = False

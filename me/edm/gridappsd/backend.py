@@ -11,7 +11,7 @@ from me.edm.gridappsd.readings import Readings
 from me.edm.gridappsd.settings import PlatformSettings
 from me.edm.gridappsd.simulation import Simulation
 from me.edm.gridappsd.terms import Terms
-from me.edm.interface import EDM, OnMeasurement, OnStep, Operation, Study
+from me.edm.interface import EDM, Measurement, OnMeasurement, OnStep, Operation, Study
 from me.edm.pacing import TimeSource
 from me.errors import InputError, MEError
 from me.model.cim.inverters import der_em_of, is_alike, own_elements
@@ -165,6 +165,9 @@ class GridAPPSDEDM(EDM):
         simulation.run_out()
         if clock.pace and given < 0.9 * clock.pace:
             journal.warn(f"GridAPPS-D ran at {given:.3g} times real time, and not at pace {clock.pace:g}.")
+
+    def latest_measurement(self) -> Measurement | None:
+        return self._decoder.latest if self._decoder else None
 
     def customer_loads(self) -> Complexes:
         return self._decoder.customer_loads if self._decoder else super().customer_loads()

@@ -15,9 +15,11 @@ from me.edm.interface import Measurement, Study
 from me.errors import InputError
 from me.files.settings import Duration
 from me.grid_operator.board import Board
+from me.grid_operator.customer_meter import CustomerMeter
 from me.grid_operator.group_meter import GroupMeter
 from me.inputs.identification import DERIdentificationManager
 from me.model.locations import group_name
+from me.model.opendss.elements import Elements
 from me.phrases import quote, suggest
 from me.record.site import SiteModel
 
@@ -51,6 +53,14 @@ class ServiceArea:
         for fleet, span in self._identification.fleets:
             rating_w[span] = np.fmin(rating_w[span], -fleet.nameplate["min_p_w"])
         return np.where(np.isfinite(rating_w), np.maximum(rating_w, 0), 0)
+
+    @cached_property
+    def customers(self) -> CustomerMeter:
+        return CustomerMeter(self.site)
+
+    @cached_property
+    def elements(self) -> Elements:
+        return Elements(self.site.feeder)
 
     @cached_property
     def members(self) -> dict[str, Floats]:
