@@ -11,8 +11,9 @@ from me.arrays import Floats
 from me.errors import InputError
 from me.files.settings import Locations, PositiveDuration
 from me.grid_operator.board import Board
-from me.grid_operator.rules.envelopes import Offer, envelopes
+from me.grid_operator.rules.envelopes import Outlook, envelopes
 from me.grid_operator.rules.exporters import Exporters
+from me.grid_operator.rules.habits import Habits
 from me.grid_operator.rules.headroom import Headroom
 from me.grid_operator.rules.rule import GridState, Monitor, ServiceArea
 from me.model.locations import require_group
@@ -65,7 +66,7 @@ class ExportLimits(Monitor):
             )
         max_pu = self.max_pu - self.margin_pu
         self._headroom = Headroom(area, exporters, nodes, max_pu, branches, self.max_loading or math.inf)
-        self._room, self._export_w = self._headroom.modelled, self._headroom.modelled_w
+        self._room, self._habits = self._headroom.modelled, Habits(self._headroom.modelled_w)
         self._least_room = np.full(len(self._room), np.nan)  # of the measurements since the limits were worked out
         self._unread: GridState | None = None
         self._start = self._due = self._sample_due = site.clock.start_time
@@ -74,7 +75,9 @@ class ExportLimits(Monitor):
 
     def sense(self, grid: GridState, commanded_w: dict[str, float]) -> None:
         self._unread, measured = grid, grid.measurement
-        self._export_w = self._exporters.export_w(grid.customer_loads(), measured.ders, measured.der_buses)
+        loads, exporters = grid.customer_loads(), self._exporters
+        export_w = exporters.export_w(loads, measured.ders, measured.der_buses)
+        self._habits.note(grid.time, export_w, exporters.loads_w(loads, measured.ders))
         if grid.time >= self._sample_due:
             self._sample_due = grid.time + self.interval / _SAMPLES
             self._read()
@@ -91,7 +94,7 @@ class ExportLimits(Monitor):
     def _read(self) -> None:
         if self._unread:
             measured, self._unread = self._unread.measurement, None
-            room = self._headroom.room(measured.voltages_v, measured.branch_powers, self._export_w)
+            room = self._headroom.room(measured.voltages_v, measured.branch_powers, self._habits.export_w)
             self._least_room = np.fmin(self._least_room, room)
 
     def _limits_w(self, time: float) -> Floats:
@@ -99,8 +102,9 @@ class ExportLimits(Monitor):
         self._read()
         self._room = np.where(np.isnan(self._least_room), self._room, self._least_room)
         self._least_room = np.full(len(self._room), np.nan)
-        offer = Offer(self._export_w, self._exporters.rating_w, self._most_w)
-        limits_w, full = envelopes(self._headroom.effects, self._room, offer, self.load_step_w)
+        habits, step_w = self._habits, min(self._habits.load_step_w, self.load_step_w)
+        outlook = Outlook(habits.export_w, habits.wanted_w, self._exporters.rating_w, self._most_w, step_w)
+        limits_w, full = envelopes(self._headroom.effects, self._room, outlook)
         if full and not self._has_warned:
             self._has_warned, shut_out = True, int(((limits_w == 0) & (self._most_w > 0)).sum())
             self._journal.warn(

@@ -19,7 +19,7 @@ class Exporters:
         meters = [
             everyone.rows.get(site.der_customers.get(der, ""), len(everyone) + n) for n, der in enumerate(site.ders)
         ]
-        self._meter = CustomerMeter(site)
+        self._meter, self._only_draws = CustomerMeter(site), rating_w == 0
         self._rows, columns = np.unique(np.array(meters, dtype=np.intp)[feeding], return_inverse=True)
         self.customers = [everyone[row] for row in self._rows if row < len(everyone)]
         self.rating_w = np.bincount(columns, rating_w[feeding], len(self._rows))
@@ -32,3 +32,7 @@ class Exporters:
         """At each meter. Loads that are not measured count as steady, and so does most of a large customer's load."""
         drawn = np.concatenate([self._meter.net(np.nan_to_num(loads), ders, der_buses), ders])[self._rows]
         return np.asarray(np.maximum(-np.nan_to_num(drawn.real), -np.maximum(2 * self.rating_w, _HOME_W)))
+
+    def loads_w(self, loads: Complexes, ders: Complexes) -> Floats:
+        """What every customer of the feeder draws, with its heaters and chargers."""
+        return self._meter.net(loads, np.where(self._only_draws, ders, 0)).real
