@@ -118,7 +118,7 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
     tables += [*["links"] * bool(config.links), "traces"] if config.derms is not None else []
     simulation = None
     if area and edm:
-        inputs = MCInputInterface(identification, area.site.feeder, journal)
+        inputs = MCInputInterface(identification, area.site, journal)
         simulation = Simulation(area.site, area, inputs, operator.sensor(area, journal), edm, tables)
     components.prepare(simulation, cleanup)
 
@@ -133,6 +133,8 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
             session = session_of(scenario, derms, simulation, output, components.whole)
     checks = CHECKS.build_all(config.checks, document, ("checks",), findings)
     evidence = Evidence(set(config.log.intervals), may_have_limits=operator.may_post_limits)
+    if operator.posts:
+        evidence.scheduled, evidence.has_max_loading = operator.schedule, bool(config.grid_operator.max_loading)
     known = components.whole and site is not None  # or an input error may have kept a table from the run
     for check in checks:
         with findings.collect(), blame(check.call("prepare")):
@@ -141,6 +143,8 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
             )
     if derms and not evidence.limits:  # for the report's charts
         evidence.follow_limits(LimitTerms())
+    if derms and not evidence.each_der:
+        evidence.follow_each_der(LimitTerms())
     components.add(evidence.recorders(), simulation, cleanup)
     review_time_and_place(scenario, identification, findings)
     check_output(config.grid_operator, document, findings)
@@ -163,7 +167,8 @@ def _ders(
     sources = declare_sources(scenario, locator, journal, cleanup)
     refuse_too_many_ders(sum(len(source.ders) for source in sources), scenario.document)
     handler = _assignment_handler(scenario, locator, der_file, edm) if locator else None
-    identification = DERIdentificationManager(sources, handler.assign(sources, findings) if handler else [])
+    der_ems = handler.assign(sources, findings) if handler else []
+    identification = DERIdentificationManager(sources, der_ems, handler.customers if handler else {})
     if not (locator and edm and handler and len(findings.errors) == errors_before):
         return identification, None
     with findings.collect():
