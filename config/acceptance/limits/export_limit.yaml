@@ -1,0 +1,20 @@
+# The homes of one street may each export 2 kW, while clouds pass. The next street has no limit.
+model:
+  feeder: ../../../models/three_streets/feeder.dss
+  topology: ../../../models/three_streets/topology.xml
+simulation:
+  start_time: 2019-06-21T12:00:00Z
+  duration: 6min
+  timestep: 2s
+der_sources:
+  - {type: pv, name: roof, customers: 1, at: [oak, elm], rated_w: [6000, 8000], clouds: 0.3}
+  - {type: batteries, name: bess, with: roof, customers: 0.5, soc: [0.4, 0.7]}
+grid_operator:
+  services:
+    - {type: export_limit, group: oak, limit_w: 2000, begins: 1min, duration: 3min, notice: 50s}
+derms: {type: proportional}
+baseline: no_services
+checks:
+  - {type: service, response_time: 30s, max_needless_curtailment: 0.25}
+  - {type: side_effects, max_rebound: 0.7, max_refused: 0}
+  - {type: comfort}
