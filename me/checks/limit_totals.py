@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 from me.components.evidence.limits.terms import LimitTerms
 from me.record.run import Run
 
-_LARGEST = ("depth_w", "margin_w", "unreleased_w", "last_over_w")
-_EARLIEST = ("outside_at", "unreleased_at")
+_LARGEST = ("depth_w", "margin_w", "unreleased_w", "charging_w", "last_over_w")
+_EARLIEST = ("outside_at", "unreleased_at", "charging_at")
 
 
 def rows_of(run: Run, table: str, tag: str, terms: LimitTerms) -> Iterator[pd.DataFrame]:

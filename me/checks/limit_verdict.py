@@ -1,5 +1,6 @@
 """The verdict on an export, import or flow limit: it was kept, with no more curtailment than it needed, and let go."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ from me.checks.check import CheckContext
 from me.checks.delivery import Failure
 from me.checks.limit_totals import totals_of
 from me.checks.subjects import SubjectJudge, Terms
+from me.components.evidence.limits.places import HEAD
 from me.components.evidence.limits.terms import LimitTerms
 from me.phrases import count, iso, number, some, watts
 from me.record.run import Run, Verdict
@@ -27,6 +29,12 @@ class LimitJudge(SubjectJudge):
 
     def prepare(self, context: CheckContext) -> None:
         context.evidence.follow_limits(self._recorded)
+        clock, has_flows = context.clock, any(each.request.about == "flow" for each in context.services)
+        if has_flows and clock and clock.measurement_interval_s > max(self.terms.response_time_s, clock.timestep_s):
+            context.findings.warn(
+                f"{context.place}: a DERMS sees flows only at measurements, and those are further apart than "
+                "response_time, so it may be blamed for a flow that it could not see. Shorten measurement_interval."
+            )
 
     def verdict(self, service: Service, run: Run) -> Verdict:
         title = f"{service.subject}, {asked_by(service)} from {iso(service.begins)}"
@@ -36,7 +44,7 @@ class LimitJudge(SubjectJudge):
             reason = "it set no limit for any customer at any step, so there is nothing to look at"
             return Verdict(False, f"{title}: {reason}.", figures, service.tag)
         kept = _LimitKept(service, totals, run, self.terms)
-        failure = kept.unmeasured() or kept.broken() or kept.too_curtailed() or kept.unreleased()
+        failure = kept.unmeasured() or kept.broken() or kept.too_curtailed() or kept.unreleased() or kept.charging()
         sentence, failed_at = failure or (kept.praise(), None)
         figures |= kept.figures() | {"failed_at": failed_at}
         return Verdict(not failure, f"{title}: {sentence}.{kept.remarks()}", figures, service.tag)
@@ -65,23 +73,25 @@ class _LimitKept:
         self._curtailed = _worst(totals[totals.needless_wh > 1e-3 * totals.base_wh], "needless_wh")
         # Batteries and loads that an everyday programme moves cannot be told from those that the limit made it move.
         baseline = run.summary["baseline"]
-        has_programme = baseline.get("no_services") or baseline.get("programme")
-        self._told_apart = totals[totals.side == "export"] if has_programme else totals
+        self._has_programme = baseline.get("no_services") or baseline.get("programme")
+        self._told_apart = totals[totals.side == "export"] if self._has_programme else totals
         given = terms.max_needless_curtailment
         self._most_needless = USUAL_NEEDLESS_CURTAILMENT if given is None else given
         self._judged_needless = _needless_share(self._told_apart if given is None else totals)
 
     def unmeasured(self) -> Failure | None:
         """A platform's first measurement comes some steps into the run."""
-        site, unknown = self._run.site, _worst(self._totals, "unknown_s")
-        waits_s = 2 * site.clock.measurement_interval_s * (self._run.summary["backend"] != "embedded")
+        backend, unknown = self._run.summary["backend"], _worst(self._totals, "unknown_s")
+        waits_s = 2 * self._run.site.clock.measurement_interval_s * (backend != "embedded")
         if unknown.empty or (unknown.unknown_s < unknown.limited_s.clip(upper=waits_s + 1e-6)).all():
             return None
         where, longest = some(list(unknown.place.unique()), _NAMED), _seconds(unknown.unknown_s.max())
-        return (
-            f"the power at {where} was not computed for {longest}, so the limit cannot be judged",
-            self._service.opens,
-        )
+        cause = f"the power at {where} was not computed for {longest}"
+        if backend != "embedded":
+            cause = f"the back end {backend} did not measure the power at {where} for {longest}"
+        if not self._of_customers and where != HEAD:
+            cause += ", or a tie switch had changed what it feeds"
+        return f"{cause}, so the limit cannot be judged", self._service.opens
 
     def broken(self) -> Failure | None:
         outside, allowed_s = self._outside, self._terms.allowed_outside_s
@@ -131,11 +141,26 @@ class _LimitKept:
         what = f"up to {watts(held.unreleased_w.max())} was still held back at {some(list(held.place), _NAMED)}"
         return f"did not let go: {_seconds(self._terms.response_time_s)} after {after}, {what}", moment
 
+    def charging(self) -> Failure | None:
+        """Taking up power wastes none, so it is a failure only once the limit is over and nothing else explains it."""
+        totals, service = self._totals, self._service
+        held = _worst(totals[totals.charging_s > self._terms.allowed_outside_s], "charging_w")
+        if held.empty or self._has_programme or totals[totals.side == "import"].held_wh.any():
+            return None
+        moment = held.charging_at.min()
+        earlier = (each for each in self._run.services if each is not service and each.opens <= moment)
+        if any(map(_may_leave_a_recharge, earlier)):
+            return None
+        what = f"batteries or loads still took up {watts(held.charging_w.max())} at {some(list(held.place), _NAMED)}"
+        return f"did not let go: {_seconds(self._terms.response_time_s)} after the limit ended, {what}", moment
+
     def praise(self) -> str:
         totals, nothing = self._totals, "so this shows nothing of the DERMS"
         if not totals.bound_s.any():
             return f"the limit never bound, {nothing}"
         if not totals.tested_s.any():
+            if totals.out_of_contact_wh.any():
+                return f"the limit bound only while the DERs were out of contact, {nothing}"
             if totals.beyond_reach_s.any():
                 return f"no DER could have helped to keep the limit, {nothing}"
             return f"the limit bound only within the response time, {nothing}"
@@ -152,6 +177,8 @@ class _LimitKept:
         if not beyond.empty:
             energy = watts(totals.beyond_reach_wh.sum(), "Wh")
             text += f" {energy} past the limit was beyond the DERs' reach{self._most_at(beyond)}."
+            if lost_wh := totals.out_of_contact_wh.sum():
+                text += f" An outage of the commands link accounts for {watts(lost_wh, 'Wh')} of that."
         if self._curtailed.empty:
             return text + " Nothing was held back needlessly."
         needless = f"{watts(totals.needless_wh.sum(), 'Wh')} ({_needless_share(totals):.0%})"
@@ -170,13 +197,20 @@ class _LimitKept:
                 figures[name] = list(rows.place.head(_LISTED))
         for name in ("bound_s", "tested_s", "depth_w", "outside_s", "beyond_reach_s", "unreleased_w"):
             figures[name] = float(totals[name].max())
-        for name in ("outside_wh", "excused_wh", "beyond_reach_wh", "held_wh", "needless_wh"):
+        for name in ("outside_wh", "excused_wh", "beyond_reach_wh", "out_of_contact_wh", "held_wh", "needless_wh"):
             figures[name] = float(totals[name].sum())
         figures["margin_w"] = None if outside.empty else float(outside.margin_w.iloc[outside.depth_w.argmax()])
         return figures | {
             "needless_curtailment": _needless_share(totals),
             "max_needless_curtailment": self._most_needless,
         }
+
+
+def _may_leave_a_recharge(service: Service) -> bool:
+    request = service.request
+    if request.is_limit:
+        return request.kind == "import_limit" or request.bounds(0)[1] < math.inf
+    return request.about != "ders" and request.quantity != "q_var"
 
 
 def _worst(totals: pd.DataFrame, column: str) -> pd.DataFrame:

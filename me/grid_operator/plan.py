@@ -93,7 +93,7 @@ def read_plan(
         review_amendments(service, clock, findings)
         with findings.collect():
             if area and len(findings.errors) == errors_before:
-                schedule[position] = on_the_feeder(service, area.site, findings)
+                schedule[position] = on_the_feeder(service, area, findings)
     signals = []
     for position, signal in enumerate(settings.signals):
         with findings.collect():

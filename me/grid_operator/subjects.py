@@ -10,7 +10,9 @@ from me.files.limit_table import EVERY_CUSTOMER, read_limits
 from me.files.limits import MAX_ERRORS
 from me.findings import Findings
 from me.grid_operator.moving_limits import postings, with_postings
+from me.grid_operator.rules.rule import ServiceArea
 from me.model.feeder import find_element
+from me.model.opendss.elements import Elements
 from me.phrases import count, number, short_path, some
 from me.record.site import SiteModel
 from me.services.band import Band
@@ -20,15 +22,17 @@ from me.services.service import ANOTHER_SERVICE, Service
 from me.services.volt_var import VoltVar
 
 
-def on_the_feeder(service: Service, site: SiteModel, findings: Findings) -> Service:
+def on_the_feeder(service: Service, area: ServiceArea, findings: Findings) -> Service:
     """The service with the feeder's own names, and with a table's limits as its changes. Raises InputError."""
-    changes = [each for each in service.amendments if each.form]
+    site, changes = area.site, [each for each in service.amendments if each.form]
     forms = [(service, service.place), *((each.form, each.place) for each in changes if each.form)]
     untils = [*(each.time for each in service.amendments), inf][: len(forms)]
     named = [_named(form, at, site, findings) for form, at in forms]
     for form, (_, at) in zip(named, forms, strict=True):
         if form.subject != named[0].subject:
             raise InputError(f"{at}: a change cannot move a limit to another element. {ANOTHER_SERVICE}")
+    if isinstance(request := named[0].request, FlowLimit) and request.element is not None:
+        _require_radial(request.element, area.elements, service.place)
     of_forms = [_unfolded(form, until, site, findings) for form, until in zip(named, untils, strict=True)]
     return with_postings(service, of_forms)
 
@@ -58,6 +62,25 @@ def _named(form: Service, place: str, site: SiteModel, findings: Findings) -> Se
                     raise InputError(f"{place}: the customer {customer} has two limits. Keep one.")
             return replace(form, request=replace(request, limits_w=limits_w))
     return form
+
+
+def _require_radial(name: str, elements: Elements, place: str) -> None:
+    """ME must be able to tell which DERs can change the element's flow, and by how much."""
+    element = elements.by_name[name]
+    if not element.feeds:
+        raise InputError(f"{place}: {name} is open or has no supply, so nothing flows through it. Name another element.")
+    beside = [
+        other
+        for other, each in elements.by_name.items()
+        if other != name and {*each.feeds} & {*element.feeds} and each.bus == element.bus
+        if {*each.phases} & {*element.phases}
+    ]
+    if beside or not elements.sections.cut_off([name]):
+        how = f"in parallel with {some(beside)}" if beside else "in a loop"
+        raise InputError(
+            f"{place}: {name} is {how}, so ME cannot tell how much of a DER's power it carries. Name an element "
+            "that is the only supply of what it feeds, or leave out `element` for the feeder head."
+        )
 
 
 def _unfolded(form: Service, until: float, site: SiteModel, findings: Findings) -> list[tuple[float, Service]]:

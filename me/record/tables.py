@@ -98,7 +98,7 @@ _LIMIT_STEPS = [
 ]
 _LIMIT_TOTALS = [
     Column("limited_s", "s", "How long the service set a limit here."),
-    Column("unknown_s", "s", "How long of that the power was not computed."),
+    Column("unknown_s", "s", "How long of that the power was not known."),
     Column("bound_s", "s", "How long the power was past the limit, or would have been with no command."),
     Column("tested_s", "s", "The part of that after the first response time, in which DERs could make a difference."),
     Column("outside_s", "s", "How long the power was past the limit by the DERMS's fault."),
@@ -110,12 +110,16 @@ _LIMIT_TOTALS = [
     Column("last_over_w", "W", "How far the power was needlessly past the limit at the service's last step."),
     Column("beyond_reach_s", "s", "How long the DERs could not have kept the limit."),
     Column("beyond_reach_wh", "Wh", "The energy past the limit that they could not have prevented."),
+    Column("out_of_contact_wh", "Wh", "The part of that which an outage of a commands link accounts for."),
     Column("held_wh", "Wh", "The curtailment, shed load and discharge that nothing but limits accounts for."),
     Column("needless_wh", "Wh", "The part of that which no limit needed."),
     Column("base_wh", "Wh", "The energy of which needless curtailment is a share."),
     Column("unreleased_s", "s", "How long DERs were still held back after the limit was raised or over."),
     Column("unreleased_w", "W", "By how much at the most."),
     Column("unreleased_at", "Unix s", "When that began."),
+    Column("charging_s", "s", "How long batteries and loads still took up power by command after the limit was over."),
+    Column("charging_w", "W", "How much at the most."),
+    Column("charging_at", "Unix s", "When that began."),
 ]
 _CALLED_FOR = [
     Column("p_w", "W", "The part of the zone's commanded change that limits, curves and disconnects call for."),

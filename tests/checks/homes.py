@@ -49,11 +49,11 @@ def limit(kind="export_limit", **keys):
     return {"type": kind, "begins": 10, "duration": 60} | ({"limit_w": 1500} if kind != "flow_limit" else {}) | keys
 
 
-def street(study, answer, *services, delay=0, check=None, duration=100, **keys):
-    """A run with a response time of 10 s, in which nothing is logged."""
+def street(study, answer, *services, delay=0, check=None, duration=100, added="", **keys):
+    """A run with a response time of 10 s, in which nothing is logged. `added` is for the feeder's file."""
     study.write("scripted.py", _DERMS.format(answer=answer, delay=delay))
     usual = {
-        "model": {"feeder": study.write("street.dss", _FEEDER)},
+        "model": {"feeder": study.write("street.dss", _FEEDER.replace("Set Volt", f"{added}Set Volt"))},
         "simulation": {"start_time": START, "duration": duration, "measurement_interval": 20},
         "der_sources": keys.get("der_sources") or [sun(study)],
         "grid_operator": {"services": list(services or [limit()])},

@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx
 
+import me
 from tests.checks.homes import limit, street, verdict, wh
 
 BATTERIES = {"type": "batteries", "name": "bess", "customers": 1}
@@ -73,3 +74,50 @@ def test_curtailment_for_the_standing_order_on_loading_is_not_needless(study):
         return run.checks[0].figures["needless_wh"]
 
     assert (needless_wh(0.6), needless_wh(1)) == approx((0, wh(2000, 60)), abs=0.01)
+
+
+TIE = "New Line.tie bus1=head bus2=b switch=yes r1=1 x1=1 r0=1 x0=1\n"
+OPEN_TIE = TIE + "Open Line.tie 1\n"
+SWITCHED = "New Line.sw bus1=b bus2=d switch=yes\nTransformer.tx.buses=[c d]\n"  # which feeds cedar
+
+
+@pytest.mark.parametrize(
+    ("added", "element", "words"),
+    [
+        (OPEN_TIE, "tie", "line.tie is open or has no supply"),
+        (TIE, "backward", "line.backward is in a loop"),
+        ("New Line.twin like=trunk bus1=head bus2=a\n", "trunk", "line.trunk is in parallel with line.twin"),
+    ],
+)
+def test_an_element_whose_ders_cannot_be_told_is_refused_with_the_place(study, added, element, words):
+    with pytest.raises(me.InputError, match=f"key grid_operator.services.0: {words}"):
+        street(study, "None", flow(element=element, min_p_w=-1000), added=added)
+
+
+def test_the_head_and_a_spur_of_a_meshed_feeder_are_judged(study):
+    run = street(study, "None", flow(min_p_w=-1000), flow(element="tx", min_p_w=-1000), added=TIE)
+    assert [each.figures["depth_w"] for each in run.checks] == approx([10_500, 2000], rel=2e-3)
+
+
+def test_a_tie_that_closes_leaves_unjudged_only_the_element_whose_section_it_changes(study):
+    services = (flow(element=element, min_p_w=-5000) for element in ("backward", "tx"))
+    closes = [{"type": "switch", "element": "tie", "position": 1, "time": 40}]
+    looped, spur = street(study, "cap(3000)", *services, added=OPEN_TIE, disturbances=closes).checks
+    assert (looped.passed, spur.passed) == (False, True)
+    assert "for 30 s, or a tie switch had changed what it feeds, so the limit cannot be judged" in looped.reason
+
+
+def test_a_battery_behind_a_switch_that_has_opened_is_beyond_reach(study):
+    opens = [{"type": "switch", "element": "sw", "position": 0, "time": 30}]
+    keys = {"der_sources": [BATTERIES | {"rated_w": 500}], "added": SWITCHED, "disturbances": opens}
+    found = verdict(study, "draw(-500)", flow(element="backward", max_p_w=0), **keys)
+    assert found.passed
+    assert found.figures["beyond_reach_wh"] == approx(wh(2000, 20) + wh(500, 40), rel=2e-3)
+
+
+def test_flows_that_are_measured_too_seldom_to_react_to_are_a_warning(study):
+    def warns(interval):
+        run = street(study, "None", flow(max_p_w=0), duration=11, simulation__measurement_interval=interval)
+        return any("sees flows only at measurements" in each for each in run.warnings)
+
+    assert (warns(11), warns(10)) == (True, False)

@@ -3,11 +3,13 @@
 import pytest
 from pytest import approx
 
+from me.report.limit_charts import limit_charts
 from tests.checks.homes import limit, street, sun, verdict, wh
 from tests.scenarios import START
 
 BATTERIES = {"type": "batteries", "name": "bess", "customers": 1}
 IMPORT = limit("import_limit", limit_w=800)  # which birch passes by 200 W, and cedar by 1.2 kW
+PASSES_ON = "me.Setpoints(export_limit_w=1500 if on else np.nan)"
 SHED = "draw(np.array([0, -200, -1200]))"
 
 
@@ -256,3 +258,69 @@ def test_a_step_that_did_not_solve_cannot_be_judged(study):
 def test_a_run_with_no_limit_records_none(study):
     run = street(study, "None", {"type": "band", "max_p_w": 1e6}, checks=[], duration=3)
     assert not {"limit_steps", "limit_totals"} & {*run.tables}
+
+
+@pytest.mark.parametrize(
+    ("until", "keys", "passes"), [(80, {}, True), (81, {}, False), (100, {"baseline": "before"}, True)]
+)
+def test_batteries_that_took_up_the_export_must_be_let_go_too(study, until, keys, passes):
+    answer = f"me.Setpoints(p_w=4000, where=(np.arange(6) > 2) & (10 <= t < {until}))"
+    found = verdict(study, answer, der_sources=[sun(study), BATTERIES], **keys)
+    assert (found.passed, found.figures["needless_wh"]) == (passes, 0)
+    assert ("batteries or loads still took up 4 kW at ash" in found.reason) != passes
+
+
+def test_batteries_may_recharge_after_an_earlier_import_limit(study):
+    services = limit("import_limit", begins=0, duration=5), limit()
+    answer = "me.Setpoints(p_w=4000, where=(np.arange(6) > 2) & (t >= 10))"
+    assert street(study, answer, *services, der_sources=[sun(study), BATTERIES]).checks[1].passed
+
+
+def test_ders_that_hold_the_limit_themselves_keep_it_when_a_load_drops_while_contact_is_lost(study):
+    keys = {"links": [{"path": "commands", "outage": {"windows": [[25, 60]]}}], "disturbances": load_steps((30, 20))}
+    held, capped = (verdict(study, each, **keys) for each in (PASSES_ON, "follow(1500)"))
+    assert (held.passed, capped.passed) == (True, True)
+    assert held.figures["out_of_contact_wh"] < wh(3500, 3)
+    assert capped.figures["out_of_contact_wh"] == approx(wh(3500, 20), rel=1e-3)
+    assert "An outage of the commands link accounts for 19.44 Wh of that" in capped.reason
+
+
+def test_a_derms_that_loses_only_its_meters_is_still_held_to_the_limit(study):
+    blind = [{"path": "customers", "outage": {"windows": [[25, 60]]}}]
+    assert verdict(study, "follow(1500)", links=blind, disturbances=load_steps((30, 20))).figures["outside_s"] == 10
+
+
+def test_what_a_default_control_holds_back_is_not_laid_to_the_derms(study):
+    pv = sun(study, default_control={"export_limit_w": 500})
+    lifted, idle = (verdict(study, each, der_sources=[pv]) for each in (PASSES_ON, "None"))
+    assert (lifted.passed, idle.passed, idle.figures["needless_wh"]) == (True, True, 0)
+    assert "the limit never bound" in idle.reason
+    too_far = verdict(study, PASSES_ON.replace("1500", "2000"), der_sources=[pv])
+    assert too_far.figures["depth_w"] == approx(500, rel=1e-3)
+
+
+def test_a_heater_that_was_just_switched_off_may_rest_before_it_follows_a_raised_limit(study):
+    heaters = {"type": "water_heaters", "customers": 1, "temperature_c": 47, "draw_l_per_day": 0}
+    service = limit("import_limit", limit_w=4000, changes=[{"time": 30, "limit_w": 9000}])
+    answer = "me.Setpoints(import_limit_w=(4000 if t < 30 else 9000) if on else np.nan)"
+    found = verdict(study, answer, service, der_sources=[heaters])
+    assert found.passed
+    assert found.figures["held_wh"] > wh(3 * 4500, 50)
+
+
+def test_a_table_of_limits_is_judged_by_customer_and_time(study):
+    rows = [("ash", 10, 4000), ("birch", 10, 9000), ("birch", 40, 1000)]
+    table = "\n".join(["time,customer,limit_w", *(f"{START + time},{name},{w}" for name, time, w in rows)])
+    found = verdict(study, "None", limit(limit_w=None, path=study.write("limits.csv", table)))
+    assert "birch by up to 3 kW for 20 s (16.67 Wh), ash by up to 500 W for 50 s" in found.reason
+    assert found.figures["customers"] == 2
+
+
+@pytest.mark.long
+def test_the_report_draws_the_meter_against_its_limit_and_the_worst_customers(study):
+    run = street(study, "None", log={"tables": ["customers"], "intervals": {"customers": 40}})
+    plots = limit_charts(run.services[0], run)
+    powers, sums = ({each["name"]: each for each in plot.figure["traces"]} for plot in plots)
+    assert list(powers)[1:] == ["ash", "birch", "cedar", "its limit"]
+    highest = [max(each["y"]) for each in (*powers.values(), sums["past the limit, by the DERMS's fault"])]
+    assert highest == approx([4.5, 4.5, 4, 3, 1.5, 7], rel=1e-3)

@@ -1,14 +1,16 @@
 """Where limits hold: at the customers' meters, or on the flow through an element."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from me.arrays import Flags, Floats
+from me.arrays import Flags, Floats, Indices
 from me.components.component import Simulation
 from me.model.feeder import PRIMARY_PHASES
+from me.model.opendss.survey import DEAD_PU
 from me.services.flow_limit import FlowLimit
 from me.services.meter_limit import MeterLimit
 from me.services.service import Service
@@ -83,8 +85,37 @@ class PlaceFinder:
             shares = shares * self._simulation.area.members.get(group, 0)
         if element == HEAD:
             return Places([element], csr_array(shares[None]), self._head_w)
-        row = self._feeder.elements.index(element)
-        return Places([element], csr_array(shares[None]), lambda: self._element_flows()[[row], 0])
+        row, ties = self._feeder.elements.index(element), self._ties(element)
+
+        def read_w() -> Floats:
+            measured = self._simulation.edm.latest_measurement()
+            is_rewired = measured and (measured.positions[ties] > 0).any()
+            return np.full(1, np.nan) if is_rewired else self._element_flows()[[row], 0]
+
+        return Places([element], csr_array(shares[None]), read_w)
+
+    def _ties(self, element: str) -> list[int]:
+        """The controls that are open switches, and that would change what the element feeds if they closed."""
+        elements = self._simulation.area.elements
+        buses = set(elements.sections.cut_off([element]))
+        return [
+            row
+            for row, (name, kind, *_) in enumerate(self._feeder.controls)
+            if kind == "switch" and name in elements.by_name and not elements.by_name[name].feeds
+            if len({bus in buses for bus in elements.sections.sides(name)[0]}) > 1
+        ]
+
+    def supplied(self) -> Flags:
+        """False for a DER whose bus has lost its voltage, as behind a switch that has opened."""
+        if not (measured := self._simulation.edm.latest_measurement()):
+            return np.ones(len(self._site.ders), dtype=bool)
+        nodes = self._der_nodes
+        return ~(np.abs(measured.voltages_v[nodes]) < DEAD_PU * self._feeder.base_v[nodes])
+
+    @cached_property
+    def _der_nodes(self) -> Indices:
+        rows = self._feeder.node_rows
+        return np.array([rows[der_em.bus, der_em.phases[0]] for der_em in self._site.ders.values()], dtype=np.intp)
 
     def _head_w(self) -> Floats:
         measured = self._simulation.edm.latest_measurement()
@@ -96,11 +127,15 @@ class PlaceFinder:
         return np.full((len(self._feeder.elements), 3), np.nan)
 
     def _shares(self, element: str) -> Floats:
-        """Of each DER's power, that the element carries. One of a bank, as a regulator is, has only its own phases."""
+        """Of each DER's power, that the element carries. One of a bank, as a regulator is, has only its own phases.
+
+        Any DER may have a part in the flow of an element that is in a loop.
+        """
         if element not in self._carried:
             feeder, elements, der_ems = self._feeder, self._simulation.area.elements, self._site.ders.values()
             buses, own = set(elements.sections.cut_off([element])), {*elements.by_name[element].phases}
-            shares = self._carried[element] = np.array([der_em.bus in buses for der_em in der_ems], dtype=float)
+            below = [der_em.bus in buses or not buses for der_em in der_ems]
+            shares = self._carried[element] = np.array(below, dtype=float)
             if len(own) < len({phase for bus in buses for phase in feeder.buses[bus].phases} & {*PRIMARY_PHASES}):
                 phases = (feeder.buses[der_em.bus].fed_from or der_em.phases for der_em in der_ems)
                 shares *= [len(own.intersection(each)) / len(each) for each in phases]

@@ -10,10 +10,12 @@ from me.components.component import Simulation
 from me.components.evidence.limits.other_services import OtherServices
 from me.components.evidence.limits.terms import LimitTerms
 from me.inputs.controlled import ControlledFleet
+from me.inputs.meter_limits import STAYS_OFF_S
 from me.services.service import Service
 
 # A DERMS need not go closer than this to letting an owner down.
 _RESERVE_MARGIN, _COLD_MARGIN_C, _DEPARTURE_MARGIN_S = 0.01, 5.0, 900.0
+_RESTING_W = 1e9  # the step of a load that has just been switched off, for which only the end of a limit makes room
 
 
 class Moves(NamedTuple):
@@ -25,11 +27,13 @@ class Moves(NamedTuple):
     answer_w: Floats  # the last such move, if that was inward
     slack_w: Floats  # how much further in a command could have had it
     ramping_w: Floats  # the part of that which it has been told, and is on its way to
+    out_of_contact_w: Floats  # the slack that it would have, but for an outage of its commands link
     upset_w: Floats  # its rating, if it has just gone offline or come back
     held_w: Floats  # the curtailment, shed load or discharge that no other service or outage accounts for
     holdable_w: Floats  # how much more of that there could have been
+    charging_w: Floats  # like held_w, for a battery or a load that takes up power, which wastes nothing
     opposed_w: Floats  # how far a command drives a battery outward
-    least_step_w: Floats  # by which it can be let go, if it cannot be turned up smoothly
+    least_step_w: Floats  # by which it can be let go, if it is off and cannot be turned up smoothly
 
 
 class Reach:
@@ -42,21 +46,22 @@ class Reach:
         self._commandable, self.rated_w = identification.controllable, identification.rated_w
         self._curtailable, self._on_off = (self._nameplate(name, 0) > 0 for name in ("curtailable", "on_off"))
         self._stores, self._least_on_w = self._nameplate("efficiency", 0) > 0, self._nameplate("least_w", 0)
+        self._switches = self._on_off | (self._least_on_w > 0)
         self._rated_va = self._nameplate("rated_va", np.inf)
         self._others = OtherServices(simulation.area, self._nameplate("min_p_w", 0), terms.response_time_s)
-        self._upset_until, self._cut_off_until = np.full((2, len(self.rated_w)), -np.inf)
+        self._upset_until, self._cut_off_until, self._rests_until = np.full((3, len(self.rated_w)), -np.inf)
         self._relieves_until = {sign: np.full(len(self.rated_w), -np.inf) for sign in (-1, 1)}
         self._willed_w = np.zeros(len(self.rated_w))
         self._before: tuple[Floats, Floats, Flags] | None = None
 
-    def note(self, time: float, others: Iterable[Service], relieving: Mapping[int, Flags]) -> None:
+    def note(self, time: float, others: Iterable[Service], relieving: Mapping[int, Flags], supplied: Flags | bool) -> None:
         """Once the step is solved. `others` are the services in force that are no limits.
 
         `relieving` has the DERs that the standing order on loading may need to draw more, or less.
         """
         inputs, self._time = self._inputs, time
         self._others.note(others, time)
-        online = inputs.online.copy()
+        online = inputs.online & supplied
         self._active = active = self._commandable & online
         self._p_w = p_w = inputs.drawn.real * self._commandable
         self._low_w, self._high_w, own_w = (self._state(name) * active for name in ("min_p_w", "max_p_w", "own_p_w"))
@@ -70,6 +75,7 @@ class Reach:
         self._willed_w += self._willed_move_w
         self._upset_until[online != was_online] = time + self._terms.recovery_time_s
         self._cut_off_until[inputs.dispatch.cut_off] = time + self._terms.response_time_s
+        self._rests_until[self._switches & (p_w > 0)] = time + self._step_s + STAYS_OFF_S
         for sign, ders in relieving.items():
             self._relieves_until[sign][ders] = time + self._terms.response_time_s
         self._moves: dict[int, Moves] = {}
@@ -91,10 +97,13 @@ class Reach:
             own_w = np.clip(own_w, -room_w, room_w)
             inmost_w = np.where(claims.gives_var, np.clip(inmost_w, -room_w, room_w), inmost_w)
         outward_w, heading_w = sign * self._p_w, sign * dispatch.heading_w
-        slack_w = np.maximum(outward_w - sign * inmost_w, 0) * (self._active & ~dispatch.cut_off)
+        range_w = np.maximum(outward_w - sign * inmost_w, 0) * self._active
+        slack_w = range_w * ~dispatch.cut_off
         free = self._active & (self._cut_off_until < self._time)
         unclaimed = {way: free & ~claims.moved[way] & (self._relieves_until[way] < self._time) for way in (-1, 1)}
         counts = unclaimed[-sign] & (self._curtailable | (sign > 0))
+        inward_w = np.maximum(sign * own_w - np.maximum(outward_w, heading_w), 0) * unclaimed[-sign]
+        held_w, step_w = inward_w * counts, np.where(self._on_off, self._high_w, self._least_on_w)
         return Moves(
             outward_w,
             sign * self._own_w - outward_w,
@@ -102,11 +111,13 @@ class Reach:
             np.maximum(-sign * self._willed_move_w, 0),
             slack_w,
             np.minimum(np.maximum(outward_w - heading_w, 0), slack_w),
+            range_w - slack_w,
             self.rated_w * (self._upset_until > self._time),
-            np.maximum(sign * own_w - np.maximum(outward_w, heading_w), 0) * counts,
+            held_w,
             slack_w * counts,
+            inward_w - held_w,
             np.maximum(outward_w - sign * own_w, 0) * (unclaimed[sign] & self._stores),
-            np.where(self._on_off, self._high_w, self._least_on_w) * (self._p_w == 0),
+            np.where(self._rests_until > self._time, _RESTING_W, step_w) * (self._p_w == 0),
         )
 
     def _most_w(self) -> Floats:

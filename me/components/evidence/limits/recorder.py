@@ -51,15 +51,23 @@ class LimitRecorder(Component):
             self._reach = None
             return
         reach = self._reach = self._reach or Reach(self._simulation, self._terms)
-        reach.note(time, (each for each in in_force if not each.request.is_limit), self._finder.at_max_loading())
         self._take(limits, reach)
+        others = (each for each in in_force if not each.request.is_limit)
+        has_flows = any(key for key, _ in self._sides)  # a meter with no supply is within any limit
+        reach.note(time, others, self._finder.at_max_loading(), self._finder.supplied() if has_flows else True)
         standings = {key: self._stand(side, reach) for key, side in self._sides.items()}
-        spare_w = {sign: self._spare_w(sign, standings, reach) for sign in {sign for _, sign in standings}}
+        signs = {sign for _, sign in standings}
+        spare_w = {sign: self._spare_w(sign, reach.moves(sign).held_w, standings, reach) for sign in signs}
         for (key, sign), standing in standings.items():
             side = self._sides[key, sign]
             self._tally(time, side, standing, side.watch.total(spare_w[sign]), reach)
-            if not side.tallies:
-                del self._sides[key, sign]
+            if (ended := side.release.has_ended).any():
+                charging_w = side.watch.total(self._spare_w(sign, reach.moves(sign).charging_w, standings, reach))
+                for tally in side.tallies.values():
+                    tally.note_charging(time, charging_w * (ended & (charging_w > standing.margin_w)))
+            for tag in [tag for tag, tally in side.tallies.items() if tally.idle_steps >= side.release.steps]:
+                self._close(time, side, tag)
+        self._sides = {key: side for key, side in self._sides.items() if side.tallies}
 
     def finish(self, time: float) -> None:
         for side in self._sides.values():
@@ -90,11 +98,10 @@ class LimitRecorder(Component):
             np.minimum(lowest_w, limit_w, out=lowest_w)
         return side.watch.step(lowest_w, reach.moves(side.watch.sign))
 
-    def _spare_w(self, sign: int, standings: dict[tuple[Key, int], Standing], reach: Reach) -> Floats:
-        """What each DER holds back that no limit above it needs: neither its customer's, nor that of any flow."""
+    def _spare_w(self, sign: int, spare_w: Floats, standings: dict[tuple[Key, int], Standing], reach: Reach) -> Floats:
+        """Of what each DER holds back, the part that neither its customer's limit needs, nor that of any flow."""
         moves = reach.moves(sign)
         watches = [(self._sides[key].watch, standing) for key, standing in standings.items() if key[1] == sign]
-        spare_w = moves.held_w
         for watch, standing in sorted(watches, key=lambda each: each[0].breadth) if spare_w.any() else ():
             spare_w = watch.within_room(spare_w, standing, moves)
         return spare_w
@@ -102,13 +109,10 @@ class LimitRecorder(Component):
     def _tally(self, time: float, side: _Side, standing: Standing, needless_w: Floats, reach: Reach) -> None:
         watch, release = side.watch, side.release
         unreleased = release.unreleased(standing, watch.total(reach.moves(watch.sign).outward_w), needless_w)
-        for tag, tally in list(side.tallies.items()):
+        for tag, tally in side.tallies.items():
             tally.note_release(time, release.began, unreleased, needless_w)
-            if tag in side.limits_w:
-                if row := tally.add(time, side.limits_w[tag], standing, needless_w):
-                    self._journal.rows("limit_steps", [(time, self._label, tag, SIDES[watch.sign], *row)])
-            elif tally.idle_steps >= release.steps:
-                self._close(time, side, tag)
+            if tag in side.limits_w and (row := tally.add(time, side.limits_w[tag], standing, needless_w)):
+                self._journal.rows("limit_steps", [(time, self._label, tag, SIDES[watch.sign], *row)])
 
     def _close(self, time: float, side: _Side, tag: str) -> None:
         labels = time, self._label, tag, SIDES[side.watch.sign]

@@ -20,6 +20,11 @@ class Release:
         self._at_rise = self._before.copy()
         self.began = np.zeros(count, dtype=bool)  # where the limit rose in this step
 
+    @property
+    def has_ended(self) -> Flags:
+        """The places that are being watched after the end of their limit."""
+        return (self._age >= self._first) & (self._age < self.steps) & (self._before[0] == NO_LIMIT_W)
+
     def unreleased(self, standing: Standing, ders_w: Floats, needless_w: Floats) -> Flags:
         limit_w, margin_w = standing.limit_w, standing.margin_w
         now, rise_w = np.array([limit_w, standing.flow_w, ders_w]), limit_w - self._before[0]

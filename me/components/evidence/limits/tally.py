@@ -32,6 +32,13 @@ class Tally:
             sums["unreleased_s"] += unreleased * self._step_s
             sums["unreleased_w"] = np.maximum(sums["unreleased_w"], np.where(unreleased, needless_w, 0))
 
+    def note_charging(self, time: float, charging_w: Floats) -> None:
+        """What batteries and loads still take up at each place, when it should have been let go."""
+        sums, charging = self._sums, (charging_w > 0) & self._owes
+        sums["charging_at"][charging & (sums["charging_s"] == 0)] = time
+        sums["charging_s"] += charging * self._step_s
+        sums["charging_w"] = np.maximum(sums["charging_w"], charging_w * charging)
+
     def add(self, time: float, limit_w: Floats, standing: Standing, needless_w: Floats) -> tuple[Any, ...] | None:
         """A step in which the service is in force with these limits. Returns its row, from the place on."""
         sums, step_s, step_h, margin_w = self._sums, self._step_s, self._step_h, standing.margin_w
@@ -61,8 +68,8 @@ class Tally:
     def rows(self) -> Iterator[tuple[Any, ...]]:
         """Of the places that it limited, from the place on."""
         sums = self._sums
-        for moment, duration in (("outside_at", "outside_s"), ("unreleased_at", "unreleased_s")):
-            sums[moment][sums[duration] == 0] = np.nan
+        for name in ("outside", "unreleased", "charging"):
+            sums[f"{name}_at"][sums[f"{name}_s"] == 0] = np.nan
         rows = np.flatnonzero(sums["limited_s"])
         return zip((self._names[row] for row in rows.tolist()), *(each[rows].tolist() for each in sums.values()), strict=True)
 
@@ -76,6 +83,7 @@ class Tally:
         parts = {"outside_wh": outside_w, "excused_wh": avoidable_w - outside_w, "beyond_reach_wh": beyond_w}
         for name, power_w in parts.items():
             sums[name] += power_w * self._step_h
+        sums["out_of_contact_wh"] += np.minimum(beyond_w, standing.out_of_contact_w) * self._step_h
         sums["beyond_reach_s"] += (beyond_w > margin_w) * self._step_s
         sums["last_over_w"] = avoidable_w * (avoidable_w > margin_w)
         sums["outside_at"][is_late & (sums["outside_s"] == 0)] = time

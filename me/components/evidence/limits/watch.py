@@ -24,6 +24,7 @@ class Standing(NamedTuple):
     margin_w: Floats
     unasked_w: Floats  # the flow with no command
     inmost_w: Floats  # the flow, if commands had kept the limit as nearly as they could by now
+    out_of_contact_w: Floats  # how much further in it could have been, but for an outage of a commands link
     can_act: Flags  # whether its DERs could have made a difference
     is_new: Flags  # it has been under a limit for less than the response time
     is_late: Flags  # it is over the limit by the DERMS's fault
@@ -74,6 +75,7 @@ class Watch:
             margin_w,
             flow_w + unasked_w,
             flow_w - np.maximum(past_w - ramping_w, 0),
+            total(moves.out_of_contact_w),
             slack_w + unasked_w > margin_w,
             risen_w > NO_LIMIT_W / 2,
             over_w > excused_w,
@@ -83,7 +85,7 @@ class Watch:
         )
 
     def total(self, of_ders: Floats) -> Floats:
-        return np.asarray(self.places.ders @ of_ders)
+        return np.asarray(self.places.ders @ of_ders) if of_ders.any() else np.zeros(len(self.places.names))
 
     def within_room(self, spare_w: Floats, standing: Standing, moves: Moves) -> Floats:
         """Of what each DER might be let go by, the part for which these limits have room."""
