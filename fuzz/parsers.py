@@ -51,7 +51,8 @@ with atheris.instrument_imports(include=["me"]):
     from me.grid_operator.signal import SignalSettings, read_signal
     from me.grid_operator.subjects import on_the_feeder
     from me.grid_operator.topology import GOTopologyProcessor
-    from me.inputs.controls import ControlsInForce
+    from me.inputs.controls import COLUMNS, ControlsInForce
+    from me.inputs.curve_table import CURVES
     from me.inputs.flags import _parse_flag
     from me.inputs.fleets.pv import PV
     from me.inputs.historical import DERSHistoricalDataInput
@@ -236,6 +237,7 @@ def _build_parts(read):
 def commands(path, _):
     """Two messages of a DERMS, which are read, cross a link, and run to their ends."""
     ders = SimpleNamespace(positions={"a": 0, "b": 1, "c": 2}, controllable=np.array([True, True, False]))
+    ders.ids, ders.has_customer, ders.flagged = list("abc"), ders.controllable, lambda _: np.arange(3) == 0
     reader, in_force = CommandReader(ders, CLOCK, Journal(Findings(), CLOCK.start_time)), ControlsInForce(3)
     for step, line in enumerate(path.read_bytes().split(b"\n")[:2]):
         try:
@@ -245,7 +247,13 @@ def commands(path, _):
         for arrived in CommandsPath([], 3).carry(step, CLOCK.time(step), [controls] if controls else []):
             in_force.take(arrived, CLOCK.time(step))
     in_force.move_to(CLOCK.end_time)
-    assert np.isnan(in_force.p_w[2]) and not (in_force.min_p_w > in_force.max_p_w).any()
+    held = dict.fromkeys(COLUMNS, np.full(3, np.nan)) | in_force.columns
+    assert all(np.isnan(values[2]) for values in held.values()) and not (held["min_p_w"] > held["max_p_w"]).any()
+    assert not (np.fmin(held["export_limit_w"], held["import_limit_w"]) < 0).any()
+    for name, kind in CURVES.items():
+        assert np.isnan(held[name][1])
+        if not np.isnan(place := held[name][0]):
+            assert kind.curve(curve := in_force.curves.curves[int(place)]) == curve
 
 
 def location(path, _):
@@ -384,11 +392,16 @@ SEEDS = (
             " changes: [{time: 0.5, begins: 2}, {time: 2, power_w: 1, duration: 9}]}",
             "grid_operator.services.0={type: volt_var, group: 1, curve: [[0.9, -1], [1.1, 1]]}\n"
             "grid_operator.services.1={type: import_limit, limits_w: {a: 1}, limit_w: 0}",
+            "der_sources.0={type: pv, at: 1, limit_response_time: 5s, default_control: {export_limit_w: 0, p_w: -1,"
+            " volt_var: [[0.9, -1], [1.1, 1]], volt_watt: true, power_factor: 1, connected: true, after_silence: 1h}}",
             "checks.0={type: voltage}\ndisturbances.0.at=5s",
         ],
         commands: [
             '{"a": {"p_w": 1, "max_p_w": 2, "duration_s": 3}, "B": null}\n{"a": {"min_p_w": -1, "begins": 1570039202}}',
             '{"a": [{"q_var": 1, "duration_s": 1}, {"duration_s": 1}, {"p_w": 2, "begins": 1570039209}, null]}',
+            '{"a": {"volt_var": [[0.9, -1], [1.1, 1]], "volt_watt": true, "ramp_w_per_s": 5},'
+            ' "b": {"connected": false, "export_limit_w": 0, "import_limit_w": 7}}\n'
+            '{"a": [{"power_factor": -0.9, "duration_s": 1}, {"watt_var": [[-1, 0.4], [0, 0]]}]}',
         ],
         location: ["675.1.2", "group-1", "611.C"],
         run_folder: ['summary.json checks 0 {"name":"a"}', "site.json buses 0 name 1", "services.json services []"],

@@ -37,6 +37,14 @@ HANG_S = 30
 PIECES = [*'PQ,;\t\n\r"-.e 019\x00', "P,", "\nQ,", "4500", "9" * 400]
 HEATER_BODIES = st.lists(st.sampled_from(PIECES)).map(lambda pieces: "P," + "".join(pieces))
 POWERS = st.dictionaries(st.sampled_from(["p_w", "q_var"]), st.floats(-1e15, 1e15) | st.integers() | st.none())
+SHARES = st.floats(-1, 1)
+CURVES = st.just(True) | st.lists(st.tuples(st.floats(0, 1), SHARES).map(list), min_size=2, max_size=4)
+MODES = st.fixed_dictionaries(  # few of the commands that are made from the schema are within range
+    {},
+    optional=dict.fromkeys(["volt_var", "volt_watt", "watt_var"], CURVES)
+    | dict.fromkeys(["export_limit_w", "import_limit_w", "ramp_w_per_s"], st.floats(0, 1e6))
+    | {"power_factor": SHARES, "connected": st.booleans()},
+)
 
 
 def start_run(folder):
@@ -47,7 +55,7 @@ def start_run(folder):
         "model": {"feeder": str(FEEDER)},
         "simulation": {"start_time": 1570039200, "duration": "30d"},
         "der_sources": [
-            *({"type": kind, "name": name, "count": 2, "at": "675"} for kind, name in fleets.items()),
+            *({"type": kind, "name": name, "customers": 0.15} for kind, name in fleets.items()),
             {"type": "remote", "locations": {"far": "671"}},
             {"type": "rwh", "path": "rwh"},
         ],
@@ -61,7 +69,7 @@ def start_run(folder):
     return subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True)
 
 
-def aim_at_real_ders(case, der, power, heater_body):
+def aim_at_real_ders(case, der, power, modes, heater_body):
     """Made-up ids only ever reach the answer that there is no such DER."""
     if "id" in (case.path_parameters or {}):
         case.path_parameters["id"], case.body = der, power
@@ -72,13 +80,14 @@ def aim_at_real_ders(case, der, power, heater_body):
     elif case.path == "/v1/bid" and isinstance(case.body, dict):
         case.body |= {"begins": 1570039200 + 300 * len(heater_body), "demand_w": list(power.values())}
     elif isinstance(case.body, dict) and isinstance(case.body.get("commands"), dict):
-        case.body["commands"] = dict(zip(IDS, case.body["commands"].values(), strict=False)) | {der: power}
+        case.body["commands"] = dict(zip(IDS, case.body["commands"].values(), strict=False)) | {der: power | modes}
 
 
 def fuzz(operation, mode, answers):
     @settings(max_examples=100, deadline=None, database=None, suppress_health_check=list(HealthCheck))
     @given(
-        operation.as_strategy(generation_mode=mode), st.none() | st.tuples(st.sampled_from(IDS), POWERS, HEATER_BODIES)
+        operation.as_strategy(generation_mode=mode),
+        st.none() | st.tuples(st.sampled_from(IDS), POWERS, MODES, HEATER_BODIES),
     )
     def call(case, aim):
         if aim:

@@ -52,10 +52,7 @@ class Dispatch:
         self._commanded = {fleet: 0 for fleet, _ in self.fleets}
         self._decided: dict[ControlledFleet, tuple[Flags, Flags]] = {}  # where commands decide P, and Q, in this step
         self._monitors = {fleet: ComfortMonitor(fleet, journal) for fleet, _ in self.fleets}
-        self._terminals, self._meters = (
-            Terminals(identification, site.feeder),
-            MeterReader(site, identification, journal),
-        )
+        self._terminals, self._meters = Terminals(identification, site.feeder), MeterReader(len(site.feeder.customers))
         self._time, self._online = journal.time, np.ones(count, dtype=bool)
         self._drawn_w = self._own_drawn_w = np.zeros(count)  # in the step before, and as it would be with no command
         self._voltages_at_rest: Complexes | None = None

@@ -16,8 +16,6 @@ from me.inputs.inverters.source import InverterSource
 from me.inputs.precedence import Orders
 from me.inputs.source import Bounds, Modes, Target
 from me.model.feeder import Feeder
-from me.record.journal import Journal
-from me.record.site import SiteModel
 
 
 class Terminals:
@@ -58,10 +56,8 @@ class Terminals:
 class MeterReader:
     """What the customers drew but for their DERs, as far as the DERs behind their meters know it."""
 
-    def __init__(self, site: SiteModel, ders: DERIdentificationManager, journal: Journal) -> None:
-        self._customers, self._ders, self._journal = site.feeder.customers, ders, journal
-        self._known_w = np.zeros(len(self._customers))
-        self._has_warned = False
+    def __init__(self, customers: int) -> None:
+        self._known_w = np.zeros(customers)
         self.loads: Callable[[], Complexes] | None = None  # called only if a DER asks
 
     def loads_w(self) -> Floats:

@@ -30,5 +30,5 @@ def test_the_records_the_arrays_and_the_http_schema_have_the_declared_fields(stu
     "declared", [views.Site, views.Nameplate, views.Observation, views.State, views.ServiceView, ControlFields]
 )
 def test_the_manual_names_every_field(declared):
-    manual = (ROOT / "docs/derms.md").read_text()
+    manual = (ROOT / "docs" / ("commands.md" if declared is ControlFields else "derms.md")).read_text()
     assert [name for name in fields_of(declared) if f"`{name}`" not in manual] == []

@@ -24,7 +24,7 @@ def home_keys(study, *sources, steps=6, step_s=1, **keys):
         "model": {"feeder": study.write("home.dss", _FEEDER)},
         "simulation": clock,
         "der_sources": list(sources),
-        "log": {"tables": ["ders", "customers"]},
+        "log": {"tables": ["ders", "customers"], "intervals": {"customers": step_s}},
     } | keys
 
 
@@ -32,6 +32,11 @@ def home(study, sent, *sources, **keys):
     """`sent` has the DERMS's answers by second, or is an expression as for `scripted`."""
     answer = sent if isinstance(sent, str) else f"{sent}.get(t)"
     return study.run(**home_keys(study, *sources, derms=scripted(study, answer), **keys))
+
+
+def feeder_with(study, *lines):
+    """The key `model`'s feeder, with more lines in its file."""
+    return study.write("more.dss", _FEEDER.replace("Set Volt", "\n".join([*lines, "Set Volt"])))
 
 
 def load(second, scale, duration=1000):

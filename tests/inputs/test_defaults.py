@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from tests.inputs.home import AT_ONCE, BATTERY, HEATER, PV, drawn, home, home_keys, load, meter
+from tests.inputs.home import AT_ONCE, BATTERY, HEATER, PV, drawn, feeder_with, home, home_keys, load, meter
 from tests.scenarios import START, events, warned
 
 
@@ -87,3 +87,12 @@ def test_a_source_that_takes_no_commands_has_no_default_control(study):
     (replayed,) = study.replay(old=("end", {0: 5}))
     error = study.input_error(**home_keys(study, replayed | {"default_control": {"p_w": 0}}))
     assert "der_sources.0.default_control: the DERs of this source take no commands" in error
+
+
+def test_the_feeders_own_ders_take_a_default_control_and_a_link_carries_their_own_power(study, capsys):
+    feeder = feeder_with(study, "New PVSystem.roof bus1=end.1 phases=1 kv=7.2 kva=5 pmpp=4 vmaxpu=1.2")
+    sources = default({"type": "feeder_ders"}, min_p_w=-2000, power_factor=0.8), default(BATTERY, q_var=70)
+    answer = "print(*np.round(o.arrays.own_p_w + 0), *np.round(o.arrays.own_q_var))"
+    run = home(study, answer, *sources, model={"feeder": feeder}, links=[{"path": "telemetry", "delay": 1}])
+    assert drawn(run, "roof") == [-2000] * 6 and drawn(run, "roof", "q_var") == [1500] * 6
+    assert list(map(float, capsys.readouterr().out.split()[-4:])) == [-2000, 0, 1500, 70]

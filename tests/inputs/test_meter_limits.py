@@ -1,9 +1,10 @@
 """DERs that keep an export or import limit at their customer's meter by themselves."""
 
+import numpy as np
 import pytest
 from pytest import approx
 
-from tests.inputs.home import AT_ONCE, BATTERY, EV, HEATER, PV, drawn, home, load, meter
+from tests.inputs.home import AT_ONCE, BATTERY, EV, HEATER, PV, drawn, feeder_with, home, load, meter
 from tests.scenarios import events
 
 
@@ -94,9 +95,25 @@ def test_a_limit_holds_when_a_command_frees_the_der_of_its_own_volt_watt(study):
 
 
 def test_each_customer_has_a_limit_of_its_own_from_setpoints(study):
-    more = "New Load.next bus1=end.2 phases=1 kv=7.2 kw=2 pf=1 vmaxpu=1.2\nSet Volt"
+    feeder = feeder_with(study, "New Load.next bus1=end.2 phases=1 kv=7.2 kw=2 pf=1 vmaxpu=1.2")
     answer = "me.Setpoints(export_limit_w=np.array([500, 1500]))"
-    home(study, "None", PV, steps=1)
-    feeder = study.write("two.dss", (study.folder / "home.dss").read_text().replace("Set Volt", more))
     run = home(study, answer, PV | AT_ONCE, model={"feeder": feeder})
     assert run.customers.p_w.tolist() == approx([-500, -1500] * 6, abs=0.5)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_many_homes_come_to_rest_at_their_limits_or_where_they_would_be_with_none(study, seed):
+    loads_w, limits_w = np.random.default_rng(seed).uniform([[200], [0]], [[3000], [9000]], (2, 60)).round()
+    more = [f"New Load.h{row} bus1=end.1 phases=1 kv=7.2 kw={w / 1e3} pf=1 vmaxpu=1.2" for row, w in enumerate(loads_w)]
+    feeder = feeder_with(study, "Load.home.enabled=no", *more)
+    sizes = {"rated_w": [1000, 12_000]}
+    sources = PV | sizes, BATTERY | {"customers": 0.5, "rated_w": [500, 3000]}, EV | {"customers": 0.5}
+    limits = f"np.array([{limits_w.tolist()}[int(der.customer[1:])] for der in site.ders.values()])"
+    answer = f"me.Setpoints(export_limit_w={limits} / 3, import_limit_w={limits} + 3000) if t == 1 else None"
+    meters_w = home(study, answer, *sources, steps=16, model={"feeder": feeder}).customers.p_w.to_numpy()
+    first_w, *_, before_w, last_w = meters_w.reshape(16, -1)
+    expected_w = np.clip(first_w, -limits_w / 3, limits_w + 3000)
+    assert (first_w < expected_w).sum() > 5 < (first_w > expected_w).sum() and last_w == approx(before_w, abs=1)
+    # A charger that cannot go below 1,680 W switches off, and leaves some of an import limit unused.
+    stopped = (first_w > expected_w) & (expected_w - 1680 < last_w) & (last_w < expected_w)
+    assert last_w[~stopped] == approx(expected_w[~stopped], abs=1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from me.components.market.prices import Bid, MarketForecast
-from me.derms.commands import MAX_POWER_W
+from me.inputs.control_keys import MAX_POWER_W
 from me.phrases import number, quote
 
 _ROUNDING_S = 1e-4
