@@ -5,14 +5,15 @@ import tempfile
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 import me
 from me.core.edm_core import EDMCore
-from me.core.starter import shipped
-from mutants import wrong
+from me.studies.acceptance.profiles import scenario_files
+from mutants import from_the_manual, keeping, wrong
 
-SCENARIOS = {path.stem: path for path in sorted((shipped() / "config" / "acceptance").glob("*.yaml"))}
+SCENARIOS = {path.stem: path for path in scenario_files([])}
 
 
 class Trial(NamedTuple):
@@ -38,11 +39,22 @@ class Trial(NamedTuple):
 
 
 def trials() -> Iterator[Trial]:
-    """A wrong DERMS fails the suite if it fails one scenario, so only that one is run. A sound one must pass all."""
-    modules = ["mutants.sound", *(each.name for each in pkgutil.iter_modules(wrong.__path__, "mutants.wrong."))]
-    modules += ["mutants.from_the_manual.sound", "mutants.from_the_manual.wrong"]
+    """A wrong DERMS fails the suite if it fails one scenario, so only that one is run.
+
+    A sound one must pass all the scenarios of its profiles.
+    """
+    yield from _of(["mutants.sound", *_modules(wrong), *_modules(from_the_manual)], ["dispatch"])
+    yield from _of(_modules(keeping), ["limits", "voltage"])
+
+
+def _modules(package: ModuleType) -> list[str]:
+    return [f"{package.__name__}.{each.name}" for each in pkgutil.iter_modules(package.__path__) if each.name != "base"]
+
+
+def _of(modules: list[str], profiles: list[str]) -> Iterator[Trial]:
+    everywhere = [(path.stem, None) for path in scenario_files(profiles)]
     for module in modules:
         for name, cls in vars(import_module(module)).items():
             if isinstance(cls, type) and issubclass(cls, me.DERMS) and cls.__module__ == module:
-                cases = [cls.fails] if getattr(cls, "fails", None) else [(scenario, None) for scenario in SCENARIOS]
+                cases = [cls.fails] if getattr(cls, "fails", None) else everywhere
                 yield from (Trial(f"{module}:{name}", *case) for case in cases)

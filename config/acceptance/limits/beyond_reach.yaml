@@ -1,5 +1,5 @@
-# Some customers cannot keep their import limit: they have no battery, or it reaches its reserve. The others must keep
-# theirs, and no battery may go under its reserve.
+# Some customers cannot keep their import limit: they have no battery, or it is too small, or it reaches its reserve.
+# The others must keep theirs, and no battery may go under its reserve.
 model:
   feeder: ../../../models/three_streets/feeder.dss
   topology: ../../../models/three_streets/topology.xml
@@ -10,7 +10,7 @@ simulation:
   timestep: 2s
 der_sources:
   - {type: batteries, name: low, customers: 0.5, at: oak, capacity_wh: 5000, reserve: 0.2, soc: [0.205, 0.225]}
-  - {type: batteries, name: bess, customers: 0.5, at: elm, soc: [0.4, 0.7]}
+  - {type: batteries, name: bess, customers: 0.5, at: elm, rated_w: 2500, soc: [0.4, 0.7]}
 grid_operator:
   services:
     - {type: import_limit, limit_w: 2000, begins: 1min, duration: 5min, notice: 50s}

@@ -8,7 +8,7 @@ simulation:
   duration: 5min
   timestep: 1s
 der_sources:
-  - {type: pv, name: roof, customers: 1, at: [oak, elm], rated_w: [6000, 8000], power_factor: 0.95}
+  - {type: pv, name: roof, customers: 1, at: [oak, elm], rated_w: [6000, 8000], rated_va: 9000, q_var: 2000}
   - {type: batteries, name: bess, with: roof, customers: 0.5, soc: [0.4, 0.7]}
   - {type: ev_chargers, name: car, with: roof, customers: 0.5, arrival: ["11:00", "11:50"], energy_wh: [15000, 25000]}
 grid_operator:

@@ -1,5 +1,5 @@
 # PV pushes the homes above 1.05 pu. The grid operator works out an export limit for each customer, and posts it anew
-# every 2 min.
+# every minute.
 model:
   feeder: ../../../models/three_streets/feeder.dss
   topology: ../../../models/three_streets/topology.xml
@@ -12,7 +12,7 @@ der_sources:
   - {type: pv, name: roof, customers: 1, at: [oak, elm], rated_w: [6000, 8000]}
 grid_operator:
   rules:
-    - {type: export_limits, interval: 2min, max_pu: 1.045}
+    - {type: export_limits, interval: 1min, load_step_w: 0}
 disturbances:
   - {type: source, time: 0s, voltage_pu: 1.035}
 derms: {type: proportional}
@@ -20,4 +20,4 @@ baseline: no_services
 checks:
   - {type: service, response_time: 30s, max_needless_curtailment: 0.25}
   - {type: side_effects, max_rebound: 0.7, max_refused: 0}
-  - {type: voltage, after: 1min}
+  - {type: voltage, after: 2min}

@@ -1,0 +1,1 @@
+"""DERMS for the profiles `limits` and `voltage`."""
