@@ -29,7 +29,7 @@ class OnlyForwardFlow(Keeper):
 class NoTopology(Keeper):
     """It shares an element's relief among all the DERs of the feeder."""
 
-    fails = "reverse_flow", "below min_p_w"
+    fails = "reverse_flow", "moved elm"
 
     def below(self, element):
         return list(self.ders)

@@ -47,7 +47,7 @@ class LimitAsSetPoint(Keeper):
 class VarsFlowOn(Keeper):
     """It stops the active power alone."""
 
-    fails = "emergency_disconnect", "drawing up to 0 W and"
+    fails = "emergency_disconnect", "drawing 0 W and 2 kvar"
 
     def stop(self, der):
         return {"p_w": 0}
