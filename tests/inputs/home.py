@@ -24,7 +24,7 @@ def home_keys(study, *sources, steps=6, step_s=1, **keys):
         "model": {"feeder": study.write("home.dss", _FEEDER)},
         "simulation": clock,
         "der_sources": list(sources),
-        "log": {"tables": ["ders", "customers"], "intervals": {"customers": step_s}},
+        "log": {"tables": ["ders", "customers"]},
     } | keys
 
 

@@ -82,6 +82,11 @@ def test_a_battery_feeds_in_for_an_import_limit_down_to_its_reserve_and_then_the
     assert drawn(run, "bess-1") == [-4000, -2000, 0, 0] and meter(run) == [4200] * 4
 
 
+def test_a_generator_starts_for_an_import_limit(study):
+    generator = {"type": "generators", "customers": 1, "rated_w": 2000} | AT_ONCE
+    assert meter(home(study, each("generator-1", import_limit_w=400), generator, steps=3)) == [1000, 400, 400]
+
+
 def test_a_limit_overrules_a_set_point_with_one_event(study):
     run = home(study, each("bess-1", p_w=-5000, export_limit_w=1500), BATTERY | AT_ONCE)
     assert meter(run)[1:] == [-1500] * 5
@@ -101,14 +106,16 @@ def test_each_customer_has_a_limit_of_its_own_from_setpoints(study):
     assert run.customers.p_w.tolist() == approx([-500, -1500] * 6, abs=0.5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(2))
 def test_many_homes_come_to_rest_at_their_limits_or_where_they_would_be_with_none(study, seed):
-    loads_w, limits_w = np.random.default_rng(seed).uniform([[200], [0]], [[3000], [9000]], (2, 60)).round()
+    loads_w, limits_w = np.random.default_rng(seed).uniform([[200], [0]], [[3000], [5000]], (2, 60)).round()
     more = [f"New Load.h{row} bus1=end.1 phases=1 kv=7.2 kw={w / 1e3} pf=1 vmaxpu=1.2" for row, w in enumerate(loads_w)]
     feeder = feeder_with(study, "Load.home.enabled=no", *more)
-    sizes = {"rated_w": [1000, 12_000]}
-    sources = PV | sizes, BATTERY | {"customers": 0.5, "rated_w": [500, 3000]}, EV | {"customers": 0.5}
-    limits = f"np.array([{limits_w.tolist()}[int(der.customer[1:])] for der in site.ders.values()])"
+    sizes = {"rated_w": [500, 8000]}
+    sources = PV | sizes, BATTERY | {"customers": 0.5, "rated_w": [500, 3000]}, EV | {"customers": 0.6}
+    by_meter = f"zip({limits_w.tolist()}, site.customers.values())"
+    limits = f"np.array([w for der in site.ders for w, meter in {by_meter} if der in meter.ders])"
     answer = f"me.Setpoints(export_limit_w={limits} / 3, import_limit_w={limits} + 3000) if t == 1 else None"
     meters_w = home(study, answer, *sources, steps=16, model={"feeder": feeder}).customers.p_w.to_numpy()
     first_w, *_, before_w, last_w = meters_w.reshape(16, -1)
