@@ -79,23 +79,32 @@ class Proportional(DERMS):
         """The set points, with NaN for a DER that needs none. A limit on a flow comes before a change of power."""
         now = observation.arrays
         self._estimate_unasked(observation)
-        self._range_w = self._passed_on.range_w(keys, observation) if keys else (now.min_p_w, now.max_p_w)
-        own_w = np.clip(now.own_p_w, *self._range_w) if keys else now.own_p_w
+        unlimited_w = now.own_p_w, now.min_p_w, now.max_p_w
+        own_w, *self._range_w = self._passed_on.expected_w(keys, observation) if keys else unlimited_w
         p_w, taken = own_w.copy(), np.zeros(len(self._switched), dtype=bool)
         for members, request_w in requests:
             needed_w = request_w - ((p_w - self._unasked_w) * members).sum()
             p_w += self._shares(needed_w, p_w, members & ~taken, observation)
             taken |= members
-        self._flows.relieved = set()
-        for ders, least_w, most_w, overload in bounds:
-            for free in (ders & self._stores, ders):  # batteries first, since they waste no sun and stop no load
-                drawn_w = np.nansum(p_w[ders])
-                if needed_w := min(max(drawn_w, least_w), most_w) - drawn_w:
-                    p_w += self._shares(needed_w, p_w, free, observation, at_least=True)
-                    self._flows.relieved |= {overload} if overload else set()
+        self._hold_flows(p_w, bounds, observation)
         commanded = p_w != own_w
+        if keys:  # or else a DER that holds a meter's limit would make up for its neighbour's change
+            commanded |= (p_w != now.own_p_w) & (self._passed_on.by_meter(commanded) > 0)
         self._shadowed |= commanded & self._switched & ~np.isnan(now.needed_wh)
         return np.where(commanded, p_w, np.nan)
+
+    def _hold_flows(self, p_w: Floats, bounds: list[Bounds], observation: Observation) -> None:
+        """Move `p_w` within the bounds. Keeping a wide one may break a narrow one, which then goes first."""
+        self._flows.relieved = set()
+        barred_from = {way: np.full(len(p_w), len(bounds)) for way in (-1, 1)}  # by this bound, and for all after it
+        for rank, (ders, least_w, most_w, overload) in [*enumerate(bounds)] * 2:
+            for free in (ders & self._stores, ders):  # batteries first, since they waste no sun and stop no load
+                drawn_w = np.nansum(p_w[ders])
+                if abs(needed_w := min(max(drawn_w, least_w), most_w) - drawn_w) > 1:
+                    way = 1 if needed_w > 0 else -1
+                    p_w += self._shares(needed_w, p_w, free & (barred_from[way] >= rank), observation, at_least=True)
+                    np.minimum(barred_from[-way], rank, out=barred_from[-way], where=ders)
+                    self._flows.relieved |= {overload} if overload else set()
 
     def _reactive_var(
         self, requests: list[tuple[Flags, float]], keys: Mapping[str, Any], observation: Observation
@@ -154,6 +163,7 @@ class Proportional(DERMS):
     def _room(self, sign: float, p_w: Floats, observation: Observation) -> Floats:
         now, (least_w, most_w) = observation.arrays, self._range_w
         if sign > 0:
-            return np.asarray((most_w - p_w) * ~(self._nameplate.on_off & (most_w < now.max_p_w)))
+            return np.asarray((most_w - p_w) * ~(self._switched & (most_w < now.max_p_w)))
         least_w = np.fmax(least_w, -np.maximum(now.soc - self._nameplate.reserve, 0) * self._w_per_soc)
-        return np.asarray(np.maximum(p_w - least_w, 0) * ~must_run(self._site, observation))
+        stays_on = must_run(self._site, observation) | (self._switched & (least_w > 0))
+        return np.asarray(np.maximum(p_w - least_w, 0) * ~stays_on)

@@ -7,7 +7,7 @@ import numpy as np
 
 from me import Observation, Site
 from me.arrays import Flags, Floats
-from me.controllers.abilities import must_run
+from me.controllers.abilities import must_run, stores, switches
 
 KINDS = ("export_limit", "import_limit", "generation_limit", "volt_var", "disconnect")
 
@@ -17,7 +17,7 @@ class PassedOn:
 
     def __init__(self, site: Site, groups: Mapping[str, Flags]) -> None:
         self._site, self._nameplate, self._groups = site, site.arrays, groups
-        self._names = list(site.customers)
+        self._names, self._switched = list(site.customers), switches(site.arrays)
         rows = {der: row for row, customer in enumerate(site.customers.values()) for der in customer.ders}
         self._customers = np.array([rows.get(der, -1) for der in site.ders], dtype=np.intp)
         self._services: Sequence[Any] = ()
@@ -35,21 +35,30 @@ class PassedOn:
         limits_w = np.where(must_run(self._site, observation), np.nan, self._keys["import_limit_w"])
         return self._keys | {"import_limit_w": limits_w}, self._told
 
-    def range_w(self, keys: Mapping[str, Any], observation: Observation) -> tuple[Floats, Floats]:
-        """What those keys leave each DER. The DERs that hold one meter's limit share its headroom equally."""
-        now = observation.arrays
-        least_w, most_w = np.fmax(now.min_p_w, keys.get("min_p_w", np.nan)), now.max_p_w
-        if "export_limit_w" in keys:
-            least_w = np.minimum(np.fmax(least_w, self._at_limit_w(-keys["export_limit_w"], observation)), most_w)
-        if "import_limit_w" in keys:
-            most_w = np.maximum(np.fmin(most_w, self._at_limit_w(keys["import_limit_w"], observation)), least_w)
-        connected = keys.get("connected", True)
-        return least_w * connected, most_w * connected
+    def expected_w(self, keys: Mapping[str, Any], observation: Observation) -> tuple[Floats, Floats, Floats]:
+        """What each DER draws under those keys alone, and the least and the most that they leave it."""
+        now, nameplate, connected = observation.arrays, self._nameplate, keys.get("connected", True)
+        ends_w = {-1: np.fmax(now.min_p_w, keys.get("min_p_w", np.nan)) * connected, 1: now.max_p_w * connected}
+        p_w = np.clip(now.own_p_w, ends_w[-1], ends_w[1])
+        for key, way, last in (("export_limit_w", 1, nameplate.curtailable), ("import_limit_w", -1, self._switched)):
+            if key not in keys:
+                continue
+            holds = ~np.isnan(keys[key] + now.customer_p_w[self._customers])
+            spare_w = keys[key] + way * (now.customer_p_w[self._customers] + self.by_meter((p_w - now.p_w) * holds))
+            for free in (stores(nameplate), last):
+                moves_w = self._shares(-spare_w, way * (ends_w[way] - p_w) * (free & holds))
+                p_w, spare_w = p_w + way * moves_w, spare_w + self.by_meter(moves_w)
+            room_w = way * (p_w - ends_w[-way]) * holds
+            room_w *= ~self._switched | (self.by_meter(room_w) <= spare_w)
+            ends_w[-way] = np.where(holds, p_w - way * self._shares(spare_w, room_w), ends_w[-way])
+        return p_w, ends_w[-1], ends_w[1]
 
-    def _at_limit_w(self, meter_w: Floats, observation: Observation) -> Floats:
-        now, customers = observation.arrays, self._customers
-        holders = np.bincount(customers + 1, ~np.isnan(meter_w))[customers + 1]
-        return np.asarray(now.p_w + (meter_w - now.customer_p_w[customers]) / np.maximum(holders, 1))
+    def by_meter(self, values: Floats | Flags) -> Floats:
+        """For each DER, the sum over all that are behind its meter."""
+        return np.asarray(np.bincount(self._customers + 1, np.nan_to_num(values))[self._customers + 1], dtype=float)
+
+    def _shares(self, of_meter_w: Floats, room_w: Floats) -> Floats:
+        return np.asarray(room_w * np.minimum(np.fmax(of_meter_w, 0) / np.maximum(self.by_meter(room_w), 1e-9), 1))
 
     def _add(self, service: Any, ders: Flags) -> Flags:
         """Returns those of `ders` that it concerns. Of two limits, the tighter holds."""
@@ -65,7 +74,6 @@ class PassedOn:
             keys["min_p_w"] = np.fmax(keys.get("min_p_w", np.nan), least_w)
         else:
             key, limits_w = f"{service.kind}_w", np.append(service.request.limits_of(self._names), np.inf)
-            can_help = nameplate.min_p_w < 0 if service.kind == "export_limit" else ~nameplate.curtailable
-            ders = ders & can_help & np.isfinite(limits_w[self._customers])
+            ders = ders & np.isfinite(limits_w[self._customers])
             keys[key] = np.fmin(keys.get(key, np.nan), np.where(ders, limits_w[self._customers], np.nan))
         return ders
