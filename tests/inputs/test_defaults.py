@@ -26,6 +26,7 @@ def seconds(run, kind):
         ({"connected": False}, 0, 0),
     ],
 )
+@pytest.mark.long
 def test_a_run_starts_at_rest_under_the_default_control_which_is_the_ders_own_power(study, capsys, control, p_w, q_var):
     answer = "print(o.ders['pv-1'].own_p_w)"
     run = home(study, answer, PV | {"default_control": control}, steps=3)

@@ -65,6 +65,7 @@ def test_a_load_is_not_switched_on_for_an_export_limit(study):
 @pytest.mark.parametrize(
     ("limit_w", "heater_w", "ev_w"), [(13_000, 4500, 7200), (9000, 4500, 3500), (6000, 4500, 0), (4000, 0, 3000)]
 )
+@pytest.mark.long
 def test_loads_keep_an_import_limit_at_powers_that_they_can_draw(study, limit_w, heater_w, ev_w):
     run = home(study, each("heater-1 ev-1", import_limit_w=limit_w), HEATER, EV, steps=15)
     assert (drawn(run, "heater-1")[-4:], drawn(run, "ev-1")[-4:]) == ([heater_w] * 4, [ev_w] * 4)

@@ -39,6 +39,7 @@ def test_setpoints_have_the_same_keys_and_they_cross_a_link(study, command, p_w,
     assert last_power(run) == approx((p_w, q_var), abs=2) and drawn(run, "pv-1")[:2] == [-4000] * 2
 
 
+@pytest.mark.long
 def test_curves_that_change_at_every_step_keep_their_order_on_a_link(study):
     answer = "{'pv-1': [{'watt_var': [[-1, t / 1000], [1, t / 1000]], 'duration_s': 9}, {'volt_var': True}]}"
     run = home(study, answer, PV, steps=300, links=[{"path": "commands", "delay": 5}])
