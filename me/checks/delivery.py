@@ -116,6 +116,8 @@ class Delivery(ToleranceBand):
         if (limited := self.held & self.limited).any():
             gave = self.watts(self.mean(self.given, limited))
             held += f" of what limits on its DERs left room for ({gave} on average for {self.seconds(limited)} s)"
+            if limited[self.held].all() and self.mean(self.given, limited) <= self.tolerance:
+                held = f"limits on its DERs left no room for it, which is no fault of the DERMS. It gave {gave}"
         if self.released.any():
             return f"{held}, and let go" + " when it was cancelled" * (self.service.cancelled_at is not None)
         cause = "the run ended too soon" if self.may_let_go[self.after].all() else "another service left no time"
