@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from me.checks.check import CheckContext
@@ -12,11 +13,14 @@ from me.checks.limit_verdict import asked_by
 from me.checks.subjects import SubjectJudge, Terms
 from me.components.evidence.each_der.duties import DUTIES
 from me.components.evidence.limits.terms import LimitTerms
+from me.devices.curves import value_at
 from me.phrases import count, iso, number, power, some, watts
 from me.record.run import Run, Verdict
 from me.services.service import Service
+from me.services.volt_var import VoltVar
 
 _NEEDLESS_CURTAILMENT = 0.25  # unless the check gives one. It is less than for a meter, where the load is unknown.
+_NEAR_NIL = 0.05  # of the rated VA
 _NAMED, _LISTED = 3, 10  # DERs, in the sentence and in the figures
 _EXCUSES = {
     "out_of_service_s": "offline or tripped",
@@ -132,11 +136,14 @@ class _Conduct:
             return None
         if not totals.judged_s.any():
             cause = "no DER could be judged at any step of the window"
-        elif self._kind == "volt_var":
-            span = f"{totals.lowest_pu.min():.3f} to {totals.highest_pu.max():.3f} pu"
-            is_nil = totals[["share_at_lowest", "share_at_highest"]].abs().max(axis=None) < 0.05
-            where = "is in or near its dead band" if is_nil else "asks what the inverters do by themselves"
-            cause = f"the voltages stayed from {span}, where the curve {where}"
+        elif isinstance(request := self._service.request, VoltVar):
+            ends_pu = np.array([totals.lowest_pu.min(), totals.highest_pu.max()])
+            cause = (
+                "the curve never asked, for longer than the response time, for other than what the inverters do unasked"
+            )
+            if np.abs(value_at(request.curve, ends_pu)).max() < _NEAR_NIL:
+                span = f"{ends_pu[0]:.3f} to {ends_pu[1]:.3f} pu"
+                cause = f"the voltages stayed from {span}, where the curve is in or near its dead band"
         else:
             would = "drawn or fed in anything" if self._kind == "disconnect" else "fed in more than the limit"
             cause = f"no DER would have {would} by itself"

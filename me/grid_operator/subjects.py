@@ -68,7 +68,9 @@ def _require_radial(name: str, elements: Elements, place: str) -> None:
     """ME must be able to tell which DERs can change the element's flow, and by how much."""
     element = elements.by_name[name]
     if not element.feeds:
-        raise InputError(f"{place}: {name} is open or has no supply, so nothing flows through it. Name another element.")
+        raise InputError(
+            f"{place}: {name} is open or has no supply, so nothing flows through it. Name another element."
+        )
     beside = [
         other
         for other, each in elements.by_name.items()

@@ -104,7 +104,7 @@ def test_a_service_that_asked_nothing_of_any_der_is_no_pass(study, service, answ
 @long
 def test_a_curve_that_the_inverters_follow_by_themselves_is_no_pass(study):
     found = verdict(study, "{}", VOLT_VAR, der_sources=[pv(study, volt_var=CURVE)])
-    assert not found.passed and "asks what the inverters do by themselves" in found.reason
+    assert not found.passed and "what the inverters do unasked" in found.reason
 
 
 @long
@@ -238,7 +238,9 @@ def test_the_charts_show_the_ders_against_what_was_asked(study):
 @long
 @pytest.mark.parametrize(("sign", "passed"), [(1, True), (-1, False)])
 def test_the_voltvar_of_the_originals_2024_schedule_is_judged(study, reference, sign, passed):
-    """Its own topology lacks group 4. Its curve asks for var to be fed in below 0.95 pu."""
+    """Its own topology lacks group 4. Its curve asks for var to be fed in below 0.95 pu, and the sag is
+    beyond what its regulators make up for.
+    """
     folder = reference / "egot-2024"
     homes = "".join(f'<ServicePoint name="tlx_633_a_h_{number}"/>' for number in (1, 2, 3))
     study.write(
@@ -254,7 +256,7 @@ def test_the_voltvar_of_the_originals_2024_schedule_is_judged(study, reference, 
         },
         simulation={"start_time": 1672552800, "duration": 1000, "timestep": 10, "measurement_interval": 10},
         der_sources=[{"type": "batteries", "name": "bess", "count": 3, "at": "group-4"}],
-        disturbances=[{"type": "source", "time": 200, "duration": 300, "voltage_pu": 0.85}],
+        disturbances=[{"type": "source", "time": 200, "duration": 300, "voltage_pu": 0.8}],
         grid_operator={"schedule": folder / "manually_posted_service_input.xml"},
         derms={"type": "curves.py:Curves"},
         checks=[{"type": "service"}],

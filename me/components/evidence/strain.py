@@ -7,7 +7,6 @@ from me.arrays import Flags
 from me.components.component import Component, ComponentContext
 from me.components.evidence.limits.places import PlaceFinder
 from me.errors import InputError
-from me.grid_operator.rules.rule import GridState
 
 # Shares of max_loading. An element is watched once it has passed the first, and a DERMS may act from the second on.
 _WATCHED, _NEAR = 0.5, 0.85
@@ -28,9 +27,9 @@ class Strain(Component):
         self.relieves = {sign: np.zeros(len(context.ders), dtype=bool) for sign in (-1, 1)}  # an element needs it
         self.barred = dict(self.relieves)  # an element has no room for it
 
-    def on_measurement(self, grid: GridState) -> None:
+    def after_step(self, time: float) -> None:
         inputs, most = self._simulation.inputs, self._simulation.site.max_loading or np.inf
-        p_w, q_var, loading = grid.element_flows.T
+        p_w, q_var, loading = self._finder.element_flows().T
         self._watch(np.flatnonzero((loading >= _WATCHED * most) & ~self._is_watched))
         rows, change = self._watched, inputs.dispatch.commanded_change(inputs.drawn)
         flow = (p_w + 1j * q_var)[rows]

@@ -73,7 +73,7 @@ class PlaceFinder:
         """The DERs below elements that are near `max_loading`, by the sign of the change that relieves those."""
         if (most := self._site.max_loading) is None:
             return {}
-        names, (p_w, _, loading) = self._feeder.elements, self._element_flows().T
+        names, (p_w, _, loading) = self._feeder.elements, self.element_flows().T
         near = {sign: np.zeros(len(self._site.ders), dtype=bool) for sign in (-1, 1)}
         for row in np.flatnonzero(loading > _NEAR * most).tolist():
             near[-1 if p_w[row] > 0 else 1] |= self._shares(names[row]) > 0
@@ -90,7 +90,7 @@ class PlaceFinder:
         def read_w() -> Floats:
             measured = self._simulation.edm.latest_measurement()
             is_rewired = measured and (measured.positions[ties] > 0).any()
-            return np.full(1, np.nan) if is_rewired else self._element_flows()[[row], 0]
+            return np.full(1, np.nan) if is_rewired else self.element_flows()[[row], 0]
 
         return Places([element], csr_array(shares[None]), read_w)
 
@@ -121,7 +121,7 @@ class PlaceFinder:
         measured = self._simulation.edm.latest_measurement()
         return np.array([measured.feeder_head.real.sum() if measured else np.nan])
 
-    def _element_flows(self) -> Floats:
+    def element_flows(self) -> Floats:
         if measured := self._simulation.edm.latest_measurement():
             return measured.element_flows(self._simulation.area.elements)
         return np.full((len(self._feeder.elements), 3), np.nan)

@@ -54,7 +54,9 @@ class Reach:
         self._willed_w = np.zeros(len(self.rated_w))
         self._before: tuple[Floats, Floats, Flags] | None = None
 
-    def note(self, time: float, others: Iterable[Service], relieving: Mapping[int, Flags], supplied: Flags | bool) -> None:
+    def note(
+        self, time: float, others: Iterable[Service], relieving: Mapping[int, Flags], supplied: Flags | bool
+    ) -> None:
         """Once the step is solved. `others` are the services in force that are no limits.
 
         `relieving` has the DERs that the standing order on loading may need to draw more, or less.
