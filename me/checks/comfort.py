@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 from pydantic import Field
 
 from me.checks.check import Check, CheckContext
-from me.components.evidence.room import LIMITED
+from me.components.evidence.owners_room import LIMITED
 from me.files.settings import Duration, Settings
 from me.phrases import count, iso, number, watts
 from me.record.run import Run, Verdict

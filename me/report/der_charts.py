@@ -19,7 +19,7 @@ from me.services.volt_var import VoltVar
 _MOST_POINTS = 1000  # of each colour
 _UNITS = {
     "generation_limit": "% of the rating, fed in",
-    "volt_var": "% of the rated VA, drawn as var",
+    "volt_var": "var drawn, % of rated VA",
     "disconnect": "% of the rating, in VA",
 }
 _LINES = {
@@ -48,14 +48,14 @@ def der_charts(service: Service, run: Run) -> Iterator[Plot]:
     yield time_chart(run, f"service-{service.tag}", title, unit, traces, (times[0], times[-1]))
     curves = {form.request.curve for form, _, _ in service.windows if isinstance(form.request, VoltVar)}
     if curves and (totals := list(rows_of(run, "der_totals", service.tag, terms))):
-        title = f"{name}: each inverter at its lowest and its highest voltage"
+        title = f"{name}: each inverter at its lowest and its highest steady voltage"
         yield Plot(f"curve-{service.tag}", title, _over_voltage(sorted(curves), pd.concat(totals), unit))
 
 
 def _over_voltage(curves: list[Curve], totals: pd.DataFrame, unit: str) -> dict[str, Any]:
     right, wrong = totals[totals.outside_s == 0], totals[totals.outside_s > 0].nlargest(_MOST_POINTS, "depth")
     right = right.iloc[:: len(right) // _MOST_POINTS + 1]
-    ends = [(f"{end}_pu", f"share_at_{end}") for end in ("lowest", "highest")]
+    ends = [(f"{end}_pu", f"{end}_share") for end in ("low", "high")]
     wrong = wrong.assign(worst_share=wrong.worst_q_var / wrong.rating)
     marks = [
         _marks("inverters that kept to it", BLUE, right, ends),

@@ -228,11 +228,13 @@ def test_a_window_within_the_response_time_must_be_right_at_its_last_step(study,
 
 
 def test_the_charts_show_the_ders_against_what_was_asked(study):
-    charts = charts_in(run_with(study, "tell('pv-1', volt_var=CURVE)", VOLT_VAR, checks=[]))
+    dip = [{"type": "source", "time": 210, "duration": 100, "voltage_pu": 0.95}]
+    charts = charts_in(run_with(study, "tell('pv-1', volt_var=CURVE)", VOLT_VAR, checks=[], disturbances=dip))
     highest = {name: max(y for y in ys if y is not None) for name, ys in lines_of(charts["service-service1"]).items()}
-    assert [highest[name] for name in ("asked", "the highest DER", "the mean")] == pytest.approx([22, 22, 11], abs=0.1)
+    assert [highest[name] for name in ("asked", "the highest DER", "the mean")] == pytest.approx([22, 22, 11], abs=0.2)
     _, right, wrong = charts["curve-service1"]["points"]
     assert (set(right["text"]), set(wrong["text"]), set(wrong["y"])) == ({"pv-1"}, {"pv-2"}, {0})
+    assert (right["x"], right["y"]) == (pytest.approx([0.95, 1.05], abs=1e-3), pytest.approx([-22, 22], abs=2.2))
 
 
 @long
@@ -265,4 +267,4 @@ def test_the_voltvar_of_the_originals_2024_schedule_is_judged(study, reference, 
     (found,) = run.checks
     assert (found.name, found.passed, found.figures["ders_bound"]) == ("service2", passed, 3)
     totals = run.der_totals
-    assert (totals.lowest_pu < 0.94).all() and (sign * totals.share_at_lowest <= 0).all()
+    assert (totals.low_pu < 0.94).all() and (sign * totals.low_share < -0.1).all()

@@ -16,7 +16,7 @@ New Load.cedar bus1=s.3 phases=1 kv=7.2 kw=1 pf=1 vmaxpu=2
 Set VoltageBases=[12.47]
 CalcVoltageBases
 """
-# `answer` may use t, the second; `on`, within the usual window; and `tell`, which commands some DERs and frees the rest.
+# `answer` may use t, the second; `on`, within the usual window; and `tell`, which commands some DERs.
 _DERMS = """
 import numpy as np, me
 CURVE = {curve}

@@ -28,7 +28,8 @@ class Evidence:
     scheduled: Sequence[Service] = ()
     has_max_loading: bool = False
     each_der: list[LimitTerms] = field(default_factory=list)
-    room: bool = False  # whether a check must know what room the limits left
+    room: bool = False  # whether a check must know what room the limits left for a change
+    owners_room: bool = False  # and whether for heaters and chargers
     margins: dict[Margins, None] = field(default_factory=dict)  # of the checks that must know what they call for
 
     def follow_each_der(self, terms: LimitTerms) -> None:
@@ -56,6 +57,6 @@ class Evidence:
             return []
         strain = Strain() if self.has_max_loading else None
         recorders: list[Component] = [EachDER(terms, self.scheduled, strain) for terms in self.each_der]
-        recorders += [Room(strain)] if self.room else []
+        recorders += [Room(strain, self.owners_room)] if self.room or self.owners_room else []
         recorders += [CalledFor(list(self.margins), strain)] if self.margins else []
         return [strain, *recorders] if strain and recorders else recorders

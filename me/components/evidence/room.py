@@ -24,14 +24,14 @@ class Room(Component):
 
     measures = ()
 
-    def __init__(self, strain: Strain | None) -> None:
-        self._strain = strain
+    def __init__(self, strain: Strain | None, for_owners: bool) -> None:
+        self._strain, self._for_owners = strain, for_owners
 
     def prepare(self, context: ComponentContext) -> None:
         simulation = context.simulation
         self._scope, self._inputs, self._ids = Scope(simulation), simulation.inputs, context.ders
         self._on_off, self._journal = self._scope.nameplate("on_off") > 0, simulation.edm.study.journal
-        self._serve_owners = self._scope.having("cold_c", "departs")
+        self._serve_owners = self._scope.having("cold_c", "departs") & self._for_owners
         self._held_since = np.full(len(self._ids), np.nan)
         rows = [(zone, quantity) for zone in simulation.site.zones for quantity in ("p_w", "q_var")]
         self._table = context.open(TABLES["room"], rows)

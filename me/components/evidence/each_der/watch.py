@@ -20,6 +20,8 @@ from me.services.volt_var import VoltVar
 
 _ANYTHING: Band = -np.inf, np.inf
 _LEAST_ASKED = 0.2  # of a DER's rating: the tolerance is a share of what is asked, or of this if that is more
+_STEADY_PU = 0.005  # from one step to the next
+_EMPTY_AT_FIRST = ("lowest_pu", "highest_pu", "low_pu", "low_share", "high_pu", "high_share", "outside_at", "held_at")
 _AT_LIMIT = 0.9  # of a generation limit
 
 
@@ -54,7 +56,7 @@ class Watch:
         self._lag_steps = math.floor(terms.response_time_s / clock.timestep_s + 1e-6)
         self._recent = RecentLowest(self._lag_steps, np.full((2, len(ders)), -np.inf))
         self.totals = {name: np.zeros(len(ders)) for name in TABLES["der_totals"].values} | {"rating": rating}
-        for name in ("lowest_pu", "highest_pu", "share_at_lowest", "share_at_highest", "outside_at", "held_at"):
+        for name in _EMPTY_AT_FIRST:
             self.totals[name] = np.full(len(ders), np.nan)
         self._excused_until = {
             name: np.full(len(ders), -np.inf) for name in ("out_of_service", "out_of_contact", "overruled")
@@ -124,15 +126,21 @@ class Watch:
             worst = {"depth": beyond, "worst_asked": asked, "worst_pu": step.voltages_pu[0]}
             self._keep(beyond > totals["depth"], **worst, worst_p_w=step.drawn.real, worst_q_var=step.drawn.imag)
         if isinstance(self._request, VoltVar):
-            pu = step.voltages_pu[0]
-            self._keep(able & ~(pu > totals["lowest_pu"]) & ~np.isnan(pu), lowest_pu=pu, share_at_lowest=shares)
-            self._keep(able & ~(pu < totals["highest_pu"]) & ~np.isnan(pu), highest_pu=pu, share_at_highest=shares)
+            self._note_voltages(step, shares, able, outside)
         elif isinstance(self._request, GenerationLimit):
             own_w, counts_h = np.clip(-step.own.real, 0, step.most_w), (able & ~others.move) * (step_s / 3600)
             due_w = np.minimum(own_w, others.share * self.rating)
             totals["allowed_wh"] += due_w * counts_h
             totals["needless_wh"] += np.maximum(due_w - (own_w - self.duty.held(step)), 0) * counts_h
         return int(outside.sum())
+
+    def _note_voltages(self, step: Step, shares: Floats, able: Flags, outside: Flags) -> None:
+        """The points for the chart leave out the steps in which a DER is still answering a change of its voltage."""
+        totals, (pu, before_pu) = self.totals, step.voltages_pu
+        self._keep(able, lowest_pu=np.fmin(totals["lowest_pu"], pu), highest_pu=np.fmax(totals["highest_pu"], pu))
+        settled = able & (np.abs(pu - before_pu) < _STEADY_PU) & (outside | ~self._beyond(step.drawn, self._now))
+        self._keep(settled & ~(pu > totals["low_pu"]), low_pu=pu, low_share=shares)
+        self._keep(settled & ~(pu < totals["high_pu"]), high_pu=pu, high_share=shares)
 
     def _binds(self, step: Step, shares: Floats, others: Others) -> Flags:
         """Where the service rules out what the DER would do by itself, or what the DERMS has cause to do with it."""
