@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 from pydantic import Field
 
 from me.checks.check import Check, CheckContext
-from me.components.evidence.owners_room import LIMITED
+from me.components.evidence.room import LIMITED
 from me.files.settings import Duration, Settings
 from me.phrases import count, iso, number, watts
 from me.record.run import Run, Verdict
@@ -88,7 +88,7 @@ class Comfort(Settings, Check):
     response_time: Duration = 30.0  # for which a command may hold back a DER in need
 
     def prepare(self, context: CheckContext) -> None:
-        context.evidence.room = True
+        context.evidence.owners_room = True
 
     def judge(self, run: Run) -> list[Verdict]:
         if not any(OWNERS_CARE & set(fields) for fields in run.site.der_fields.values()):

@@ -176,7 +176,8 @@ class _Conduct:
 
     def figures(self) -> dict[str, Any]:
         totals, outside, unit = self._totals, self._outside, self._unit.lower()
-        figures = {"ders": len(totals), "ders_bound": int((totals.binding_s > 0).sum()), "ders_outside": len(outside)}
+        figures: dict[str, Any] = {"ders": len(totals)}
+        figures |= {"ders_bound": int((totals.binding_s > 0).sum()), "ders_outside": len(outside)}
         figures |= {"worst": list(outside.der.head(_LISTED)), "bound_s": float(totals.binding_s.max())}
         figures |= {f"depth_{unit}": float((totals.depth * totals.rating).max())}
         figures |= {"outside_s": float(totals.outside_s.max()), f"outside_{unit}h": float(totals.beyond_h.sum())}

@@ -41,8 +41,9 @@ class ToleranceBand:
         own_w = scheduled_w([service], times)
         if not own_w.any():
             raise NoBaseline("it asks for nothing at any step of the run, so there is nothing to look at.")
-        earliest, *bounds_w = allowed_lag(responses.run, service, times, response.requested_w, response_time_s)
-        asked_w, bounds_w = bounds_w, list(within_limits(responses.run, service, response, *bounds_w, response_time_s))
+        earliest, least_w, most_w = allowed_lag(responses.run, service, times, response.requested_w, response_time_s)
+        asked_w = least_w, most_w
+        bounds_w = within_limits(responses.run, service, response, least_w, most_w, response_time_s)
         then_w = scheduled_w([service], earliest)
         # What a change asks too late to be given is no measure of the service.
         due_w = np.where(own_w * then_w > 0, np.where(np.abs(then_w) < np.abs(own_w), then_w, own_w), 0)

@@ -27,7 +27,7 @@ class Step(NamedTuple):
     in_contact: Flags  # no link for their commands is down
 
     def of(self, ders: Any) -> "Step":
-        return Step(*(each[..., ders] for each in self))
+        return Step._make(each[..., ders] for each in self)
 
 
 class Duty(ABC):
