@@ -324,3 +324,26 @@ def test_the_report_draws_the_meter_against_its_limit_and_the_worst_customers(st
     assert list(powers)[1:] == ["ash", "birch", "cedar", "its limit"]
     highest = [max(each["y"]) for each in (*powers.values(), sums["past the limit, by the DERMS's fault"])]
     assert highest == approx([4.5, 4.5, 4, 3, 1.5, 7], rel=1e-3)
+
+
+def test_a_tighter_limit_gets_its_time_while_the_ders_follow_a_fading_sun_by_themselves(study):
+    sources = [sun(study, shares={0: 1, 35: 1, 50: 0.8, 200: 0.8}), BATTERIES]
+    service = limit(changes=[{"time": 40, "limit_w": 500}])
+    answer = "me.Setpoints(export_limit_w=(1500 if t < {} else 500) if on else np.nan)"
+    assert [verdict(study, answer.format(t), service, der_sources=sources).passed for t in (50, 51)] == [True, False]
+
+
+def test_a_heater_that_stops_does_not_hide_that_the_load_rose_in_the_same_step(study):
+    heaters = {"type": "water_heaters", "customers": 1, "temperature_c": 47, "draw_l_per_day": 0, "rated_w": 2000}
+    stop = {"type": "offline", "time": 40, "duration": 60, "ders": "heater"}
+    keys = {"der_sources": [BATTERIES, heaters], "disturbances": [stop, *load_steps((40, 60), scale=1.5)]}
+    answer = "me.Setpoints(import_limit_w=800 if on else np.nan)"
+    found = verdict(study, answer, IMPORT, check={"recovery_time": 0}, **keys)
+    assert found.passed
+    assert found.figures["excused_wh"] > 0
+
+
+def test_the_old_limit_of_a_der_that_is_out_of_contact_excuses_the_others_behind_its_meter(study):
+    links = [{"path": "commands", "share": 0.5, "outage": {"windows": [[30, 100]]}}]
+    keys = {"der_sources": [sun(study), BATTERIES], "links": links}
+    assert verdict(study, PASSES_ON, **keys).passed

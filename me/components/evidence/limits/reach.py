@@ -25,10 +25,11 @@ class Moves(NamedTuple):
     unasked_w: Floats  # how much further out it would be with no command
     willed_w: Floats  # the sum of its moves so far that neither its own control nor the ends of its range explain
     answer_w: Floats  # the last such move, if that was inward
+    drift_w: Floats  # its last move by itself, if that was outward
     slack_w: Floats  # how much further in a command could have had it
     ramping_w: Floats  # the part of that which it has been told, and is on its way to
     out_of_contact_w: Floats  # the slack that it would have, but for an outage of its commands link
-    upset_w: Floats  # its rating, if it has just gone offline or come back
+    upset_w: Floats  # its rating, if it has just gone offline or out of contact, or come back
     held_w: Floats  # the curtailment, shed load or discharge that no other service or outage accounts for
     holdable_w: Floats  # how much more of that there could have been
     charging_w: Floats  # like held_w, for a battery or a load that takes up power, which wastes nothing
@@ -51,8 +52,11 @@ class Reach:
         self._others = OtherServices(simulation.area, self._nameplate("min_p_w", 0), terms.response_time_s)
         self._upset_until, self._cut_off_until, self._rests_until = np.full((3, len(self.rated_w)), -np.inf)
         self._relieves_until = {sign: np.full(len(self.rated_w), -np.inf) for sign in (-1, 1)}
+        owners, rows = simulation.site.der_customers, simulation.site.feeder.customers.rows
+        # A DER that has no customer is by itself.
+        self._meters = np.array([rows.get(owners.get(der, ""), -1 - row) for row, der in enumerate(identification.ids)])
         self._willed_w = np.zeros(len(self.rated_w))
-        self._before: tuple[Floats, Floats, Flags] | None = None
+        self._before: tuple[Floats, Floats, Flags, Flags] | None = None
 
     def note(self, time: float, others: Iterable[Service], relieving: Mapping[int, Flags], supplied: Flags | bool) -> None:
         """Once the step is solved. `others` are the services in force that are no limits.
@@ -61,20 +65,22 @@ class Reach:
         """
         inputs, self._time = self._inputs, time
         self._others.note(others, time)
-        online = inputs.online & supplied
+        online, cut_off = inputs.online & supplied, inputs.dispatch.cut_off
         self._active = active = self._commandable & online
         self._p_w = p_w = inputs.drawn.real * self._commandable
         self._low_w, self._high_w, own_w = (self._state(name) * active for name in ("min_p_w", "max_p_w", "own_p_w"))
-        before_w, own_before_w, was_online = self._before or (p_w, own_w, online)
-        self._before, self._own_w = (p_w, own_w, online), own_w
+        before_w, own_before_w, was_online, was_cut_off = self._before or (p_w, own_w, online, cut_off)
+        self._before, self._own_w = (p_w, own_w, online, cut_off), own_w
 
         moved_w, own_moved_w = p_w - before_w, own_w - own_before_w
         down_w = np.minimum(np.minimum(own_moved_w, self._high_w - before_w), 0)
         up_w = np.maximum(np.maximum(own_moved_w, self._low_w - before_w), 0)
-        self._willed_move_w = moved_w - np.minimum(np.maximum(moved_w, down_w), up_w)
+        self._drift_w = np.minimum(np.maximum(moved_w, down_w), up_w)
+        self._willed_move_w = moved_w - self._drift_w
         self._willed_w += self._willed_move_w
-        self._upset_until[online != was_online] = time + self._terms.recovery_time_s
-        self._cut_off_until[inputs.dispatch.cut_off] = time + self._terms.response_time_s
+        self._upset_until[(online != was_online) | (cut_off != was_cut_off)] = time + self._terms.recovery_time_s
+        if cut_off.any():  # the old limit of one DER also holds back the others behind its meter
+            self._cut_off_until[np.isin(self._meters, self._meters[cut_off])] = time + self._terms.response_time_s
         self._rests_until[self._switches & (p_w > 0)] = time + self._step_s + STAYS_OFF_S
         for sign, ders in relieving.items():
             self._relieves_until[sign][ders] = time + self._terms.response_time_s
@@ -109,6 +115,7 @@ class Reach:
             sign * self._own_w - outward_w,
             sign * self._willed_w,
             np.maximum(-sign * self._willed_move_w, 0),
+            np.maximum(sign * self._drift_w, 0),
             slack_w,
             np.minimum(np.maximum(outward_w - heading_w, 0), slack_w),
             range_w - slack_w,

@@ -60,7 +60,7 @@ class LimitRecorder(Component):
         spare_w = {sign: self._spare_w(sign, reach.moves(sign).held_w, standings, reach) for sign in signs}
         for (key, sign), standing in standings.items():
             side = self._sides[key, sign]
-            self._tally(time, side, standing, side.watch.total(spare_w[sign]), reach)
+            self._tally(time, side, standing, side.watch.total(spare_w[sign]))
             if (ended := side.release.has_ended).any():
                 charging_w = side.watch.total(self._spare_w(sign, reach.moves(sign).charging_w, standings, reach))
                 for tally in side.tallies.values():
@@ -106,9 +106,9 @@ class LimitRecorder(Component):
             spare_w = watch.within_room(spare_w, standing, moves)
         return spare_w
 
-    def _tally(self, time: float, side: _Side, standing: Standing, needless_w: Floats, reach: Reach) -> None:
+    def _tally(self, time: float, side: _Side, standing: Standing, needless_w: Floats) -> None:
         watch, release = side.watch, side.release
-        unreleased = release.unreleased(standing, watch.total(reach.moves(watch.sign).outward_w), needless_w)
+        unreleased = release.unreleased(standing, needless_w)
         for tag, tally in side.tallies.items():
             tally.note_release(time, release.began, unreleased, needless_w)
             if tag in side.limits_w and (row := tally.add(time, side.limits_w[tag], standing, needless_w)):

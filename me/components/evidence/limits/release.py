@@ -25,9 +25,9 @@ class Release:
         """The places that are being watched after the end of their limit."""
         return (self._age >= self._first) & (self._age < self.steps) & (self._before[0] == NO_LIMIT_W)
 
-    def unreleased(self, standing: Standing, ders_w: Floats, needless_w: Floats) -> Flags:
+    def unreleased(self, standing: Standing, needless_w: Floats) -> Flags:
         limit_w, margin_w = standing.limit_w, standing.margin_w
-        now, rise_w = np.array([limit_w, standing.flow_w, ders_w]), limit_w - self._before[0]
+        now, rise_w = np.array([limit_w, standing.flow_w, standing.ders_w]), limit_w - self._before[0]
         self._age = np.where(rise_w < 0, np.inf, self._age + 1)
         is_over = limit_w == NO_LIMIT_W
         self.began = (rise_w > 2 * margin_w) & (is_over | (self._age >= self.steps))

@@ -22,6 +22,7 @@ class Standing(NamedTuple):
     flow_w: Floats
     limit_w: Floats  # the lowest in force
     margin_w: Floats
+    ders_w: Floats  # the part of the flow that is of DERs which take commands
     unasked_w: Floats  # the flow with no command
     inmost_w: Floats  # the flow, if commands had kept the limit as nearly as they could by now
     out_of_contact_w: Floats  # how much further in it could have been, but for an outage of a commands link
@@ -39,6 +40,9 @@ class Watch:
     The pressure on a limit is how far the flow would be past it if the DERMS had left its commands as they were. A
     limit that tightens, a load that drops and a sun that comes out all raise it. A place may be over its limit by as
     much as the pressure has risen within the response time.
+
+    DERs that hold a limit themselves may follow one change at once and another later. So a tighter limit, and what
+    moved outward in the latest step, also count where other changes hide them in the pressure.
     """
 
     def __init__(self, places: Places, sign: int, rated_w: Floats, terms: LimitTerms, clock: Clock) -> None:
@@ -46,7 +50,8 @@ class Watch:
         count, self._rated_w = len(places.names), places.ders @ rated_w
         self.breadth = places.ders.nnz / max(count, 1)  # the DERs at each place
         self.steps = clock.steps_in(float(terms.response_time_s))
-        self._lowest = RecentLowest(self.steps, np.full((3, count), [[-NO_LIMIT_W], [-NO_LIMIT_W], [NO_LIMIT_W]]))
+        self._lowest = RecentLowest(self.steps, NO_LIMIT_W * np.full((4, count), [[-1.0], [-1], [1], [-1]]))
+        self._load_w = np.full(count, np.nan)
         self._unanswered, self._answered_w = np.zeros((2, count))
         self._limit_w, self._margin_w = np.full(count, NO_LIMIT_W), terms.margin_w(np.zeros(count), self._rated_w)
         self._by_der = places.ders.T.tocsr()
@@ -64,8 +69,12 @@ class Watch:
         past_w = np.minimum(flow_w - limit_w, slack_w)  # the limit, or what is nearest to it and within reach
         # The second is for a DERMS that lifts its commands while they are not needed.
         pressure_w, unasked_pressure_w = past_w - total(moves.willed_w), past_w + unasked_w
-        lowest = self._lowest.add(np.array([pressure_w, unasked_pressure_w, -pressure_w]))
-        risen_w, fallen_w = np.maximum(pressure_w - lowest[0], unasked_pressure_w - lowest[1]), -lowest[2] - pressure_w
+        followed_w = np.array([pressure_w, unasked_pressure_w, -pressure_w, -limit_w])
+        risen_w, unasked_risen_w, fallen_w, tightened_w = followed_w - self._lowest.add(followed_w)
+        ders_w, load_before_w = total(moves.outward_w), self._load_w
+        self._load_w = flow_w - ders_w
+        drift_w = np.fmax(self._load_w - load_before_w, 0) + total(moves.drift_w)
+        risen_w = np.maximum(np.maximum(risen_w, unasked_risen_w), tightened_w + drift_w)
 
         over_w = past_w - ramping_w - margin_w
         excused_w = risen_w * self._is_answering(over_w > 0, total(moves.answer_w)) + total(moves.upset_w)
@@ -73,6 +82,7 @@ class Watch:
             flow_w,
             limit_w,
             margin_w,
+            ders_w,
             flow_w + unasked_w,
             flow_w - np.maximum(past_w - ramping_w, 0),
             total(moves.out_of_contact_w),
