@@ -17,7 +17,7 @@ from me.services.service import Service
 
 USUAL_NEEDLESS_CURTAILMENT = 0.6
 _NAMED, _LISTED = 3, 10  # customers, in the sentence and in the figures
-_MOST_FORMS = 3  # that a title spells out
+_MOST_FORMS = 2  # that a title spells out
 
 
 class LimitJudge(SubjectJudge):

@@ -66,7 +66,7 @@ class _LimitChart:
         series, request = self._series, self._service.request
         if isinstance(request, MeterLimit):
             side, places = request.direction, list(self._places)
-            worst = series[side, "flow_w"].trace("the meter that is nearest its limit, or furthest past", 1e-3, places)
+            worst = series[side, "flow_w"].trace("the worst meter at each step", 1e-3, places)
             limit = series[side, "limit_w"].trace("its limit", 1e-3, places, **_LIMIT)
             return [worst | _MEASURED, *self._named_customers(request.sign), limit]
         kw = {"import": 1e-3, "export": -1e-3}

@@ -327,23 +327,24 @@ def test_the_report_draws_the_meter_against_its_limit_and_the_worst_customers(st
 
 
 def test_a_tighter_limit_gets_its_time_while_the_ders_follow_a_fading_sun_by_themselves(study):
-    sources = [sun(study, shares={0: 1, 35: 1, 50: 0.8, 200: 0.8}), BATTERIES]
+    sources = [sun(study, shares={time: 1 - time / 250 for time in range(101)}), BATTERIES]
     service = limit(changes=[{"time": 40, "limit_w": 500}])
     answer = "me.Setpoints(export_limit_w=(1500 if t < {} else 500) if on else np.nan)"
     assert [verdict(study, answer.format(t), service, der_sources=sources).passed for t in (50, 51)] == [True, False]
 
 
-def test_a_heater_that_stops_does_not_hide_that_the_load_rose_in_the_same_step(study):
-    heaters = {"type": "water_heaters", "customers": 1, "temperature_c": 47, "draw_l_per_day": 0, "rated_w": 2000}
-    stop = {"type": "offline", "time": 40, "duration": 60, "ders": "heater"}
-    keys = {"der_sources": [BATTERIES, heaters], "disturbances": [stop, *load_steps((40, 60), scale=1.5)]}
-    answer = "me.Setpoints(import_limit_w=800 if on else np.nan)"
-    found = verdict(study, answer, IMPORT, check={"recovery_time": 0}, **keys)
+def test_a_sun_that_the_derms_foresees_does_not_hide_that_the_load_rose_in_the_same_step(study):
+    sources = [sun(study, shares={0: 0, 40: 0.1, 200: 0.1}), BATTERIES]
+    battery_w = "800 - (meters - p_w[:3] - p_w[3:]) - own_w[:3]"
+    answer = f"me.Setpoints(p_w=np.tile({battery_w}, 2), where=(np.arange(6) > 2) & on)"
+    found = verdict(study, answer, IMPORT, der_sources=sources, disturbances=load_steps((40, 60), scale=1.2))
     assert found.passed
-    assert found.figures["excused_wh"] > 0
+    assert found.figures["excused_wh"] == approx(wh(700, 1), rel=1e-3)
 
 
 def test_the_old_limit_of_a_der_that_is_out_of_contact_excuses_the_others_behind_its_meter(study):
     links = [{"path": "commands", "share": 0.5, "outage": {"windows": [[30, 100]]}}]
-    keys = {"der_sources": [sun(study), BATTERIES], "links": links}
-    assert verdict(study, PASSES_ON, **keys).passed
+    keys = {"der_sources": [BATTERIES, BATTERIES | {"name": "second"}], "links": links}
+    service = IMPORT | {"limit_w": 0, "changes": [{"time": 40, "limit_w": 3000}]}
+    found = verdict(study, "me.Setpoints(import_limit_w=3000 * (t >= 40) if on else np.nan)", service, **keys)
+    assert (found.passed, found.figures["needless_wh"]) == (True, 0)
