@@ -347,4 +347,4 @@ def test_the_old_limit_of_a_der_that_is_out_of_contact_excuses_the_others_behind
     keys = {"der_sources": [BATTERIES, BATTERIES | {"name": "second"}], "links": links}
     service = IMPORT | {"limit_w": 0, "changes": [{"time": 40, "limit_w": 3000}]}
     found = verdict(study, "me.Setpoints(import_limit_w=3000 * (t >= 40) if on else np.nan)", service, **keys)
-    assert (found.passed, found.figures["needless_wh"]) == (True, 0)
+    assert (found.passed, found.figures["needless_wh"]) == (True, approx(0, abs=1e-6))

@@ -287,3 +287,15 @@ def test_a_derms_sees_the_elements_as_on_the_embedded_engine(study, service):
     assert {name for name in true if name.startswith("line.")} <= set(measured)
     for name, flow in measured.items():
         assert flow == pytest.approx(true[name], rel=1e-3, abs=1e-3)
+
+
+def test_limits_are_judged_as_on_the_embedded_engine_or_said_not_to_be_measured(study, service):
+    keys = {"simulation__duration": 24, "checks": [{"type": "service", "response_time": 9}]}
+    keys["der_sources"] = [{"type": "batteries", "count": 1, "at": "675"}]
+    keys["grid_operator__services"] = [
+        {"type": "flow_limit", "element": "692-675", "max_p_w": 0},
+        {"type": "import_limit", "limit_w": 1e5},
+    ]
+    run, embedded = study.run(edm=service.edm, **keys), study.run(**keys)
+    print([each.reason for each in (*run.checks, *embedded.checks)])
+    assert run.checks[0].figures["depth_w"] == embedded.checks[0].figures["depth_w"] == pytest.approx(5000)

@@ -48,14 +48,15 @@ class Evidence:
 
     def recorders(self) -> list[Component]:
         asked = [*([Wear()] if self.wear else []), *([Extremes(self.watched)] if self.watched else [])]
-        return [*asked, *map(LimitRecorder, self.limits), *self._recorders_of_ders()]
+        return [*asked, *self._recorders_of_ders()]
 
     def _recorders_of_ders(self) -> list[Component]:
         kinds = [each.request for each in self.scheduled]
         if not (self.may_have_limits or self.has_max_loading or any(isinstance(each, DER_BY_DER) for each in kinds)):
             return []
         strain = Strain() if self.has_max_loading else None
-        recorders: list[Component] = [EachDER(terms, self.scheduled, strain) for terms in self.each_der]
+        recorders: list[Component] = [LimitRecorder(terms, strain) for terms in self.limits]
+        recorders += [EachDER(terms, self.scheduled, strain) for terms in self.each_der]
         recorders += [Room(strain)] if self.room else []
         recorders += [CalledFor(list(self.margins), strain)] if self.margins else []
         return [strain, *recorders] if strain and recorders else recorders

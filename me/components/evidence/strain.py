@@ -6,7 +6,6 @@ from scipy.sparse import csr_array, vstack
 from me.arrays import Flags
 from me.components.component import Component, ComponentContext
 from me.components.evidence.limits.places import PlaceFinder
-from me.errors import InputError
 
 # Shares of max_loading. An element is watched once it has passed the first, and a DERMS may act from the second on.
 _WATCHED, _NEAR = 0.5, 0.85
@@ -49,7 +48,4 @@ class Strain(Component):
             self._below = csr_array(vstack([self._below, *(self._shares(self._names[row]) for row in rows)]))
 
     def _shares(self, element: str) -> csr_array:
-        try:
-            return self._finder.places((element, "")).ders
-        except InputError:  # it is in a loop, where any DER may have a part in its flow
-            return csr_array(np.ones((1, self._below.shape[1])))
+        return self._finder.places((element, "")).ders

@@ -16,7 +16,6 @@ from me.services.meter_limit import MeterLimit
 from me.services.service import Service
 
 HEAD = "the feeder head"
-_NEAR = 0.9  # of max_loading, from which an element may be why the DERs below it are held back
 Key = tuple[str, ...]  # empty for the customers; for a flow, its element and its group
 
 
@@ -68,16 +67,6 @@ class PlaceFinder:
             return simulation.area.customers.net(simulation.edm.customer_loads(), simulation.inputs.drawn).real
 
         return Places(self._names, ders, read_w)
-
-    def at_max_loading(self) -> dict[int, Flags]:
-        """The DERs below elements that are near `max_loading`, by the sign of the change that relieves those."""
-        if (most := self._site.max_loading) is None:
-            return {}
-        names, (p_w, _, loading) = self._feeder.elements, self.element_flows().T
-        near = {sign: np.zeros(len(self._site.ders), dtype=bool) for sign in (-1, 1)}
-        for row in np.flatnonzero(loading > _NEAR * most).tolist():
-            near[-1 if p_w[row] > 0 else 1] |= self._shares(names[row]) > 0
-        return near
 
     def _flow(self, element: str, group: str) -> Places:
         shares = np.ones(len(self._site.ders)) if element == HEAD else self._shares(element)

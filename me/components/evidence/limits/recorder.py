@@ -12,6 +12,7 @@ from me.components.evidence.limits.release import Release
 from me.components.evidence.limits.tally import Tally
 from me.components.evidence.limits.terms import LimitTerms
 from me.components.evidence.limits.watch import NO_LIMIT_W, Standing, Watch
+from me.components.evidence.strain import Strain
 from me.services.service import Service
 
 SIDES = {-1: "export", 1: "import"}  # by the sign of the power that is limited
@@ -33,8 +34,8 @@ class LimitRecorder(Component):
 
     measures = ()
 
-    def __init__(self, terms: LimitTerms) -> None:
-        self._terms, self._label = terms, terms.label
+    def __init__(self, terms: LimitTerms, strain: Strain | None) -> None:
+        self._terms, self._label, self._strain = terms, terms.label, strain
         self._sides: dict[tuple[Key, int], _Side] = {}
         self._forms: dict[str, tuple[Service, dict[int, Floats]]] = {}  # of the limits in force, by tag
 
@@ -54,7 +55,8 @@ class LimitRecorder(Component):
         self._take(limits, reach)
         others = (each for each in in_force if not each.request.is_limit)
         has_flows = any(key for key, _ in self._sides)  # a meter with no supply is within any limit
-        reach.note(time, others, self._finder.at_max_loading(), self._finder.supplied() if has_flows else True)
+        relieving = self._strain.relieves if self._strain else {}
+        reach.note(time, others, relieving, self._finder.supplied() if has_flows else True)
         standings = {key: self._stand(side, reach) for key, side in self._sides.items()}
         signs = {sign for _, sign in standings}
         spare_w = {sign: self._spare_w(sign, reach.moves(sign).held_w, standings, reach) for sign in signs}
