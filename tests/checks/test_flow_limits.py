@@ -67,13 +67,13 @@ def test_the_usual_tolerance_is_small_beside_the_ders_however_large_the_flow(stu
 
 
 def test_curtailment_for_the_standing_order_on_loading_is_not_needless(study):
-    def needless_wh(max_loading):  # at 1 kW of PV, cedar draws 0.14 of the lines' rating
+    def needless_wh(max_loading):  # ash's 4.5 kW are 0.63 of the trunk's rating on its phase
         run = street(
             study, "cap(np.array([5000, 5000, 3000]))", limit(limit_w=6000), grid_operator__max_loading=max_loading
         )
         return run.checks[0].figures["needless_wh"]
 
-    assert (needless_wh(0.6), needless_wh(1)) == approx((0, wh(2000, 60)), abs=0.01)
+    assert (needless_wh(0.6), needless_wh(2)) == approx((0, wh(2000, 60)), abs=0.01)
 
 
 TIE = "New Line.tie bus1=head bus2=b switch=yes r1=1 x1=1 r0=1 x0=1\n"
