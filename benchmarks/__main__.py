@@ -6,7 +6,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import cases, elements, meters, over_modbus, packets, readers, scheduling, sweeps
+from benchmarks import cases, elements, limits, meters, over_modbus, packets, readers, scheduling, sweeps
 from benchmarks.bench import Bench
 
 _OF_A_RUN = (cases.homes, cases.ten_thousand, cases.hundred_thousand, cases.day, cases.gridlab_d, cases.http)
@@ -18,6 +18,7 @@ CASES = {
         cases.start,
         cases.growth,
         elements.elements,
+        limits.export_limits,
         *_OF_A_PART,
         packets.pem_real_time,
         packets.pem_largest,

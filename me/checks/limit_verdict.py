@@ -83,7 +83,8 @@ class _LimitKept:
         """A platform's first measurement comes some steps into the run."""
         backend, unknown = self._run.summary["backend"], _worst(self._totals, "unknown_s")
         waits_s = 2 * self._run.site.clock.measurement_interval_s * (backend != "embedded")
-        if unknown.empty or (unknown.unknown_s < unknown.limited_s.clip(upper=waits_s + 1e-6)).all():
+        unknown = unknown[unknown.unknown_s >= unknown.limited_s.clip(upper=waits_s + 1e-6)]
+        if unknown.empty:
             return None
         where, longest = some(list(unknown.place.unique()), _NAMED), _seconds(unknown.unknown_s.max())
         cause = f"the power at {where} was not computed for {longest}"

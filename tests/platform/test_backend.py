@@ -304,4 +304,4 @@ def test_a_limit_is_judged_on_what_the_platform_measures_and_not_on_what_it_leav
     flow, meters = study.run(edm=service.edm, grid_operator__services=limits, **keys).checks
     assert (flow.figures["depth_w"], flow.figures["outside_s"]) == pytest.approx((5000, 15))
     assert not meters.passed
-    assert "the back end gridappsd did not measure the power at 611 for 24 s" in meters.reason
+    assert "the back end gridappsd did not measure the power at 611_c for 24 s" in meters.reason

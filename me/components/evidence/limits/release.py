@@ -23,7 +23,7 @@ class Release:
     @property
     def has_ended(self) -> Flags:
         """The places that are being watched after the end of their limit."""
-        return (self._age >= self._first) & (self._age < self.steps) & (self._before[0] == NO_LIMIT_W)
+        return np.asarray((self._age >= self._first) & (self._age < self.steps) & (self._before[0] == NO_LIMIT_W))
 
     def unreleased(self, standing: Standing, needless_w: Floats) -> Flags:
         limit_w, margin_w = standing.limit_w, standing.margin_w

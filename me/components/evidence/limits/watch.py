@@ -110,4 +110,4 @@ class Watch:
         self._unanswered[self._answered_w >= self._margin_w] = 0
         self._answered_w *= self._unanswered > 0
         self._unanswered = np.maximum(self._unanswered + np.where(is_over, 1, -_FORGIVEN), 0)
-        return np.less_equal(self._unanswered, _UNANSWERED * self.steps)
+        return np.asarray(self._unanswered <= _UNANSWERED * self.steps)
