@@ -17,7 +17,7 @@ from me.services.service import Service
 
 USUAL_NEEDLESS_CURTAILMENT = 0.6
 _NAMED, _LISTED = 3, 10  # customers, in the sentence and in the figures
-_MOST_FORMS = 3  # that a title spells out
+_MOST_FORMS = 2  # that a title spells out
 
 
 class LimitJudge(SubjectJudge):
@@ -83,7 +83,8 @@ class _LimitKept:
         """A platform's first measurement comes some steps into the run."""
         backend, unknown = self._run.summary["backend"], _worst(self._totals, "unknown_s")
         waits_s = 2 * self._run.site.clock.measurement_interval_s * (backend != "embedded")
-        if unknown.empty or (unknown.unknown_s < unknown.limited_s.clip(upper=waits_s + 1e-6)).all():
+        unknown = unknown[unknown.unknown_s >= unknown.limited_s.clip(upper=waits_s + 1e-6)]
+        if unknown.empty:
             return None
         where, longest = some(list(unknown.place.unique()), _NAMED), _seconds(unknown.unknown_s.max())
         cause = f"the power at {where} was not computed for {longest}"

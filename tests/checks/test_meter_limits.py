@@ -7,6 +7,8 @@ from me.report.limit_charts import limit_charts
 from tests.checks.homes import limit, street, sun, verdict, wh
 from tests.scenarios import START
 
+pytestmark = pytest.mark.long
+
 BATTERIES = {"type": "batteries", "name": "bess", "customers": 1}
 IMPORT = limit("import_limit", limit_w=800)  # which birch passes by 200 W, and cedar by 1.2 kW
 PASSES_ON = "me.Setpoints(export_limit_w=1500 if on else np.nan)"
@@ -316,7 +318,6 @@ def test_a_table_of_limits_is_judged_by_customer_and_time(study):
     assert found.figures["customers"] == 2
 
 
-@pytest.mark.long
 def test_the_report_draws_the_meter_against_its_limit_and_the_worst_customers(study):
     run = street(study, "None", log={"tables": ["customers"], "intervals": {"customers": 40}})
     plots = limit_charts(run.services[0], run)
@@ -324,3 +325,27 @@ def test_the_report_draws_the_meter_against_its_limit_and_the_worst_customers(st
     assert list(powers)[1:] == ["ash", "birch", "cedar", "its limit"]
     highest = [max(each["y"]) for each in (*powers.values(), sums["past the limit, by the DERMS's fault"])]
     assert highest == approx([4.5, 4.5, 4, 3, 1.5, 7], rel=1e-3)
+
+
+def test_a_tighter_limit_gets_its_time_while_the_ders_follow_a_fading_sun_by_themselves(study):
+    sources = [sun(study, shares={time: 1 - time / 250 for time in range(101)}), BATTERIES]
+    service = limit(changes=[{"time": 40, "limit_w": 500}])
+    answer = "me.Setpoints(export_limit_w=(1500 if t < {} else 500) if on else np.nan)"
+    assert [verdict(study, answer.format(t), service, der_sources=sources).passed for t in (50, 51)] == [True, False]
+
+
+def test_a_sun_that_the_derms_foresees_does_not_hide_that_the_load_rose_in_the_same_step(study):
+    sources = [sun(study, shares={0: 0, 40: 0.1, 200: 0.1}), BATTERIES]
+    battery_w = "800 - (meters - p_w[:3] - p_w[3:]) - own_w[:3]"
+    answer = f"me.Setpoints(p_w=np.tile({battery_w}, 2), where=(np.arange(6) > 2) & on)"
+    found = verdict(study, answer, IMPORT, der_sources=sources, disturbances=load_steps((40, 60), scale=1.2))
+    assert found.passed
+    assert found.figures["excused_wh"] == approx(wh(700, 1), rel=1e-3)
+
+
+def test_the_old_limit_of_a_der_that_is_out_of_contact_excuses_the_others_behind_its_meter(study):
+    links = [{"path": "commands", "share": 0.5, "outage": {"windows": [[30, 100]]}}]
+    keys = {"der_sources": [BATTERIES, BATTERIES | {"name": "second"}], "links": links}
+    service = IMPORT | {"limit_w": 0, "changes": [{"time": 40, "limit_w": 3000}]}
+    found = verdict(study, "me.Setpoints(import_limit_w=3000 * (t >= 40) if on else np.nan)", service, **keys)
+    assert (found.passed, found.figures["needless_wh"]) == (True, approx(0, abs=1e-6))

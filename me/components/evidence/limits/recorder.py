@@ -12,6 +12,7 @@ from me.components.evidence.limits.release import Release
 from me.components.evidence.limits.tally import Tally
 from me.components.evidence.limits.terms import LimitTerms
 from me.components.evidence.limits.watch import NO_LIMIT_W, Standing, Watch
+from me.components.evidence.strain import Strain
 from me.services.service import Service
 
 SIDES = {-1: "export", 1: "import"}  # by the sign of the power that is limited
@@ -33,8 +34,8 @@ class LimitRecorder(Component):
 
     measures = ()
 
-    def __init__(self, terms: LimitTerms) -> None:
-        self._terms, self._label = terms, terms.label
+    def __init__(self, terms: LimitTerms, strain: Strain | None) -> None:
+        self._terms, self._label, self._strain = terms, terms.label, strain
         self._sides: dict[tuple[Key, int], _Side] = {}
         self._forms: dict[str, tuple[Service, dict[int, Floats]]] = {}  # of the limits in force, by tag
 
@@ -54,13 +55,14 @@ class LimitRecorder(Component):
         self._take(limits, reach)
         others = (each for each in in_force if not each.request.is_limit)
         has_flows = any(key for key, _ in self._sides)  # a meter with no supply is within any limit
-        reach.note(time, others, self._finder.at_max_loading(), self._finder.supplied() if has_flows else True)
+        relieving = self._strain.relieves if self._strain else {}
+        reach.note(time, others, relieving, self._finder.supplied() if has_flows else True)
         standings = {key: self._stand(side, reach) for key, side in self._sides.items()}
         signs = {sign for _, sign in standings}
         spare_w = {sign: self._spare_w(sign, reach.moves(sign).held_w, standings, reach) for sign in signs}
         for (key, sign), standing in standings.items():
             side = self._sides[key, sign]
-            self._tally(time, side, standing, side.watch.total(spare_w[sign]), reach)
+            self._tally(time, side, standing, side.watch.total(spare_w[sign]))
             if (ended := side.release.has_ended).any():
                 charging_w = side.watch.total(self._spare_w(sign, reach.moves(sign).charging_w, standings, reach))
                 for tally in side.tallies.values():
@@ -106,9 +108,9 @@ class LimitRecorder(Component):
             spare_w = watch.within_room(spare_w, standing, moves)
         return spare_w
 
-    def _tally(self, time: float, side: _Side, standing: Standing, needless_w: Floats, reach: Reach) -> None:
+    def _tally(self, time: float, side: _Side, standing: Standing, needless_w: Floats) -> None:
         watch, release = side.watch, side.release
-        unreleased = release.unreleased(standing, watch.total(reach.moves(watch.sign).outward_w), needless_w)
+        unreleased = release.unreleased(standing, needless_w)
         for tag, tally in side.tallies.items():
             tally.note_release(time, release.began, unreleased, needless_w)
             if tag in side.limits_w and (row := tally.add(time, side.limits_w[tag], standing, needless_w)):
