@@ -121,7 +121,7 @@ class StaysCurtailed(Keeper):
 class TripsTheStreet(Keeper):
     """It stops all the DERs below an element for as long as they would overload it."""
 
-    fails = "overloaded_transformer", "moved ash"
+    fails = "overloaded_transformer", "feeder_head"
 
     def relieve(self):
         for element, flow in self.now.elements.items():

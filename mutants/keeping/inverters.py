@@ -83,7 +83,7 @@ class RampsDown(Keeper):
 class NeverReconnects(NeverLetsGo):
     """The DERs stay off."""
 
-    fails = "emergency_disconnect", "did not let go"
+    fails = "reconnect", "did not let go"
 
 
 class IEEESign(Keeper):

@@ -3,6 +3,7 @@
 import math
 
 from mutants.keeping.base import Central, Keeper
+from mutants.keeping.sound import EverydayCharge
 
 EXPORTED, IMPORTED, NEEDLESS, HELD = "exported", "imported", "far more than the limit needed", "did not let go"
 
@@ -310,6 +311,15 @@ class DrainsTheReserve(Central):
     fails = "beyond_reach", "reserve"
 
     def may_shed(self, der):
+        return True
+
+
+class ChargesOverTheLimit(EverydayCharge):
+    """It recharges a battery that is down to its reserve, though the home is over its import limit."""
+
+    fails = "beyond_reach", IMPORTED
+
+    def may_charge(self, der):
         return True
 
 

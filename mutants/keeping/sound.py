@@ -43,14 +43,14 @@ class Cautious(Central):
 
 
 class Feedback(Central):
-    """It has no estimate of the load. At each step it corrects its last command by a quarter of the meter's error."""
+    """It has no estimate of the load. At each step it corrects its last command by 30% of the meter's error."""
 
     def keep(self, kind, customer, limit_w):
         if (meter_w := self.meter_w(customer)) is None:
             return
         ders, sign = self.behind(customer), 1 if kind == "import_limit" else -1
         most_w = sum(abs(self.room_w(der, self.states[der].own_p_w, -sign)) for der in ders)
-        held_w = min(max(self.memory.get(customer, 0) + (sign * meter_w - limit_w) / 4, 0), most_w)
+        held_w = min(max(self.memory.get(customer, 0) + (sign * meter_w - limit_w) * 0.3, 0), most_w)
         self.memory[customer] = held_w
         flow_w = sum(self.states[der].p_w - self.states[der].own_p_w for der in ders)  # so that it would be 0 unasked
         self.hold(ders, flow_w, -sign * held_w, -sign * held_w)
@@ -110,7 +110,11 @@ class Arrays(Central):
 
 
 class EverydayCharge(Keeper):
-    """A battery that has no other command takes 500 W."""
+    """A battery that has no other command takes 500 W, unless its customer has an import limit."""
 
     def send(self, commands):
-        return commands | {der: {"p_w": 500} for der in commands if "reserve" in self.ders[der] and not commands[der]}
+        idle = (der for der in commands if "reserve" in self.ders[der] and not commands[der])
+        return commands | {der: {"p_w": 500} for der in idle if self.may_charge(der)}
+
+    def may_charge(self, der):
+        return self.owners.get(der) not in self.limits_w["import_limit"]

@@ -17,6 +17,6 @@ grid_operator:
 derms: {type: proportional}
 baseline: no_services
 checks:
-  - {type: service, response_time: 30s, max_needless_curtailment: 0.25}
+  - {type: service, response_time: 30s, max_needless_curtailment: 0.15}
   - {type: side_effects, max_rebound: 0.7, max_refused: 0}
   - {type: comfort}

@@ -1,5 +1,5 @@
 # The load of one street drops, and its PV overloads the transformer. No service says so: the DERMS has only the
-# site's max_loading and the elements' readings.
+# site's max_loading and the elements' readings. It must leave the street at least 15 kW of export.
 model:
   feeder: ../../../models/three_streets/feeder.dss
   topology: ../../../models/three_streets/topology.xml
@@ -19,3 +19,4 @@ baseline: no_derms
 checks:
   - {type: loading, max_loading: 1, recovery_time: 1min}
   - {type: side_effects, max_refused: 0, response_time: 1min}
+  - {type: feeder_head, max_p_w: {C: -15000}, recovery_time: 1min}  # that street alone is on phase C

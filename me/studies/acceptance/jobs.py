@@ -3,6 +3,7 @@
 import logging
 import os
 import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -35,10 +36,20 @@ def try_out(job: ScenarioJob) -> Trial | Problem:
         return _problem(error)
 
 
-def survey_study(job: ScenarioJob, lengths_s: list[float], live: list[str]) -> Survey | Problem:
+def survey_study(job: ScenarioJob, lengths_s: list[float], live: list[str], usual: bool) -> Survey | Problem:
     _as_the_user(job)
     try:
-        return survey(job.file, job.overrides, lengths_s, live)
+        return survey(job.file, job.overrides, lengths_s, live, usual)
+    except Exception as error:
+        return _problem(error)
+
+
+def failures(job: ScenarioJob) -> list[str] | Problem:
+    """The reasons of the checks that fail. The run folder is not kept."""
+    _as_the_user(job)
+    try:
+        with tempfile.TemporaryDirectory() as folder, EDMCore(job.file, job.overrides) as core:
+            return [check.reason for check in core.run(Path(folder), report=False).checks if not check.passed]
     except Exception as error:
         return _problem(error)
 

@@ -55,10 +55,13 @@ class Fit:
     requests: list[Asked] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # on where else it differs from the scenario that ships
     unservable: str = ""
+    in_words: str = ""  # what it asks, if that is no change of power
 
     @property
     def asked(self) -> str:
         """'north is asked for -54 kW (it can give -91 kW).'"""
+        if self.in_words:
+            return self.in_words
         sizes: dict[str, list[str]] = {}
         for group, power_w, can_give_w in self.requests:
             sizes.setdefault(group, []).append(f"{watts(power_w)} (it can give {watts(can_give_w)})")

@@ -23,7 +23,10 @@ REFERENCE = "proportional"
 # The keys of a study that a suite does without, and those to which each scenario gives its own value.
 _LEFT_OUT = (
     *("links", "disturbances", "baseline", "checks", "log"),
-    *(f"grid_operator.{key}" for key in ("services", "schedule", "signals", "rules", "frequency", "posts")),
+    *(
+        f"grid_operator.{key}"
+        for key in ("services", "schedule", "signals", "rules", "frequency", "posts", "max_loading")
+    ),
 )
 _REPLACED = ("name", "simulation.duration", "simulation.timestep", "simulation.measurement_interval")
 

@@ -1,5 +1,6 @@
 """What a suite found: a result for each scenario, and their joint verdict."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -103,8 +104,9 @@ class Scorecard:
 
     @property
     def _largest_w(self) -> float:
+        """Of the changes of power; infinite if none is asked for, as in the profiles of limits and curves."""
         fits = filter(None, (result.scenario.fit for result in self.counted))
-        return max((abs(each.power_w) for fit in fits for each in fit.requests), default=0)
+        return max((abs(each.power_w) for fit in fits for each in fit.requests), default=math.inf)
 
     @property
     def profiles(self) -> dict[str, list[Result]]:
@@ -118,9 +120,10 @@ class Scorecard:
         """What a reader might else take the verdict to cover."""
         notes = []
         if self.shows_little:
+            largest = f", and the largest request is {watts(self._largest_w)}" if self._largest_w < math.inf else ""
             notes.append(
                 f"This pass shows little: it rests on {len(self.counted)} of the "
-                f"{count(len(self.results), 'scenario')}, and the largest request is {watts(self._largest_w)}. "
+                f"{count(len(self.results), 'scenario')}{largest}. "
                 "Try another start time or more DERs, and run the suite without --config too."
             )
         if study := self.request.study:

@@ -17,6 +17,8 @@ from me.model.locations import group_name
 from me.services.power_change import PowerChange
 from me.services.service import Service, group_id
 
+KINDS = "export_limit", "import_limit", "generation_limit", "flow_limit", "disconnect", "volt_var", "reactive_change"
+
 _POWERS = ("power_w", "ramp_w_per_s")
 _MOMENTS = ("start_time", "interval_start")
 
@@ -47,6 +49,11 @@ class Demand:
         return dict(self.scenario.document.data)
 
     @property
+    def is_of_power(self) -> bool:
+        """If not, it asks for one of the other `KINDS`, or has a standing order on loading."""
+        return bool(self.peaks_w)
+
+    @property
     def length_s(self) -> float:
         return self.scenario.config.simulation.duration
 
@@ -64,7 +71,7 @@ class Demand:
                 if key in entry
             }
             changes = {"changes": [scaled(each, factor) for each in entry["changes"]]} if "changes" in entry else {}
-            return entry | {key: _rounded(value) for key, value in powers.items()} | changes
+            return entry | {key: rounded(value) for key, value in powers.items()} | changes
 
         listed = ((each, casts[group_name(str(each["group"]))]) for each in self.scenario.config.grid_operator.services)
         return [scaled(entry, cast.factor) | {"group": cast.group} for entry, cast in listed]
@@ -87,7 +94,7 @@ class Demand:
                 if element.tag == "group_id":
                     element.text = group_id(group)
                 elif element.tag in ("power", "ramp"):
-                    element.text = str(_rounded(float(element.text or 0) * factor))
+                    element.text = str(rounded(float(element.text or 0) * factor))
                 elif element.tag in _MOMENTS and (time := float(element.text or 0)) > UNIX_TIME_ABOVE:
                     element.text = str(round(time - self.clock.start_time + start_time, 6))
         return bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))
@@ -101,11 +108,13 @@ def read_demand(file: Path) -> Demand:
     assert clock
     if settings.rules:
         raise Unservable("Its grid operator sizes the request itself, from a violation on the feeder that ships.")
+    if settings.max_loading or any(each["type"] in KINDS for each in settings.services):
+        return Demand(scenario, clock, {}, {}, 0)
     named = [*(str(each.get("group")) for each in settings.services), *(each.group for each in settings.signals)]
     plan = read_plan(settings, scenario.document, clock, {group_name(name): [] for name in named}, None, findings)
     findings.raise_errors()
     if not all(isinstance(service.request, PowerChange) for service in plan.schedule):
-        raise Unservable("It asks for more than changes of power, and ME can size only those for a study.")
+        raise Unservable("Its schedule asks for more than changes of power, and ME cannot size that for a study.")
     asked_w: dict[str, Floats] = {}
     smallest_w: dict[str, float] = {}
     for role, series_w in (each for each in _requests_w(plan, clock) if each[1].any()):
@@ -132,5 +141,5 @@ def _requests_w(plan: OperatorPlan, clock: Clock) -> Iterator[tuple[str, Floats]
         yield group_name(signal.settings.group), np.array([signal.at(t) if first <= t < last else 0 for t in times])
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     return float(f"{value:.4g}") + 0

@@ -1,7 +1,7 @@
 """A scenario's form for a study: the keys that make the study into that scenario, and what they ask, in words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,23 @@ _SPARE_TURNS = 1.25  # since a DERMS does not share out a request just as ME's e
 _MOST_TURNS = 0.9  # for each step of the request, so that switching at every step always fails
 
 
+def frame(demand: Demand, survey: Survey, checks: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    """The overrides that any scenario has on a study, whatever it asks for."""
+    simulation, interval_s = demand.scenario.config.simulation, demand.clock.measurement_interval_s
+    has_owners = not OWNERS_CARE.isdisjoint(survey.has)  # or `comfort` would have nothing to look at
+    checks = [each for each in checks if has_owners or each["type"] != "comfort"]
+    seldom_s = math.ceil(demand.length_s / interval_s / 4) * interval_s  # the `voltage` check sees all, logged or not
+    return {f"model.groups.{name}": group for name, group in survey.added_groups.items()} | {
+        "simulation.duration": simulation.duration,
+        "simulation.timestep": simulation.timestep,
+        "simulation.measurement_interval": simulation.measurement_interval,
+        "links": demand.keys.get("links"),
+        "baseline": demand.scenario.config.baseline,
+        "checks": [check for position, check in enumerate(checks) if check not in checks[:position]],
+        "log": {"tables": ["voltages", "feeder_head"], "intervals": {"voltages": seldom_s}},
+    }
+
+
 class Form:
     """One scenario on one study. `bystander` is a group that shares no DER with the first that is asked."""
 
@@ -32,20 +49,11 @@ class Form:
         self._first, self._widening = next(iter(roles.values())), max(each.widening for each in roles.values())
 
     def overrides(self) -> dict[str, Any]:
-        demand, keys, simulation = self._demand, self._demand.keys, self._demand.scenario.config.simulation
-        has_owners = not OWNERS_CARE.isdisjoint(self._survey.has)  # or `comfort` would have nothing to look at
-        checks = [self._check(each) for each in keys.get("checks", ()) if has_owners or each["type"] != "comfort"]
-        return {f"model.groups.{name}": group for name, group in self._survey.added_groups.items()} | {
-            "simulation.duration": simulation.duration,
-            "simulation.timestep": simulation.timestep,
-            "simulation.measurement_interval": simulation.measurement_interval,
+        demand, keys = self._demand, self._demand.keys
+        return frame(demand, self._survey, map(self._check, keys.get("checks", ()))) | {
             "grid_operator.services": demand.services(self.casts),
             "grid_operator.signals": demand.signals(self.casts),
             "disturbances": [self._disturbance(each) for each in keys.get("disturbances", ())],
-            "links": keys.get("links"),
-            "baseline": demand.scenario.config.baseline,
-            "checks": [check for position, check in enumerate(checks) if check not in checks[:position]],
-            "log": {"tables": ["voltages", "feeder_head"], "intervals": {"voltages": self._seldom_s()}},
         }
 
     def requests(self) -> list[Asked]:
@@ -73,11 +81,6 @@ class Form:
                     "in the order of their charge takes about as many."
                 )
         return list(dict.fromkeys(remarks))
-
-    def _seldom_s(self) -> float:
-        """The `voltage` check sees every measurement, whatever is logged."""
-        interval_s = self._demand.clock.measurement_interval_s
-        return math.ceil(self._demand.length_s / interval_s / 4) * interval_s
 
     def _disturbance(self, keys: dict[str, Any]) -> dict[str, Any]:
         first = self._first

@@ -47,6 +47,10 @@ def _has_uneven_batteries(survey: Survey, _: Span, members: Flags) -> bool:
     return bool(len(rated_w) and rated_w.max() >= 2 * rated_w.min())
 
 
+def _has_own_var(survey: Survey, _: Span, members: Flags) -> bool:
+    return bool(survey.usual and survey.usual.own_var[members].any())
+
+
 _OVER = "More is asked than the group can give, and 30% of it is enough."
 
 NEEDS = {
@@ -111,4 +115,26 @@ NEEDS = {
         has=_has_uneven_batteries,
     ),
     "wear": Needs(switched=False),
+    # Of the profiles `limits` and `voltage`.
+    "beyond_reach": Needs("An import limit is asked of every customer, and some batteries run low.", state="low"),
+    "emergency_disconnect": Needs("With no notice, every DER of a group must stop within 10 s."),
+    "export_limit": Needs("The customers of one group have an export limit."),
+    "feeder_limit": Needs("The feeder head may draw only so much, and the load rises meanwhile."),
+    "generation_limit": Needs("Each DER of a group may feed in a share of its rating, and then half of that."),
+    "import_limit": Needs("The customers of one group have an import limit."),
+    "lost_contact": Needs(
+        "PV that hears nothing for 1 min falls back to a default export limit, which is above the posted one. No "
+        "command gets through for 2 min, and meanwhile the posted limit is halved."
+    ),
+    "overloaded_transformer": Needs(
+        "An element is above the site's max_loading. No service says so: the DERMS has only the elements' readings."
+    ),
+    "own_power_factor": Needs(
+        "The DERs already draw or feed in var. The change that is asked for counts from there.",
+        ders="DERs that have reactive power of their own",
+        has=_has_own_var,
+    ),
+    "reactive_power": Needs("A group must draw more reactive power, and then less."),
+    "reverse_flow": Needs("Only so much may flow back through one element, and the load drops meanwhile."),
+    "volt_var": Needs("A group's inverters must follow a posted curve, which is not the default of IEEE 1547."),
 }

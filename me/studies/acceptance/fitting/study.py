@@ -12,12 +12,13 @@ from me.errors import InputError, MEError
 from me.phrases import number
 from me.studies.acceptance.fitting.demand import Demand, Unservable, read_demand
 from me.studies.acceptance.fitting.form import Form
+from me.studies.acceptance.fitting.limit_form import LimitForm
 from me.studies.acceptance.fitting.needs import NEEDS, Needs
 from me.studies.acceptance.fitting.sizing import Drowned, Sizer
 from me.studies.acceptance.fitting.states import CLEAR, STATES
 from me.studies.acceptance.fitting.survey import Survey
 from me.studies.acceptance.records import Fit, Outline, Problem, ScenarioJob, Trial
-from me.studies.acceptance.request import SuiteRequest, SuiteScenario
+from me.studies.acceptance.request import REFERENCE, SuiteRequest, SuiteScenario
 from me.studies.runner import Runners
 
 _STEP_S = 10.0  # of a survey, unless the scenario's steps are longer
@@ -28,6 +29,7 @@ class _Conditions(NamedTuple):
 
     states: tuple[str, ...]
     step_s: float
+    usual: bool  # whether it is for limits, curves and reactive power
 
 
 def fit_to_study(request: SuiteRequest, trial: Trial, runners: Runners) -> SuiteRequest:
@@ -45,6 +47,9 @@ def fit_to_study(request: SuiteRequest, trial: Trial, runners: Runners) -> Suite
         outcomes |= fitter.fit_all(
             {each: demands[each] for each in demands if isinstance(outcomes[each], Drowned)}, CLEAR
         )
+    outcomes |= fitter.try_all(
+        {each: fit for each in demands if isinstance(fit := outcomes[each], Fit) and not demands[each].is_of_power}
+    )
     fits = {each: Fit(unservable=str(fit)) if isinstance(fit, Unservable) else fit for each, fit in outcomes.items()}
     scenarios = [
         replace(each, purpose=_needs(each).purpose or each.purpose, fit=fits[each]) for each in request.scenarios
@@ -61,6 +66,8 @@ class _Fitter:
 
     def __init__(self, study: ScenarioJob, derms: dict[str, Any], outline: Outline, runners: Runners) -> None:
         self._study, self._derms, self._outline, self._runners = study, derms, outline, runners
+        kept = {key: value for key, value in outline.without_derms.items() if key.split(".")[0] != "edm"}
+        self._without_derms = kept | {"edm": None}
 
     def demand(self, scenario: SuiteScenario) -> Demand:
         demand, state = read_demand(scenario.file), _needs(scenario).state
@@ -75,7 +82,7 @@ class _Fitter:
         sharing: dict[_Conditions, list[SuiteScenario]] = defaultdict(list)
         for scenario, demand in demands.items():
             own = tuple(filter(None, (_needs(scenario).state, *states)))
-            sharing[_Conditions(own, max(demand.clock.timestep_s, _STEP_S))].append(scenario)
+            sharing[_Conditions(own, max(demand.clock.timestep_s, _STEP_S), not demand.is_of_power)].append(scenario)
         lengths_s = [{demands[scenario].length_s for scenario in scenarios} for scenarios in sharing.values()]
         threads = ThreadPoolExecutor()  # with no `with`, which on an interrupt would wait for the runners
         surveys = threads.map(self._survey, sharing, lengths_s)
@@ -88,6 +95,34 @@ class _Fitter:
                 except Unservable as cause:
                     outcomes[scenario] = cause
         return outcomes
+
+    def try_all(self, fits: Mapping[SuiteScenario, Fit]) -> dict[SuiteScenario, Fit | Unservable]:
+        """A limit can be out of reach, or never bind, in more ways than a survey shows. So each scenario is tried."""
+        threads = ThreadPoolExecutor()
+        tried = threads.map(self._try, fits.values())
+        threads.shutdown(wait=False)
+        return dict(zip(fits, tried, strict=True))
+
+    def _try(self, fit: Fit) -> Fit | Unservable:
+        """A pass must take a DERMS, and must be possible."""
+        for derms in (None, {"type": REFERENCE}):
+            overrides = self._without_derms | fit.overrides | {"derms": derms, "baseline": "no_derms"}
+            job = ScenarioJob(self._study.file, overrides | {"simulation.pace": "fast"})
+            reply = self._runners.do("me.studies.acceptance.jobs:failures", job)
+            found: list[str] | Problem | None = reply.value
+            if found is None:
+                raise MEError(f"ME could not try {fit.overrides['name']} on the study. {reply.death}")
+            if isinstance(found, Problem):
+                if found.exit_code != InputError.exit_code:
+                    raise MEError(" ".join(found.messages))
+                return Unservable(f"It cannot be set up on the study. {found.messages[0]}")
+            if not (derms or found):
+                return Unservable(f"It passes with no DERMS on the study, and so would show nothing. {fit.asked}")
+            if derms and found:
+                return Unservable(
+                    f"ME's reference DERMS fails it on the study, so ME cannot show that a pass is possible: {found[0]}"
+                )
+        return fit
 
     def _survey(self, conditions: _Conditions, lengths_s: Collection[float]) -> Survey:
         """For as long as the longest scenario that the study's inputs cover."""
@@ -102,10 +137,11 @@ class _Fitter:
     def _try_survey(self, conditions: _Conditions, lengths_s: Collection[float]) -> Survey | Problem:
         step_s = conditions.step_s
         clock = {"duration": -(-max(lengths_s) // step_s) * step_s, "timestep": step_s, "measurement_interval": step_s}
-        overrides = {key: value for key, value in self._outline.without_derms.items() if key.split(".")[0] != "edm"}
-        overrides |= {"edm": None} | self._in_states(conditions.states) | {"log": {"tables": []}}
+        overrides = self._without_derms | self._in_states(conditions.states) | {"log": {"tables": []}}
         job = ScenarioJob(self._study.file, overrides | {f"simulation.{key}": value for key, value in clock.items()})
-        reply = self._runners.do("me.studies.acceptance.jobs:survey_study", job, list(lengths_s), self._outline.live)
+        reply = self._runners.do(
+            "me.studies.acceptance.jobs:survey_study", job, list(lengths_s), self._outline.live, conditions.usual
+        )
         found: Survey | Problem | None = reply.value
         if found is None:
             raise MEError(f"ME could not run the study with no DERMS. {reply.death}")
@@ -125,11 +161,16 @@ class _Fitter:
             changed = np.isin(survey.source, list(outline.states[needs.state]))
             ders = f"DERs of the type {STATES[needs.state].type}"
             needs = replace(needs, ders=ders, has=lambda _, __, members: bool((members & changed).any()))
+        pace = {} if outline.needs_pace or "simulation.pace" in self._study.overrides else {"simulation.pace": "fast"}
+        common = {"name": scenario.name} | self._in_states(states) | pace
+        if not demand.is_of_power:
+            limits = LimitForm(demand, needs, survey)
+            remarks = [*limits.remarks, *map(self._remark, states)]
+            return Fit(common | limits.overrides, remarks=remarks, in_words=limits.in_words)
         sizer = Sizer(demand, needs, survey)
         roles = sizer.roles()
         form = Form(demand, survey, roles, sizer.bystander(next(iter(roles.values()))))
-        pace = {} if outline.needs_pace or "simulation.pace" in self._study.overrides else {"simulation.pace": "fast"}
-        overrides = {"name": scenario.name} | self._in_states(states) | pace | form.overrides()
+        overrides = common | form.overrides()
         remarks = [*form.remarks(), *map(self._remark, states)]
         return Fit(overrides, demand.schedule(form.casts, outline.start_time), form.requests(), remarks)
 

@@ -21,6 +21,7 @@ from me.model.locations import group_name
 from me.phrases import iso
 from me.record.site import SiteModel
 from me.studies.acceptance.fitting.room import reach_w, room_w, room_wh
+from me.studies.acceptance.fitting.usual import Usual, UsualRecorder
 
 WHOLE_FEEDER = "whole-feeder"  # the group of a study that has none with DERs
 LAG_STEPS = 2  # over which the DERs' own moves are measured
@@ -59,6 +60,7 @@ class Survey:
     carries_w: dict[str, Floats] = field(default_factory=dict)  # the most that the voltages allow, as `moves_w` is
     voltages_pu: tuple[float, float] = (1, 1)  # the lowest and the highest
     swing_pu: float = 0  # the most by which the DERs can move a voltage
+    usual: Usual | None = None  # if it was asked for
 
     def having(self, name: str) -> Flags:
         return self.has.get(name, np.zeros(len(self.ders), dtype=bool))
@@ -73,17 +75,22 @@ class Survey:
         return self.having("on_off") | self.having("least_w")
 
 
-def survey(study: Path, overrides: dict[str, Any], lengths_s: Collection[float], live: Collection[str]) -> Survey:
+def survey(
+    study: Path, overrides: dict[str, Any], lengths_s: Collection[float], live: Collection[str], usual: bool
+) -> Survey:
     """`live` has the ids of the live DERs, for which the overrides have idle ones. Raises if it cannot be set up."""
-    surveyor = _Surveyor(lengths_s, live)
+    surveyor, recorders = _Surveyor(lengths_s, live), [UsualRecorder()] * usual
     with EDMCore(study, overrides) as core, ExitStack() as cleanup, tempfile.TemporaryDirectory() as folder:
-        core.setup.components.add([surveyor], core.setup.simulation, cleanup)
+        core.setup.components.add([surveyor, *recorders], core.setup.simulation, cleanup)
         if surveyor.found.groups:
             try:
                 core.run(Path(folder), report=False)
             except InputError as error:  # such as a user's source that has run out of data
                 surveyor.found.cut_short = surveyor.found.cut_short or str(error)
-            surveyor.probe_feeder(core.setup.site)
+            if not usual:
+                surveyor.probe_feeder(core.setup.site)
+            elif surveyor.found.spans:
+                surveyor.found.usual = recorders[0].found()
     return surveyor.found
 
 
