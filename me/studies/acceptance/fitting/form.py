@@ -28,7 +28,8 @@ def frame(demand: Demand, survey: Survey, checks: Iterable[dict[str, Any]]) -> d
     simulation, interval_s = demand.scenario.config.simulation, demand.clock.measurement_interval_s
     has_owners = not OWNERS_CARE.isdisjoint(survey.has)  # or `comfort` would have nothing to look at
     checks = [each for each in checks if has_owners or each["type"] != "comfort"]
-    seldom_s = math.ceil(demand.length_s / interval_s / 4) * interval_s  # the `voltage` check sees all, logged or not
+    seldom_s = math.ceil(demand.length_s / interval_s / 4) * interval_s  # a check sees all, logged or not
+    seldom = ["voltages", *["branches"] * any(each["type"] == "loading" for each in checks)]
     return {f"model.groups.{name}": group for name, group in survey.added_groups.items()} | {
         "simulation.duration": simulation.duration,
         "simulation.timestep": simulation.timestep,
@@ -36,7 +37,7 @@ def frame(demand: Demand, survey: Survey, checks: Iterable[dict[str, Any]]) -> d
         "links": demand.keys.get("links"),
         "baseline": demand.scenario.config.baseline,
         "checks": [check for position, check in enumerate(checks) if check not in checks[:position]],
-        "log": {"tables": ["voltages", "feeder_head"], "intervals": {"voltages": seldom_s}},
+        "log": {"tables": [*seldom, "feeder_head"], "intervals": dict.fromkeys(seldom, seldom_s)},
     }
 
 

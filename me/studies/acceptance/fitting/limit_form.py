@@ -129,7 +129,9 @@ class LimitForm:
                 self._said.append(f"At most {watts(-form['min_p_w'])} may flow back through {element.name}.")
                 continue
             ders = self._choose((self._room_w[LESS] > _LEAST_W) & ~self._survey.switched, "a battery or a generator")
-            room_w, head_w = self._room_w[LESS, ders].sum(), float(self._usual.head_w)
+            if (head_w := float(self._usual.head_w)) < _LEAST_W:
+                raise Unservable(f"It needs a feeder head that draws power, and the study's draws {watts(head_w)}.")
+            room_w = min(self._room_w[LESS, ders].sum(), head_w)
             form["max_p_w"] = round(head_w - _TAKEN * room_w)
             load_w = max(head_w - self._usual.own_w.sum(), room_w)
             self._load_rise = round(1 + _TAKEN / 2 * room_w / load_w, 4)
