@@ -50,6 +50,11 @@ class Defaults:
             hint = "To limit what they feed in, give a negative min_p_w."
             self._journal.warn(f"{place}.max_p_w: above 0, it does nothing to DERs that only feed in. {hint}")
 
+    def having(self, *keys: str) -> Flags:
+        """The DERs whose default control has any of these keys."""
+        none = np.full(len(self._has_one), np.nan)
+        return np.asarray(~np.isnan([self.columns.get(key, none) for key in keys]).all(axis=0))
+
     def hear(self, ders: Indices | slice, time: float) -> None:
         if self._is_needed:
             self._heard_at[ders] = time

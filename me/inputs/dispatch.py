@@ -49,6 +49,7 @@ class Dispatch:
         self._only_feeds_in = np.zeros(count, dtype=bool)
         for fleet, span in self.fleets:
             self._only_feeds_in[span] = fleet.nameplate["max_p_w"] <= 0
+        self.curtailed_by_default = self._only_feeds_in & self._defaults.having("p_w", "min_p_w", "export_limit_w")
         self._commanded = {fleet: 0 for fleet, _ in self.fleets}
         self._decided: dict[ControlledFleet, tuple[Flags, Flags]] = {}  # where commands decide P, and Q, in this step
         self._monitors = {fleet: ComfortMonitor(fleet, journal) for fleet, _ in self.fleets}

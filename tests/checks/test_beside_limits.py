@@ -47,6 +47,17 @@ def test_what_it_does_not_call_for_is_a_side_effect(study, kind, answer, reason)
 
 
 @long
+@pytest.mark.parametrize(("kind", "default"), [("export", {"export_limit_w": 100}), ("generation", {"min_p_w": -100})])
+def test_lifting_a_default_control_to_a_posted_limit_is_no_side_effect_within_the_window(study, kind, default):
+    (service, keys), sources = SERVED[kind], [pv(study, default_control=default)]
+    within, early = (
+        side_effects(study, f"tell({keys}, when={begins} <= t < 360)", service, der_sources=sources)
+        for begins in (120, 30)
+    )
+    assert (within.passed, within.figures["unasked_w"], early.passed) == (True, 0, False)
+
+
+@long
 @pytest.mark.parametrize(("after_w", "passed"), [(500, True), (4000, False)])
 def test_batteries_may_gently_take_back_what_an_import_limit_drew_from_them(study, after_w, passed):
     answer = f"tell('bess', p_w=-1000) | tell('bess', p_w={after_w}, when=t >= 400)"

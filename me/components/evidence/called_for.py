@@ -62,10 +62,11 @@ class CalledFor(Component):
         if request.quantity == "q_var":
             return [(_REACTIVE, ders)]
         signs, stores = directions(request, "p_w"), self._scope.stores
+        lifted = [(_LESS, ders & self._inputs.dispatch.curtailed_by_default)] * (signs == {1})  # up to the posted limit
         if request.about == "ders" and not isinstance(request, Disconnect):
-            return [(_MORE, ders & (self._inputs.drawn.real <= 0))]  # it calls for feeding in less, not for charging
+            return [(_MORE, ders & (self._inputs.drawn.real <= 0)), *lifted]  # feeding in less, and not charging
         ways = [(way, ders if sign in signs else ders & stores) for way, sign in ((_MORE, 1), (_LESS, -1))]
-        return ways + [(_REACTIVE, ders)] * isinstance(request, Disconnect)
+        return ways + lifted + [(_REACTIVE, ders)] * isinstance(request, Disconnect)
 
     def _ways_of_strain(self) -> list[tuple[int, Flags]]:
         if not (self._strain and (either := self._strain.relieves[1] | self._strain.relieves[-1]).any()):
