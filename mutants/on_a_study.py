@@ -17,9 +17,9 @@ from me.studies.runner import Runners
 from mutants.trials import SCENARIOS, Trial, trials
 
 
-def fitted(study: Path) -> dict[str, ScenarioJob]:
-    """The scenarios that it can serve."""
-    request, runners = read_request(list(SCENARIOS.values()), {}, study), Runners(1)
+def fitted(study: Path, names: set[str]) -> dict[str, ScenarioJob]:
+    """Those of the scenarios that it can serve."""
+    request, runners = read_request([SCENARIOS[name] for name in sorted(names)], {}, study), Runners(1)
     try:
         request = fit_to_study(request, study_trial(request, runners), runners)
     finally:
@@ -34,10 +34,11 @@ def failure(derms: str, job: ScenarioJob) -> str:
             return " | ".join(check.reason for check in core.run(Path(out), report=False).checks if not check.passed)
 
 
-def outcome(jobs: dict[str, ScenarioJob], trial: Trial) -> tuple[str, str]:
-    """How the suite judges the trial's DERMS, and any detail. A wrong one is tried only where its fault shows."""
-    if trial.words is None:
-        detail = "".join(f"\n  {name}: {reason}" for name in jobs if (reason := failure(trial.derms, jobs[name])))
+def outcome(jobs: dict[str, ScenarioJob], own: list[Trial]) -> tuple[str, str]:
+    """How the suite judges the DERMS of these trials, and any detail. A wrong one is tried where its fault shows."""
+    if (trial := own[0]).words is None:
+        names = [each.scenario for each in own if each.scenario in jobs]
+        detail = "".join(f"\n  {name}: {reason}" for name in names if (reason := failure(trial.derms, jobs[name])))
         return "sound, and failed" if detail else "sound, and passed", detail
     if trial.scenario not in jobs:
         return "wrong in a scenario that is skipped", ""
@@ -49,8 +50,10 @@ def outcome(jobs: dict[str, ScenarioJob], trial: Trial) -> tuple[str, str]:
 
 
 def main(study: str, *words: str) -> None:
-    chosen = {each.derms: each for each in trials() if not words or any(word in each.derms for word in words)}
-    jobs, tally = fitted(Path(study)), Counter[str]()
+    chosen: dict[str, list[Trial]] = {}
+    for trial in (each for each in trials() if not words or any(word in each.derms for word in words)):
+        chosen.setdefault(trial.derms, []).append(trial)
+    jobs, tally = fitted(Path(study), {each.scenario for own in chosen.values() for each in own}), Counter[str]()
     with ProcessPoolExecutor() as pool:
         for derms, (kind, detail) in zip(chosen, pool.map(partial(outcome, jobs), chosen.values()), strict=True):
             tally[kind] += 1

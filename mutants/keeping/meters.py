@@ -116,6 +116,15 @@ class OnlyTheTable(Keeper):
         return service["limits_w"].get(customer) if service["limits_w"] else service["limit_w"]
 
 
+class NeedsOneFigure(Keeper):
+    """It passes over a service whose `limit_w` is null, though that has limits by customer."""
+
+    fails = "voltage_rise", EXPORTED
+
+    def limit_of(self, service, customer):
+        return None if service["limit_w"] is None else super().limit_of(service, customer)
+
+
 class LowestForAll(Keeper):
     """It gives every customer the lowest limit of any."""
 

@@ -1,12 +1,14 @@
-"""A part of `make mutants`: every wrong DERMS, and each sound one in a few scenarios."""
+"""A part of `make mutants`: a wrong DERMS or more for each scenario, and each sound one in a few scenarios."""
 
 import pytest
 
 from mutants.trials import SCENARIOS, trials
 
-TRIALS = list(trials())
-WRONG, SOUND = [each for each in TRIALS if each.words], [each for each in TRIALS if not each.words]
-EVERY = 13  # it has no factor in common with the number of scenarios, so that all of them are met
+OF_POWER, KEEPING = ([each for each in trials() if (".keeping." in each.derms) == which] for which in (False, True))
+WRONG = [each for each in OF_POWER if each.words]
+WRONG += {each.scenario: each for each in reversed(KEEPING) if each.words}.values()  # the first for each scenario
+# Each stride has no factor in common with its profiles' number of scenarios, so that all of those are met.
+SOUND = [each for each in OF_POWER if not each.words][::13] + [each for each in KEEPING if not each.words][::11]
 
 
 def cases(chosen):
@@ -17,11 +19,14 @@ def cases(chosen):
     ]
 
 
-@pytest.mark.parametrize("trial", [*cases(WRONG), *cases(SOUND[::EVERY])])
+@pytest.mark.parametrize("trial", [*cases(WRONG), *cases(SOUND)])
 def test_the_suite_judges_a_derms_rightly(trial):
     assert trial.misjudged() == ""
 
 
 def test_there_are_enough_of_both_and_the_part_meets_every_scenario():
-    assert len(WRONG) >= 60 and len({each.derms for each in SOUND}) >= 15
-    assert {each.scenario for each in SOUND[::EVERY]} == set(SCENARIOS)
+    for chosen, wrong, sound in ((OF_POWER, 60, 15), (KEEPING, 25, 5)):
+        assert sum(bool(each.words) for each in chosen) >= wrong
+        assert len({each.derms for each in chosen if not each.words}) >= sound
+    assert {each.scenario for each in SOUND} == set(SCENARIOS)
+    assert {each.scenario for each in WRONG} >= {each.scenario for each in KEEPING}

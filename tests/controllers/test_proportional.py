@@ -6,10 +6,9 @@ import pytest
 import me
 from tests.scenarios import ROOT, START, closed_loop
 
-SUITE = sorted((ROOT / "config" / "acceptance").glob("*.yaml"))
-HARD = [
-    path for path in SUITE if path.stem in ("changed", "lost_commands", "nested_groups", "pv_given_back", "reserves")
-]
+SUITE = sorted((ROOT / "config" / "acceptance").rglob("*.yaml"))
+HARDER = "changed lost_commands nested_groups pv_given_back reserves moving_limits lost_contact curve_and_limit"
+HARD = [path for path in SUITE if path.stem in HARDER.split()]
 HTTP_EXAMPLE = {"type": "http", "command": [sys.executable, "-I", "-S", str(ROOT / "examples" / "http_derms.py")]}
 
 
@@ -17,7 +16,7 @@ HTTP_EXAMPLE = {"type": "http", "command": [sys.executable, "-I", "-S", str(ROOT
 @pytest.mark.long
 def test_with_no_derms_each_scenario_of_the_suite_fails(tmp_path, scenario):
     run = me.run(scenario, out=tmp_path, overrides={"derms": None})
-    assert {check.figures["type"] for check in run.checks if not check.passed} & {"service", "tracking"}
+    assert {check.figures["type"] for check in run.checks if not check.passed} & {"service", "tracking", "loading"}
 
 
 @pytest.mark.parametrize("scenario", HARD, ids=lambda path: path.stem)

@@ -6,6 +6,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
+import yaml
 
 import me
 from me.studies.acceptance import profiles
@@ -102,6 +103,26 @@ def test_the_scenarios_that_ship_have_names_of_their_own_and_a_purpose():
     files = profiles.scenario_files([])
     assert len({file.stem for file in files}) == len(files)
     assert [file.name for file in files if not file.read_text().startswith("# ")] == []
+
+
+def test_the_profiles_that_ship_ask_for_every_kind_of_service():
+    keys = {file: yaml.safe_load(file.read_text()) for file in profiles.scenario_files([])}
+    kinds = {profiles.profile_of(file): set() for file in keys}
+    for file, each in keys.items():
+        kinds[profiles.profile_of(file)] |= {service["type"] for service in each["grid_operator"].get("services", ())}
+    assert kinds == {
+        "dispatch": {"power_change"},
+        "limits": {"export_limit", "import_limit", "generation_limit", "flow_limit", "disconnect"},
+        "voltage": {"volt_var", "reactive_change", "export_limit"},
+    }
+
+
+@pytest.mark.long
+def test_the_reference_derms_passes_limits_and_voltage_with_no_warning(accept):
+    ended = accept("--profile", "limits", "--profile", "voltage")
+    assert ended.code == 0, ended.said
+    assert {(each["profile"], *each["warnings"]) for each in ended.scenarios.values()} == {("limits",), ("voltage",)}
+    assert "shows nothing" not in "".join(ended.page.getroot().itertext())
 
 
 @pytest.mark.long

@@ -246,6 +246,61 @@ def test_wear_allows_for_using_the_fullest_of_batteries_whose_charges_are_close(
     assert ended.code == 1 and "wore a DER by switching it" in ended.said, ended.said
 
 
+def street(study, **keys):
+    """5 kW of PV at the homes of elm, whose loads are from 0.7 to 2 kW."""
+    sun = study.write("study/sun.csv", f"time,share\n{NOON},1\n{NOON + 3600},1")
+    feeder = {"model__feeder": ROOT / "models/three_streets/feeder.dss"}
+    sources = [{"type": "pv", "customers": 1, "at": "north", "profile": sun}]
+    return feeder | {"model__groups": {"north": {"below": "transformer.elm"}}, "der_sources": sources} | keys
+
+
+@pytest.mark.long
+def test_limits_are_sized_to_the_studys_meters_and_flows_and_the_rest_is_skipped(study, on_study):
+    ended = on_study("export_limit overloaded_transformer import_limit feeder_limit voltage_rise", **street(study))
+    assert (ended.code, list(ended.scenarios)) == (0, ["export_limit", "overloaded_transformer"]), ended.said
+    (service,) = resolved(ended, "export_limit")["grid_operator"]["services"]
+    assert service["group"] == "north"
+    assert service["limit_w"] == pytest.approx(0.6 * (5000 - 1350), rel=0.01)  # the median load is 1.35 kW
+    (loading,) = (each for each in resolved(ended, "overloaded_transformer")["checks"] if each["type"] == "loading")
+    assert loading["elements"] == ["transformer.elm"]
+    assert loading["max_loading"] == pytest.approx(0.85 * (30 - 7.9) / 55, rel=0.05)
+    assert "a customer that imports" in ended.skipped["import_limit"]
+    assert "a battery or a generator" in ended.skipped["feeder_limit"]
+    assert "Each customer of north may export 2.19 kW" in ended.said and "inf" not in ended.said
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("name", "derms", "words"),
+    [
+        ("moving_limits", "meters:WrongCustomer", "too much"),
+        ("lost_contact", "meters:NoHeartbeat", "too much"),
+        ("volt_var", "inverters:DefaultCurve", "missed the curve"),
+    ],
+)
+def test_a_fitted_limit_or_curve_still_finds_the_fault_that_it_is_for(study, on_study, name, derms, words):
+    ended = on_study(name, **street(study, derms={"type": f"mutants.keeping.{derms}"}))
+    assert ended.code == 1 and words in ended.said, ended.said
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("name", "key", "value", "cause"),
+    [
+        ("export_limit", "_TAKEN", -0.5, "It passes with no DERMS"),
+        ("reactive_power", "_VAR_TAKEN", 50, "ME's reference DERMS fails it"),
+    ],
+)
+def test_a_scenario_that_is_too_easy_or_too_hard_on_a_study_is_skipped(
+    study, on_study, monkeypatch, name, key, value, cause
+):
+    monkeypatch.setattr(f"me.studies.acceptance.fitting.limit_form.{key}", value)
+    keys = street(study)
+    keys["der_sources"][0]["rated_va"] = 6000
+    ended = on_study(name, **keys)
+    assert (ended.code, ended.scenarios) == (1, {}) and cause in ended.skipped[name]
+
+
 @pytest.mark.long
 def test_on_j1_the_reference_derms_passes_and_an_idle_one_fails(study, on_study, reference):
     assert len(J1.strip().splitlines()) <= 20
