@@ -31,6 +31,8 @@ class Inverters:
         self._own: Memory | None = None  # this step, had there never been a command
         self._last: Memory  # the step before, as it was
         self._step: Memory | None = None  # this step, once a command or the grid has made it differ from `_own`
+        self._default: Memory | None = None  # this step, under the default control and with no command
+        self._default_before: Memory
         self._differs = False
         self.goal: Complexes | None = None  # of the last answer, if the DERs are still on their way
         # ME keeps these up to date, with the grid of the step before.
@@ -42,6 +44,7 @@ class Inverters:
         low_w, high_w, self._free_w = supply["min_p_w"], supply["max_p_w"], supply["own_p_w"]
         own = self._own or Memory(self._free_w, self._zeros)
         self._last, self._step = self._step or own, None
+        self._default_before, self._default = self._default or self._last, None
         step_s, running, state = 1.0 if settling else self._context.timestep_s, None, dict(supply)
         if protection := self._protection:
             if voltage_pu is not None and not settling:
@@ -75,6 +78,20 @@ class Inverters:
             step, goal = self._control.step(self._last, self._wanted_w(target), modes, self._under(target))
             self._step = step
         self.goal = None if goal is step else goal.p_w + 1j * goal.q_var
+        return np.asarray(step.p_w + 1j * step.q_var)
+
+    def by_default(self, target: Target, settling: bool) -> Complexes:
+        """The power in this step, had the DERs always followed `target`'s default control and no command.
+
+        Before the run, each call is one second of settling, and the run starts from the last.
+        """
+        modes, now = commanded_modes(self._modes, target, bool(self._keys.priority)), self._under(target)
+        now = now._replace(step_s=1.0) if settling else now
+        step, goal = self._control.step(self._default_before, self._wanted_w(target), modes, now)
+        if settling:
+            step = step._replace(p_w=goal.p_w, q_var=goal.q_var, unlimited_var=None)
+            self._default_before = self._last = self._step = step
+        self._default, self._differs = step, True
         return np.asarray(step.p_w + 1j * step.q_var)
 
     def advance(self, p_w: Floats) -> None:
