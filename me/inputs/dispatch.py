@@ -43,6 +43,7 @@ class Dispatch:
         self._own_orders: Orders | None = None  # those of the default controls alone
         self._clashes = ClashLog(self._ids, journal)
         self.heading_w = np.zeros(count)  # the power that each DER is on its way to, if it ramps
+        self.heading_var = np.zeros(count)
         self.cut_off = np.zeros(count, dtype=bool)  # where an outage of a link keeps commands from a DER
         self._clipped = np.zeros(count, dtype=bool)
         self._only_feeds_in = np.zeros(count, dtype=bool)
@@ -168,7 +169,7 @@ class Dispatch:
         """The fleet's power, and what was asked of it by a command or by its own control."""
         target = self._target(fleet, span, self._orders)
         given, goal = fleet.respond(target)
-        self.heading_w[span] = goal.real
+        self.heading_w[span], self.heading_var[span] = goal.real, goal.imag
         has_p, has_q, under_command = self._attribute(fleet, span, target, given)
         self._commanded[fleet] = commanded = int(np.count_nonzero(under_command))
         self._monitors[fleet].note_withheld(self._time, goal.real, ~has_p)

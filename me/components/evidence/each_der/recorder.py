@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from me.arrays import Flags, Floats
+from me.arrays import Flags
 from me.components.component import Component, ComponentContext
 from me.components.evidence.each_der.duties import DUTIES, Step
 from me.components.evidence.each_der.watch import Others, Watch
@@ -13,12 +13,11 @@ from me.components.evidence.limits.terms import LimitTerms
 from me.components.evidence.scope import Scope
 from me.components.evidence.strain import Strain
 from me.devices.inverter import remainder
-from me.grid_operator.rules.rule import GridState
-from me.inputs.dispatch import mean_of_phases
+from me.inputs.targets import Terminals
 from me.record.tables import TABLES
 from me.services.disconnect import Disconnect
 from me.services.generation_limit import GenerationLimit
-from me.services.service import Service
+from me.services.service import LEAD_S, Service
 from me.services.volt_var import VoltVar
 
 _TABLES = ("der_steps", "der_totals")
@@ -30,24 +29,23 @@ class EachDER(Component):
 
     measures = ()
 
-    def __init__(self, terms: LimitTerms, lead_s: float, scheduled: Sequence[Service], strain: Strain | None) -> None:
-        """Another service may move DERs from `lead_s` before its window."""
-        self._terms, self._lead_s, self._strain = terms, lead_s, strain
-        self._waiting = sorted((each for each in scheduled if each.request.kind in DUTIES), key=lambda each: each.start_time)
+    def __init__(self, terms: LimitTerms, scheduled: Sequence[Service], strain: Strain | None) -> None:
+        self._terms, self._strain = terms, strain
+        self._waiting = sorted(
+            (each for each in scheduled if each.request.kind in DUTIES), key=lambda each: each.start_time
+        )
         self._watches: list[Watch] = []
-        self._recent: dict[tuple[str, float], tuple[Service, float]] = {}  # forms that were due, and until when they count
+        self._recent: dict[
+            tuple[str, float], tuple[Service, float]
+        ] = {}  # forms that were due, and until when they count
 
     def prepare(self, context: ComponentContext) -> None:
         simulation = self._simulation = context.simulation
         self._clock, self._ids, self._scope = context.clock, context.ders, Scope(simulation)
         self._inputs, self._journal = simulation.inputs, simulation.edm.study.journal
-        self._terminals = mean_of_phases(self._inputs.identification, slice(None), simulation.site.feeder)
-        self._measured: GridState | None = None
+        self._terminals = Terminals(self._inputs.identification, simulation.site.feeder)
         self._voltage_pu = np.full(len(self._ids), np.nan)
         simulation.tables += [table for table in _TABLES if table not in simulation.tables]
-
-    def on_measurement(self, grid: GridState) -> None:
-        self._measured = grid
 
     def after_step(self, time: float) -> None:
         step_s, posted, new = self._clock.timestep_s, self._simulation.sensor.board.posted, []
@@ -87,29 +85,33 @@ class EachDER(Component):
 
     def _close(self, time: float, watch: Watch) -> None:
         self._watches.remove(watch)
-        labels, columns = (time, self._terms.label, watch.service.tag), [each.tolist() for each in watch.totals.values()]
+        labels, columns = (
+            (time, self._terms.label, watch.service.tag),
+            [each.tolist() for each in watch.totals.values()],
+        )
         rows = zip(watch.ders.tolist(), *columns, strict=True)
         self._journal.rows("der_totals", [(*labels, self._ids[der], *values) for der, *values in rows])
 
     def _note_due(self, time: float) -> None:
         until = round(time + self._clock.timestep_s + self._terms.response_time_s, 6)
         self._recent = {form: entry for form, entry in self._recent.items() if entry[1] > time}
-        for service in self._scope.due(time, self._lead_s):
+        for service in self._scope.due(time, LEAD_S):
             # Only a generation limit's earlier forms differ in what they explain.
             share = service.request.share if isinstance(service.request, GenerationLimit) else 0
             self._recent[service.tag, share] = service, until
 
     def _step(self) -> Step:
-        inputs, feeder, solution = self._inputs, self._simulation.site.feeder, self._simulation.edm.last_step()
-        nodes_pu = self._measured.voltage_pu if self._measured and not solution else np.full(len(feeder.nodes), np.nan)
-        if solution and solution.voltages_v is not None:
-            nodes_pu = feeder.service_pu(solution.voltages_v / feeder.base_v)
-        voltages_pu = np.array([self._terminals @ nodes_pu, self._voltage_pu])
-        self._voltage_pu, heading, va = voltages_pu[0], inputs.dispatch.heading, self._scope.rated_va
+        inputs, edm, va = self._inputs, self._simulation.edm, self._scope.rated_va
+        seen = edm.last_step() or edm.latest_measurement()
+        self._terminals.see(seen.voltages_v if seen else None)
+        voltages_pu = np.array([self._terminals.voltage_pu(slice(0, len(va))), self._voltage_pu])
+        self._voltage_pu, heading = voltages_pu[0], inputs.dispatch.heading_w + 1j * inputs.dispatch.heading_var
         own = np.nan_to_num(inputs.values("own_p_w")) + 1j * np.nan_to_num(inputs.values("own_q_var"))
         commanded = inputs.dispatch.commanded_change(heading)
         # Active power that another service calls for may take up the rating.
-        room_var = np.where(self._called_on() & (np.abs(heading.real) > np.abs(own.real)), remainder(va, heading.real), va)
+        room_var = np.where(
+            self._called_on() & (np.abs(heading.real) > np.abs(own.real)), remainder(va, heading.real), va
+        )
         return Step(
             inputs.drawn,
             heading,
