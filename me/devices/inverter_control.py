@@ -3,6 +3,7 @@
 A step changes nothing that it is given, so the same inverters can be stepped with their commands and without.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +17,8 @@ from me.devices.lag import Lag, share_made
 
 Function = Callable[[Floats], Floats]
 
-_MOST_SHARE = 0.5  # of a change, that one step makes in answer to the voltage
+_MOST_SHARE = 0.5  # of a change, that is made in answer to one reading of the voltage
+_MOST_PARTS = 200
 
 
 class ActiveModes(NamedTuple):
@@ -43,6 +45,7 @@ class Conditions(NamedTuple):
     voltage_pu: Floats | None  # None while there is none to answer
     droop_shift: float = 0.0
     running: Flags | None = None  # None if all are
+    part_s: float | None = None  # for how long the voltage is answered, if that is not the whole step
 
 
 class Memory(NamedTuple):
@@ -54,6 +57,14 @@ class Memory(NamedTuple):
     volt_watt: Lag | None = None
     unlimited_var: Floats | None = None  # the response of the other modes for Q, before the rating
     excursion: droop.Excursion | None = None
+
+    @property
+    def lags(self) -> list[Lag]:
+        """The responses to the voltage."""
+        return [lag for lag in (self.volt_var, self.volt_watt) if lag]
+
+    def with_lags_of(self, other: "Memory") -> "Memory":
+        return self._replace(volt_var=other.volt_var, volt_watt=other.volt_watt)
 
 
 @dataclass(frozen=True)
@@ -100,6 +111,12 @@ class InverterControl:
         if p_w is goal_w and asked_var is unlimited_var:
             return step, step
         return step, Memory(*self._limited(goal_w, self._asked_var(goal_w, modes), volt_var, modes, now))
+
+    def parts(self, step_s: float, curve: str) -> int:
+        """How often volt_var or volt_watt must read the voltage in a step, to answer it as the real device does."""
+        response_s = self.volt_var_s if curve == "volt_var" else self.volt_watt_s
+        longest_s = response_s * -math.log10(1 - _MOST_SHARE)
+        return _MOST_PARTS if step_s >= longest_s * _MOST_PARTS else math.ceil(step_s / longest_s)
 
     def range_w(self, step: Memory, modes: ActiveModes, now: Conditions) -> tuple[Floats, Floats]:
         """The least and the most that the DERs can be asked for in that step, if all of them have the same modes."""
@@ -157,7 +174,8 @@ def _answer(last: Lag | None, curve: Function, start: Floats, rest: float, respo
         return lag
     if np.isnan(lag.value).any():
         lag = lag._replace(value=_or(lag.value, start))
-    lag = lag.toward(curve(now.voltage_pu), min(share_made(response_s, now.step_s), _MOST_SHARE))
+    for_s = now.step_s if now.part_s is None else now.part_s
+    lag = lag.toward(curve(now.voltage_pu), min(share_made(response_s, for_s), _MOST_SHARE))
     if now.running is None:
         return lag
     resting = np.where(np.isnan(lag.value), np.nan, rest)

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from me.arrays import Floats
+from me.arrays import Flags, Floats
 
 _SWING = 0.02  # of the rating. A smaller turn of the target is no swing.
 _KEPT = 0.9  # of the count of swings, from one step to the next
 _MOST_SWINGS = 3.0
+_LASTING_SWINGS = 5.0  # as after seven in a row
 _SLOW = 0.7  # a step that leaves more of the gap than this was too short
 _RECOVERY = 1.3
+_AT_REST = 1e-3  # of the rating, from the target
 
 
 def share_made(response_s: float, step_s: float) -> float:
@@ -29,6 +31,15 @@ class Lag(NamedTuple):
     gap: Floats | float = 0.0  # from the value to the target, as the last step began
     swings: Floats | None = None  # a fading count; None while no DER has any
     stride: Floats | float = 1.0  # the share of a full step that each DER takes
+
+    @property
+    def is_at_rest(self) -> bool:
+        return not (np.abs(self.gap) > _AT_REST).any()
+
+    @property
+    def swinging(self) -> Flags | None:
+        """The DERs whose target is far off, and has changed sides at most of the last steps."""
+        return None if self.swings is None else (self.swings > _LASTING_SWINGS) & (np.abs(self.gap) > _SWING)
 
     def toward(self, target: Floats, share: float) -> "Lag":
         """After a step that makes `share` of the change, unless the DER swings."""

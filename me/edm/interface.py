@@ -85,6 +85,7 @@ class EDM(ABC):
 
     repeatable = False  # whether the same input gives the same tables, so that a baseline run is possible
     knows_every_step = False  # whether `last_step` gives anything
+    takes_trials = False  # whether `trial` gives anything
     extra_tables: tuple[str, ...] = ()  # that it logs beside those of log.tables
     operations: tuple[str, ...] = ()  # the kinds of Operation that it can carry out
 
@@ -116,6 +117,13 @@ class EDM(ABC):
         """Called at the start of the first `on_step`: bring regulators and capacitors to rest with these powers.
 
         Returns the nodes' voltages, or None if it has none to give.
+        """
+        return None
+
+    def trial(self, time: float, powers: Complexes) -> Complexes | None:
+        """Called from within `on_step`: the nodes' voltages that these powers would give, before any control moves.
+
+        None if they have no solution.
         """
         return None
 

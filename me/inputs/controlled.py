@@ -12,6 +12,7 @@ from me.devices.fields import NameplateFields, StateFields
 from me.errors import InputError
 from me.fields import Flag, fields_of
 from me.files.parts import Part, blame, blamed
+from me.inputs.inverters.source import InverterSource
 from me.inputs.source import DER, ControllableSource, Target
 from me.phrases import count, iso, number, quote, suggest, watts
 
@@ -67,6 +68,8 @@ class ControlledFleet:
         if "on_off" in self.nameplate:
             feeds_in = self.nameplate["on_off"] & (self.nameplate["min_p_w"] < 0)
             self._refuse(feeds_in, who, "on_off, which is for a load, and a min_p_w below 0")
+        if isinstance(self.source, InverterSource):
+            self.nameplate.setdefault("smart_inverter", np.ones(self.count, dtype=bool))
         if "capacity_wh" in self.nameplate:
             self.nameplate.setdefault("efficiency", np.ones(self.count))
         self.source_state: dict[str, Floats] = {}  # as the source gave it

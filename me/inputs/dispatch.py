@@ -10,6 +10,7 @@ from me.inputs.controlled import ControlledFleet
 from me.inputs.controls import INVERTER_MODES, REACTIVE, Controls, ControlsInForce
 from me.inputs.defaults import Defaults
 from me.inputs.identification import DERIdentificationManager
+from me.inputs.inverters.inverters import Inverters
 from me.inputs.inverters.source import InverterSource
 from me.inputs.meter_limits import Surroundings
 from me.inputs.precedence import ClashLog, Orders, Precedence
@@ -20,6 +21,7 @@ from me.record.journal import Journal
 from me.record.site import SiteModel
 
 CustomerLoads = Callable[[], Complexes]  # as `EDM.customer_loads`
+InverterFleets = list[tuple[ControlledFleet, slice, Inverters]]
 
 _ROUNDING_W = 1e-3
 
@@ -155,6 +157,27 @@ class Dispatch:
         columns, clashes = self._defaults.under(self.controls.columns)
         self._orders = self._precedence.orders(columns, lambda: self._surroundings(self._drawn_w))
         self._clashes.note(clashes + self._orders.clashes)
+
+    def parts(self, fleet: ControlledFleet, span: slice) -> int:
+        """How often a fleet must read the voltage in this step, once the orders are decided."""
+        if not isinstance(fleet.source, InverterSource):
+            return 1
+        modes = [each for orders in (self._orders, self._own_orders) if orders for each in orders.modes.items()]
+        return fleet.source.inverters.parts([name for name, values in modes if not np.isnan(values[span]).all()])
+
+    def take_part(self, fleets: InverterFleets, voltages_v: Complexes | None, part_s: float, powers: Complexes) -> None:
+        """Let these fleets answer the voltages for a part of the step, and fill in their powers. None begins it."""
+        if voltages_v is not None:
+            self._terminals.see(voltages_v)
+        for fleet, span, inverters in fleets:
+            if voltages_v is None:
+                fields = inverters.begin_parts()
+            else:
+                fields = inverters.next_part(self._terminals.voltage_pu(span), part_s)
+            fleet.state = fleet.source_state = fleet.source_state | fields
+        self._show_own_powers()
+        for fleet, span, inverters in fleets:
+            powers[span] = inverters.respond(self._target(fleet, span, self._orders))
 
     def set_by_command(self, span: slice) -> Flags:
         """Where the DERMS's commands decide the set point for active power in this step."""

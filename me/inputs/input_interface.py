@@ -4,6 +4,7 @@ import dataclasses
 import math
 import zlib
 from collections.abc import Callable
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -14,16 +15,20 @@ from me.errors import InputError
 from me.fields import fields_of
 from me.files.parts import Part, blame, blamed
 from me.inputs.controlled import ControlledFleet, call_at, checked_powers
-from me.inputs.dispatch import CustomerLoads, Dispatch
+from me.inputs.dispatch import CustomerLoads, Dispatch, InverterFleets
 from me.inputs.fleets.fleet import Fleet
 from me.inputs.identification import Declared, DERIdentificationManager
+from me.inputs.inverters.source import InverterSource
 from me.inputs.source import DER, CompoundSource, ControllableSource, DERSource, SourceContext
 from me.phrases import power, quote, suggest, watts
 from me.record.journal import Journal
 from me.record.site import SiteModel
 
+Trial = Callable[[float, Complexes], Complexes | None]  # as `EDM.trial`
+
 _ROUNDING = 1 + 1e-12
 _MOST_SETTLING_S = 120
+_MOST_TRIALS = 500  # in one step
 _AT_REST = 1e-5  # of a DER's rating, as a change in one second
 
 
@@ -65,6 +70,7 @@ class MCInputInterface:
 
     def __init__(self, identification: DERIdentificationManager, site: SiteModel, journal: Journal) -> None:
         self.identification, self._journal = identification, journal
+        self._step_s = site.clock.timestep_s
         count, self._start_time = len(identification.ids), journal.time
         self._clipped = np.zeros(count, dtype=bool)
         self._most_va = identification.rated_va * _ROUNDING
@@ -90,27 +96,31 @@ class MCInputInterface:
 
         Commands and live sources have no part in it, so a run and its baseline run start alike.
         """
-        powers, rated_va = self._first, self.identification.rated_va
+        powers, sources = self._first, [fleet.source for fleet, _ in self.identification.fleets]
         for source, span in self.identification.spans:
             if source.ders and not (source.fleet or source.part.instance.live):
                 powers[span] = self._given_early[span.start] = _power_of(source, self._start_time)
         for _ in range(_MOST_SETTLING_S):
-            voltages_v = solve(powers * np.minimum(1, rated_va / np.maximum(np.abs(powers), 1e-9)))
+            voltages_v = solve(self._held(powers))
             if voltages_v is None:
                 return
             before = powers.copy()
             for fleet, span in self.dispatch.settle(voltages_v, powers, loads):
                 powers[span] = fleet.own_powers()
-            if (np.abs(powers - before) <= _AT_REST * self.identification.rated_w).all():
+            # A volt-watt limit that is still above the sun's power moves nothing yet.
+            at_rest = all(each.inverters.are_at_rest for each in sources if isinstance(each, InverterSource))
+            if at_rest and (np.abs(powers - before) <= _AT_REST * self.identification.rated_w).all():
                 return
 
-    def step(self, time: float) -> Complexes:
+    def step(self, time: float, trial: Trial | None = None) -> Complexes:
         """The power for each DER-EM to draw."""
         powers, requested = np.empty_like(self.requested), np.empty_like(self.requested)
         self.dispatch.decide(self.online)
+        parts, in_parts = self._in_parts(trial)
         for source, span in self.identification.spans:
             if source.fleet:
-                powers[span], requested[span] = self.dispatch.respond(source.fleet, span)
+                if not any(source.fleet is fleet for fleet, _, _ in in_parts):
+                    powers[span], requested[span] = self.dispatch.respond(source.fleet, span)
                 if source.must_repeat and time == self._start_time:  # later, commands change what it does
                     for values in (*source.fleet.nameplate.values(), *source.fleet.source_state.values()):
                         self.checksum = zlib.crc32(values.tobytes(), self.checksum)
@@ -119,10 +129,51 @@ class MCInputInterface:
                 powers[span] = requested[span] = _power_of(source, time) if early is None else early
                 if source.must_repeat:
                     self.checksum = zlib.crc32(powers[span].tobytes(), self.checksum)
+        if trial and in_parts:
+            self._take_parts(in_parts, parts, powers.copy(), partial(trial, time))
+            for fleet, span, _ in in_parts:
+                powers[span], requested[span] = self.dispatch.respond(fleet, span)
         if not self.online.all():
             powers[~self.online] = 0
         self.requested, self.drawn = requested, self._within_ratings(powers)
         return self.drawn
+
+    def _in_parts(self, trial: Trial | None) -> tuple[int, InverterFleets]:
+        """The inverters that answer the voltage too fast for one reading of it a step, and how many they need."""
+        most, fleets = 1, []
+        for fleet, span in self.identification.fleets:
+            if isinstance(fleet.source, InverterSource) and (parts := self.dispatch.parts(fleet, span)) > 1:
+                most = max(most, parts)
+                fleets.append((fleet, span, fleet.source.inverters))
+        if fleets and not trial:
+            self._journal.warn(
+                "This back end solves each step once, so volt-var and volt-watt make at most half of a change in a "
+                "step. That is slower than the real inverters. Use a simulation.timestep of 1 s."
+            )
+            return 1, []
+        return most, fleets
+
+    def _take_parts(
+        self, fleets: InverterFleets, parts: int, powers: Complexes, solve: Callable[[Complexes], Complexes | None]
+    ) -> None:
+        """Let the grid and these inverters answer each other, until the step is over or they are at rest."""
+        part_s, taken = self._step_s / parts, 0.0
+        self.dispatch.take_part(fleets, None, part_s, powers)
+        for _ in range(_MOST_TRIALS):
+            if (voltages_v := solve(self._held(powers) * self.online)) is None:
+                return  # the step itself will have no solution, and say so
+            self.dispatch.take_part(fleets, voltages_v, part_s, powers)
+            taken += min(inverters.stride for _, _, inverters in fleets)
+            if taken >= parts or all(inverters.are_at_rest for _, _, inverters in fleets):
+                return
+        self._journal.warn(
+            "In some steps, volt-var or volt-watt did not come to rest with the grid, so the voltages are in doubt. "
+            "A curve is too steep for this feeder. Make it flatter."
+        )
+
+    def _held(self, powers: Complexes) -> Complexes:
+        """Within the DER-EMs' ratings, with no event."""
+        return np.asarray(powers * np.minimum(1, self.identification.rated_va / np.maximum(np.abs(powers), 1e-9)))
 
     def advance(self, drawn: Complexes | None) -> None:
         """End the step. The fleets' energy follows what the grid model drew, if that is known."""

@@ -15,7 +15,7 @@ from me.phrases import quote, short_path
 class EmbeddedEDM(EDM):
     """The back end that solves the feeder with OpenDSS, in ME's own process."""
 
-    repeatable = knows_every_step = True
+    repeatable = knows_every_step = takes_trials = True
     operations = ("tap", "capacitor", "switch", "load", "source")
 
     _grid: Grid
@@ -60,6 +60,9 @@ class EmbeddedEDM(EDM):
 
     def settle(self, powers: Complexes) -> Complexes | None:
         return self._grid.settle(powers)
+
+    def trial(self, time: float, powers: Complexes) -> Complexes | None:
+        return self._grid.trial(time, powers)
 
     def step(self, step: int, powers: Complexes) -> Measurement | None:
         """Solve the next step with the DER-EMs at these powers, and measure it if a measurement is due."""

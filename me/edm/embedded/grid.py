@@ -48,7 +48,7 @@ class Grid:
         self._controls = Controls(study.circuit, loads.clock, study.clock.timestep_s)
         self._may_skip_solves = SKIPS_IDLE_SOLVES and not any(len(getattr(engine, kind)) for kind in _NEED_EVERY_SOLVE)
 
-        self._solved = self._operated = False
+        self._solved = self._operated = self._loads_changed = self._was_tried = False
         self._read_voltages()
         self._sources = [(source, source.pu) for source in engine.Vsource if source.Enabled]
         self._positions = self._meters.positions()
@@ -82,11 +82,30 @@ class Grid:
             operate(self._circuit.engine, operation)
         self._operated = True
 
+    def trial(self, time: float, powers: Complexes) -> Complexes | None:
+        """The nodes' voltages with the loads of `time`. No control acts, and nothing is noted."""
+        self._move_to(time)
+        self._was_tried = True
+        self._inverters.set(powers)
+        self._solution.InitSnap()  # or loads would keep the values that their shapes had at the last full solve
+        if self._circuit.solve(controls=False):
+            self._circuit.start_afresh()
+            if self._circuit.solve(controls=False):
+                self._recover()
+                return None
+        return self._meters.voltages_v()[self._meters.node_rows]
+
+    def _move_to(self, time: float) -> None:
+        if not self._was_tried:
+            self._loads_changed = self._loads.move_to(time)
+            self._operated |= self._controls.move_to(time)
+
     def solve(self, time: float, powers: Complexes) -> None:
         """With the loads and powers of `time`, and then with each move that the controls make before the next step."""
-        loads_changed = self._loads.move_to(time)
-        operated, self._operated = self._controls.move_to(time) or self._operated, False
-        same_powers = self._solved and (powers is self._powers or np.array_equal(powers, self._powers))
+        self._move_to(time)
+        loads_changed, operated, is_as_solved = self._loads_changed, self._operated, self._solved and not self._was_tried
+        self._operated = self._was_tried = False
+        same_powers = is_as_solved and (powers is self._powers or np.array_equal(powers, self._powers))
         is_idle = same_powers and self._may_skip_solves and not (loads_changed or operated)
         if not same_powers:
             self._inverters.set(powers)

@@ -1,6 +1,6 @@
 """A source's inverters through a run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from me.arrays import Complexes, Flags, Floats
 from me.devices.droop import droop_shift
 from me.devices.inverter import remainder
 from me.devices.inverter_control import Conditions, InverterControl, Memory
+from me.devices.lag import Lag
 from me.devices.protection import Protection
 from me.inputs.inverters.keys import REACTIVE_MODES, InverterKeys
 from me.inputs.inverters.modes import commanded_modes, own_modes
@@ -29,11 +30,12 @@ class Inverters:
         self._tells_var = bool(keys.trips or keys.priority == "active" or control.range_var)
         self._zeros = np.zeros(len(ids))
         self._own: Memory | None = None  # this step, had there never been a command
+        self._own_before: Memory
         self._last: Memory  # the step before, as it was
         self._step: Memory | None = None  # this step, once a command or the grid has made it differ from `_own`
         self._default: Memory | None = None  # this step, under the default control and with no command
         self._default_before: Memory
-        self._differs = False
+        self._differs = self._has_swung = False
         self.goal: Complexes | None = None  # of the last answer, if the DERs are still on their way
         # ME keeps these up to date, with the grid of the step before.
         self.phases_pu: tuple[Floats, Floats] | None = None  # the lowest and the highest of each DER's phases
@@ -42,8 +44,8 @@ class Inverters:
     def begin(self, supply: Mapping[str, Any], voltage_pu: Floats | None, settling: bool = False) -> dict[str, Any]:
         """The state for a step, from that of what is behind the inverters. A step of settling is one second."""
         low_w, high_w, self._free_w = supply["min_p_w"], supply["max_p_w"], supply["own_p_w"]
-        own = self._own or Memory(self._free_w, self._zeros)
-        self._last, self._step = self._step or own, None
+        self._own_before = self._own or Memory(self._free_w, self._zeros)
+        self._last, self._step = self._step or self._own_before, None
         self._default_before, self._default = self._default or self._last, None
         step_s, running, state = 1.0 if settling else self._context.timestep_s, None, dict(supply)
         if protection := self._protection:
@@ -53,7 +55,43 @@ class Inverters:
             if protection.share.min() < 1:
                 most_w, running = protection.share * self._control.rated_w, ~protection.tripped
                 low_w, high_w = np.clip(low_w, 0 - most_w, most_w), np.clip(high_w, 0 - most_w, most_w)
-        self._now = now = Conditions(step_s, low_w, high_w, _known(voltage_pu), self._droop_shift(), running)
+        self._now = Conditions(step_s, low_w, high_w, _known(voltage_pu), self._droop_shift(), running)
+        return state | self._step_own()
+
+    def parts(self, commanded: Collection[str]) -> int:
+        """In how many parts a step is to be taken, with their own curves of the voltage and these commanded ones."""
+        curves = [name for name in ("volt_var", "volt_watt") if getattr(self._keys, name) or name in commanded]
+        return max((self._control.parts(self._context.timestep_s, name) for name in curves), default=1)
+
+    def begin_parts(self) -> dict[str, Floats]:
+        """Take the step anew, up to the moment at which the voltage is first read. Returns the state's new fields."""
+        self._now = self._now._replace(part_s=0.0)
+        return self._step_own()
+
+    def next_part(self, voltage_pu: Floats, part_s: float) -> dict[str, Floats]:
+        """Go on from the last `respond`, whose power gave this voltage. Returns the state's new fields."""
+        assert self._own
+        self._own_before = self._own_before.with_lags_of(self._own)
+        self._last = self._last.with_lags_of(self._step or self._own)
+        self._default_before = self._default_before.with_lags_of(self._default or self._own)
+        self._now = self._now._replace(voltage_pu=_known(voltage_pu), part_s=part_s)
+        return self._step_own()
+
+    @property
+    def are_at_rest(self) -> bool:
+        """Whether their curves ask for no more than they have done."""
+        return all(lag.is_at_rest for lag in self._lags())
+
+    @property
+    def stride(self) -> float:
+        """The share of a part that the slowest DER takes, since it has swung."""
+        return min((float(np.min(lag.stride)) for lag in self._lags()), default=1.0)
+
+    def _lags(self) -> list[Lag]:
+        return [lag for each in (self._own, self._default, self._step) if each for lag in each.lags]
+
+    def _step_own(self) -> dict[str, Floats]:
+        own, now, state = self._own_before, self._now, {}
         if self._acts or (self._keys.ramp_w_per_s and (own.p_w != self._free_w).any()):
             own, self._own_goal = self._control.step(own, self._free_w, self._modes, now)
             state["min_p_w"], state["max_p_w"] = self._control.range_w(own, self._modes, now)
@@ -98,6 +136,14 @@ class Inverters:
         """A ramp goes on from what the grid model drew."""
         if self._step:
             self._step = Memory(p_w, *self._step[1:])
+        for lag in step.lags if (step := self._step or self._own) else ():
+            if not self._has_swung and (swinging := lag.swinging) is not None and swinging.any():
+                self._has_swung = True
+                self._context.warn(
+                    f"{self._context.place}: the volt-var or volt-watt of {self._names(swinging)} swings from step to "
+                    "step, so the voltages there are in doubt. The curve is steep for this feeder. Make it flatter, "
+                    "or use a shorter simulation.timestep."
+                )
 
     def _wanted_w(self, target: Target) -> Floats:
         """`target.p_w` is within the range that the DERs' own modes leave, and a command may have replaced those."""
@@ -137,8 +183,11 @@ class Inverters:
             self._note("returned", back, "returned to service")
 
     def _note(self, kind: str, which: Flags, what: str) -> None:
-        ders = some([self._ids[position] for position in np.flatnonzero(which).tolist()])
+        ders = self._names(which)
         self._context.event(kind, ders, f"{ders} {what}.")
+
+    def _names(self, which: Flags) -> str:
+        return some([self._ids[position] for position in np.flatnonzero(which).tolist()])
 
 
 def _known(voltage_pu: Floats | None) -> Floats | None:
