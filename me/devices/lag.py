@@ -9,7 +9,7 @@ from me.arrays import Flags, Floats
 _SWING = 0.02  # of the rating. A smaller turn of the target is no swing.
 _KEPT = 0.9  # of the count of swings, from one step to the next
 _MOST_SWINGS = 3.0
-_LASTING_SWINGS = 5.0  # as after seven in a row
+_SHORT = 0.2  # a stride below this is far from the real device's pace
 _SLOW = 0.7  # a step that leaves more of the gap than this was too short
 _RECOVERY = 1.3
 _AT_REST = 1e-3  # of the rating, from the target
@@ -38,8 +38,8 @@ class Lag(NamedTuple):
 
     @property
     def swinging(self) -> Flags | None:
-        """The DERs whose target is far off, and has changed sides at most of the last steps."""
-        return None if self.swings is None else (self.swings > _LASTING_SWINGS) & (np.abs(self.gap) > _SWING)
+        """The DERs that have swung so much that they take short steps, and are still far from their target."""
+        return None if self.swings is None else np.asarray((self.stride < _SHORT) & (np.abs(self.gap) > _SWING))
 
     def toward(self, target: Floats, share: float) -> "Lag":
         """After a step that makes `share` of the change, unless the DER swings."""

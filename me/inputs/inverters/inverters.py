@@ -141,8 +141,8 @@ class Inverters:
                 self._has_swung = True
                 self._context.warn(
                     f"{self._context.place}: the volt-var or volt-watt of {self._names(swinging)} swings from step to "
-                    "step, so the voltages there are in doubt. The curve is steep for this feeder. Make it flatter, "
-                    "or use a shorter simulation.timestep."
+                    "step, so ME slows it down, and the voltages there are in doubt. The curve is steep for this "
+                    "feeder. Make it flatter, or use a shorter simulation.timestep."
                 )
 
     def _wanted_w(self, target: Target) -> Floats:

@@ -106,7 +106,7 @@ def weak(study, reference, step_s, **keys):
 
 
 def with_voltages(run):
-    places = {der: (each["bus"], each["phases"][0]) for der, each in run.site["ders"].items()}
+    places = {der: (each.bus, each.phases[0]) for der, each in run.site.ders.items()}
     voltages = run.voltages.set_index(["time", "bus", "phase"]).voltage_pu
     return run.ders.assign(pu=voltages[[(row.time, *places[row.der]) for row in run.ders.itertuples()]].to_numpy())
 
@@ -146,6 +146,15 @@ def test_a_tripped_inverter_ignores_commands_and_ramps_back_after_its_delay(stud
     assert shares(run) == pytest.approx([-1, -1, -1, 0, 0, 0, 0, 0, -0.25, -0.5, -0.75, -1, -1])
     assert events(run, "tripped").message.tolist() == ["f-1 tripped, after a voltage above 1.1 pu for 2 s."]
     assert (events(run, "returned").time - START).tolist() == [7]
+
+
+@pytest.mark.long
+def test_droop_answers_the_frequency_of_the_run(study):
+    study.write("load.csv", "Time,p_w\n0,0\n5,-2e8\n")
+    frequency = {"gain": 0, "net_load": {"path": "load.csv"}}
+    run = study.run(**stiff(study, {"type": "pv", "droop": True}, steps=120, grid_operator={"frequency": frequency}))
+    rise_hz = 2e8 / ((350e6 + 2e9) / (0.05 * 60) + (500e6 + 1.5e9) / 60)  # against the droop and damping of both areas
+    assert shares(run)[[0, -1]] == pytest.approx([-1, -1 + (rise_hz - 0.036) / (0.05 * 60)], abs=1e-3)
 
 
 OWN_SOURCE = """

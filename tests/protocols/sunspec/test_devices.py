@@ -148,6 +148,18 @@ def test_a_limit_binds_only_while_the_sun_is_above_it_and_a_set_point_is_clipped
     assert powers(run, "pv-1", "requested_p_w")[-1] == -9000
 
 
+def test_a_pv_in_full_sun_gives_up_active_power_for_var_set(study, pv):
+    def script(puppet):
+        device = scanned(puppet, "pv-1")
+        write(device, 704, VarSetMod=4, VarSet=3000, VarSetEna=1)
+        yield
+        assert read(device, 701, "W", "Var") == [4000, 3000]
+
+    study.write("sun.csv", f"Time,factor\n{START},1\n")
+    run = play(study, script, SUNSPEC, der_sources=[pv])
+    assert (powers(run, "pv-1")[-1], powers(run, "pv-1", "q_var")[-1]) == pytest.approx((-4000, -3000))
+
+
 def test_timers_revert_in_simulated_time_and_start_anew_at_each_write(study, pv):
     def script(puppet):
         battery, panel = scanned(puppet, "bess-1"), scanned(puppet, "pv-1")
