@@ -147,6 +147,14 @@ class Inverters:
         """A ramp goes on from what the grid model drew."""
         if self._step:
             self._step = Memory(p_w, *self._step[1:])
+        if self._keys.droop and not self.frequency_hz:
+            self._context.warn(
+                f"{self._context.place}: droop does nothing, since the run has no frequency. "
+                "Add grid_operator.frequency, or remove droop."
+            )
+        self._warn_of_swings()
+
+    def _warn_of_swings(self) -> None:
         for lag in step.lags if (step := self._step or self._own) else ():
             if not self._has_swung and (swinging := lag.swinging) is not None and swinging.any():
                 self._has_swung = True

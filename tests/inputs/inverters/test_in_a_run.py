@@ -118,7 +118,7 @@ def test_on_a_weak_feeder_each_long_step_ends_with_every_inverter_on_its_curves(
     run = weak(study, reference, step_s, volt_var=np.transpose(volt_var).tolist(), volt_watt=True)
     ders = with_voltages(run)
     q, allowed = np.interp(ders.pu, *volt_var), np.interp(ders.pu, *DEFAULT_VOLT_WATT)
-    p = np.minimum.reduce([ders.available_w / 8000, allowed, np.sqrt(1 - q**2)])
+    p = np.minimum.reduce([-weak(study, reference, step_s).ders.p_w / 8000, allowed, np.sqrt(1 - q**2)])
     assert np.ptp(q) > 0.2 and (allowed < 0.5).any(), "both curves must be at work"
     difference = gap((ders.p_w + 1j * ders.q_var) / 8000, -p + 1j * q)
     print(f"\nGAP weak feeder: {difference:.3%}")
@@ -155,6 +155,24 @@ def test_droop_answers_the_frequency_of_the_run(study):
     run = study.run(**stiff(study, {"type": "pv", "droop": True}, steps=120, grid_operator={"frequency": frequency}))
     rise_hz = 2e8 / ((350e6 + 2e9) / (0.05 * 60) + (500e6 + 1.5e9) / 60)  # against the droop and damping of both areas
     assert shares(run)[[0, -1]] == pytest.approx([-1, -1 + (rise_hz - 0.036) / (0.05 * 60)], abs=1e-3)
+
+
+def test_droop_in_a_run_with_no_frequency_is_a_warning(study):
+    (warning,) = warned(study.run(**stiff(study, {"type": "pv", "droop": True}, steps=2)))
+    assert "droop does nothing" in warning
+
+
+def test_no_mix_of_settings_commands_and_voltages_takes_an_inverter_past_its_rating(study):
+    source = {"type": "batteries", "count": 30, "volt_var": True, "volt_watt": True, "capacity_wh": 300}
+    source |= {"trips": {"return_delay": 4, "return_ramp": 8}, "ramp_w_per_s": 2e4, "response_times": {"reactive": 5}}
+    rng = np.random.default_rng(1)
+    for_p = [{}, {"p_w": -2e5}, {"p_w": 9e4}, {"min_p_w": 0}, {"connected": False}, {"volt_watt": [[1, 1], [1.1, -1]]}]
+    for_q = [{}, {"q_var": 2e5}, {"power_factor": -0.5}, {"volt_var": CURVE}, {"watt_var": [[-1, 1], [1, -1]]}]
+    answers = [{f"f-{n}": (rng.choice(for_p) | rng.choice(for_q)) or None for n in range(1, 31)} for _ in range(10)]
+    voltages = [(3, 1.09, 5), (10, 1.21, 1), (22, 0.9, 4)]
+    ders = study.run(**stiff(study, source, f"{answers}[int(t // 6)]", 30, 2, voltages)).ders
+    assert np.hypot(ders.p_w, ders.q_var).max(skipna=False) == pytest.approx(RATED)
+    assert not ders[ders.time == START + 22][["p_w", "q_var"]].any(axis=None), "all have tripped"
 
 
 OWN_SOURCE = """
