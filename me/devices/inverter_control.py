@@ -175,7 +175,8 @@ def _answer(last: Lag | None, curve: Function, start: Floats, rest: float, respo
     if np.isnan(lag.value).any():
         lag = lag._replace(value=_or(lag.value, start))
     for_s = now.step_s if now.part_s is None else now.part_s
-    lag = lag.toward(curve(now.voltage_pu), min(share_made(response_s, for_s), _MOST_SHARE))
+    share = min(share_made(response_s, for_s), _MOST_SHARE)
+    lag = lag.toward(curve(now.voltage_pu), share, to_rest=now.part_s is not None)
     if now.running is None:
         return lag
     resting = np.where(np.isnan(lag.value), np.nan, rest)

@@ -41,16 +41,16 @@ class Lag(NamedTuple):
         """The DERs that have swung so much that they take short steps, and are still far from their target."""
         return None if self.swings is None else np.asarray((self.stride < _SHORT) & (np.abs(self.gap) > _SWING))
 
-    def toward(self, target: Floats, share: float) -> "Lag":
-        """After a step that makes `share` of the change, unless the DER swings."""
-        gap = target - self.value
+    def toward(self, target: Floats, share: float, to_rest: bool = False) -> "Lag":
+        """After a step that makes `share` of the change, unless the DER swings. `to_rest` counts small swings too."""
+        gap, swing = target - self.value, 2 * _AT_REST if to_rest else _SWING
         turned = gap * self.gap < 0
         if turned.any():
-            turned &= np.abs(gap - self.gap) > _SWING
+            turned &= np.abs(gap - self.gap) > swing
         if self.swings is None and not turned.any():
             return Lag(self.value + gap * share, gap)
         swings = turned.astype(float) if self.swings is None else self.swings * _KEPT + turned
-        behind = (gap * self.gap > _SLOW * self.gap**2) & (np.abs(gap) > _SWING / 2)
+        behind = (gap * self.gap > _SLOW * self.gap**2) & (np.abs(gap) > swing / 2)
         change = np.where(turned & (swings > _MOST_SWINGS), 0.5, np.where(behind, _RECOVERY, 1))
         stride = np.minimum(self.stride * change, 1)
         is_calm = swings.max() < 0.1 and stride.min() == 1
