@@ -394,6 +394,8 @@ SEEDS = (
             "grid_operator.services.1={type: import_limit, limits_w: {a: 1}, limit_w: 0}",
             "der_sources.0={type: pv, at: 1, limit_response_time: 5s, default_control: {export_limit_w: 0, p_w: -1,"
             " volt_var: [[0.9, -1], [1.1, 1]], volt_watt: true, power_factor: 1, connected: true, after_silence: 1h}}",
+            "der_sources.0={type: pv, at: 1, volt_var: [[0.9, -1], [1.1, 1]], volt_watt: true, droop: {slope: 0.1}}\n"
+            "der_sources.0.trips={over_voltage: [[1.1, 2s]], return_pu: [0.9, 1]}",
             "checks.0={type: voltage}\ndisturbances.0.at=5s",
         ],
         commands: [

@@ -103,7 +103,11 @@ class Grid:
     def solve(self, time: float, powers: Complexes) -> None:
         """With the loads and powers of `time`, and then with each move that the controls make before the next step."""
         self._move_to(time)
-        loads_changed, operated, is_as_solved = self._loads_changed, self._operated, self._solved and not self._was_tried
+        loads_changed, operated, is_as_solved = (
+            self._loads_changed,
+            self._operated,
+            self._solved and not self._was_tried,
+        )
         self._operated = self._was_tried = False
         same_powers = is_as_solved and (powers is self._powers or np.array_equal(powers, self._powers))
         is_idle = same_powers and self._may_skip_solves and not (loads_changed or operated)

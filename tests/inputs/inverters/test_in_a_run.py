@@ -162,6 +162,7 @@ def test_droop_in_a_run_with_no_frequency_is_a_warning(study):
     assert "droop does nothing" in warning
 
 
+@pytest.mark.long
 def test_no_mix_of_settings_commands_and_voltages_takes_an_inverter_past_its_rating(study):
     source = {"type": "batteries", "count": 30, "volt_var": True, "volt_watt": True, "capacity_wh": 300}
     source |= {"trips": {"return_delay": 4, "return_ramp": 8}, "ramp_w_per_s": 2e4, "response_times": {"reactive": 5}}

@@ -71,7 +71,8 @@ def with_priority(priority):
 
 @both
 @pytest.mark.parametrize(
-    ("priority", "curve", "step_s"), [("reactive", True, 1), ("active", True, 0.1), ("reactive", STEEP, 0.5), ("active", STEEP, 1.5)]
+    ("priority", "curve", "step_s"),
+    [("reactive", True, 1), ("active", True, 0.1), ("reactive", STEEP, 0.5), ("active", STEEP, 1.5)],
 )
 def test_volt_var_through_steps_of_the_voltage_and_the_power(kind, priority, curve, step_s):
     keys, settings = with_priority(priority)
@@ -184,7 +185,13 @@ def test_it_trips_and_returns_within_a_step(kind, category, step_s, abnormal):
     ours = Ours(kind, step_s, trips=OWN if category == "own" else {"category": category})
     theirs = Theirs(kind, step_s, NP_ABNORMAL_OP_CAT="CAT_" + category.replace("own", "III"))
     # A voltage above the window interrupts the delay, which then begins anew.
-    grids = [{}] * 4 + [abnormal] * 60 + [{}] * 20 + [{"v": 1.06}] * 2 + [{}] * round((330 if category == 'own' else 610) / step_s)
+    grids = (
+        [{}] * 4
+        + [abnormal] * 60
+        + [{}] * 20
+        + [{"v": 1.06}] * 2
+        + [{}] * round((330 if category == "own" else 610) / step_s)
+    )
     rows = []
     for inputs in (each | feeding(kind, 0.9) for each in grids):
         powers = ours.step(**inputs), theirs.step(**inputs | (OWN_SETTINGS if category == "own" else {}))
