@@ -6,7 +6,8 @@ import numpy as np
 
 from me.arrays import Flags, Floats
 
-_SWING = 0.02  # of the rating. A smaller turn of the target is no swing.
+_SWING = 0.1  # of the rating. Loads that switch cause smaller turns of the target.
+_FAR = 0.01  # of the rating, from the target
 _KEPT = 0.9  # of the count of swings, from one step to the next
 _MOST_SWINGS = 3.0
 _SHORT = 0.2  # a stride below this is far from the real device's pace
@@ -39,18 +40,19 @@ class Lag(NamedTuple):
     @property
     def swinging(self) -> Flags | None:
         """The DERs that have swung so much that they take short steps, and are still far from their target."""
-        return None if self.swings is None else np.asarray((self.stride < _SHORT) & (np.abs(self.gap) > _SWING))
+        return None if self.swings is None else np.asarray((self.stride < _SHORT) & (np.abs(self.gap) > _FAR))
 
     def toward(self, target: Floats, share: float, to_rest: bool = False) -> "Lag":
         """After a step that makes `share` of the change, unless the DER swings. `to_rest` counts small swings too."""
-        gap, swing = target - self.value, 2 * _AT_REST if to_rest else _SWING
+        gap = target - self.value
+        swing, far = (2 * _AT_REST, _AT_REST) if to_rest else (_SWING, _FAR)
         turned = gap * self.gap < 0
         if turned.any():
             turned &= np.abs(gap - self.gap) > swing
         if self.swings is None and not turned.any():
             return Lag(self.value + gap * share, gap)
         swings = turned.astype(float) if self.swings is None else self.swings * _KEPT + turned
-        behind = (gap * self.gap > _SLOW * self.gap**2) & (np.abs(gap) > swing / 2)
+        behind = (gap * self.gap > _SLOW * self.gap**2) & (np.abs(gap) > far)
         change = np.where(turned & (swings > _MOST_SWINGS), 0.5, np.where(behind, _RECOVERY, 1))
         stride = np.minimum(self.stride * change, 1)
         is_calm = swings.max() < 0.1 and stride.min() == 1

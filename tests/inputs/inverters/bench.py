@@ -1,4 +1,4 @@
-"""One of ME's inverters on a bench, and EPRI's opender beside it. Powers are in shares of the rating, with ME's sign."""
+"""One of ME's inverters on a bench, beside EPRI's opender. Powers are shares of the rating, with ME's sign."""
 
 import numpy as np
 import opender

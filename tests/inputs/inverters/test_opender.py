@@ -35,7 +35,7 @@ def feeding(kind, share):
     return {"sun": share} if kind == "pv" else {"p": -share}
 
 
-def compare(name, kind, keys, settings, stages, step_s=1.0, stage_s=30):
+def compare(name, kind, keys, settings, stages, step_s=1.0, stage_s=30, settles=True):
     """Each stage is the grid and the sun, our command, and the same as their settings. The first one settles."""
     ours = Ours(kind, step_s, **keys)
     theirs = Theirs(kind, step_s, round(step_s / 0.025), **NEVER_TRIPS | WHOLE_VA | settings)
@@ -50,11 +50,12 @@ def compare(name, kind, keys, settings, stages, step_s=1.0, stage_s=30):
         for _ in range(steps)
     ]
     mine, peer = np.array(pairs).T
-    settled = gap(mine[steps - 1 :: steps], peer[steps - 1 :: steps])
+    ends = slice(steps - 1, None, steps) if settles else slice(-1, None)
+    settled = gap(mine[ends], peer[ends])
     print(f"\nGAP {name} {kind}: settled {settled:.3%}, through a step {gap(mine, peer):.3%}")
     assert gap(peer, peer[0]) > 0.1, "the case must move the inverter"
     assert gap(mine, peer) < 0.01
-    assert settled < 0.002
+    assert settled < 1e-4
 
 
 def grid(*stages):
@@ -143,6 +144,12 @@ def test_watt_var_through_steps_of_the_power(kind, priority, curve, step_s):
     stages = [(feeding(kind, share), {} if curve is True else {"watt_var": curve}, {}) for share in shares]
     keys |= SLOW | {"watt_var": True}
     compare("watt-var", kind, keys, settings | (QP if curve is True else OTHER_QP), stages, step_s, 20)
+
+
+def test_a_voltage_that_flickers_as_loads_switch_is_not_taken_for_a_swing():
+    flicker = np.random.default_rng(0).uniform(1.04, 1.052, 100)
+    stages = grid(*({"v": v} for v in [1.0, *flicker, *[1.08] * 30]))
+    compare("volt-var", "pv", {"volt_var": True}, {"QV_MODE_ENABLE": True}, stages, stage_s=1, settles=False)
 
 
 def test_the_ramps_of_a_curtailed_pv_and_of_a_battery():
