@@ -88,7 +88,7 @@ class Comfort(Settings, Check):
     response_time: Duration = 30.0  # for which a command may hold back a DER in need
 
     def prepare(self, context: CheckContext) -> None:
-        context.evidence.room = True
+        context.evidence.owners_room = True
 
     def judge(self, run: Run) -> list[Verdict]:
         if not any(OWNERS_CARE & set(fields) for fields in run.site.der_fields.values()):
