@@ -19,9 +19,7 @@ from tests.scenarios import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUN = ["README", "running", "derms", "extending", "ci", "scenario", "checks", "devices", "links", "sweeps", "rt-opf"]
-RUN += ["commands"]
-RUN += ["inverters"]
-RUN += ["commands", "der-services"]
+RUN += ["commands", "der-services", "inverters"]
 RUN += ["pem", "frequency", "transactive", "protocols", "sunspec", "openadr", "own-feeder"]
 
 
