@@ -1,6 +1,7 @@
 """A DERMS that speaks HTTP with the standard library alone. It uses only batteries and PV.
 
 It shares a change of power among a group's DERs, and passes on the limits and curves that they can keep by themselves.
+Of two limits, the tighter holds.
 
 me accept --profile dispatch --set "derms={type: http, command: [python, examples/http_derms.py]}"
 """
@@ -76,7 +77,10 @@ def main() -> None:
             commands |= {der: {"p_w": states[der]["own_p_w"] + share * room} for der, room in rooms.items() if room}
         for service in (each for each in observation["services"] if observation["time"] >= each["begins"]):
             for der in (der for der, nameplate in ders.items() if service["group"] in ("", *nameplate["groups"])):
-                commands[der] = (commands[der] or {}) | passed_on(service, ders[der], customers.get(der)) or None
+                command = commands[der] or {}
+                for key, value in passed_on(service, ders[der], customers.get(der)).items():
+                    command[key] = min(value, command.get(key, value), key=abs) if key.endswith("_w") else value
+                commands[der] = command or None
         observation = call("POST", "/v1/step", {"commands": commands})
 
 

@@ -7,7 +7,7 @@ import me
 from tests.scenarios import ROOT, START, closed_loop
 
 SUITE = sorted((ROOT / "config" / "acceptance").rglob("*.yaml"))
-HARDER = "changed lost_commands nested_groups pv_given_back reserves moving_limits lost_contact curve_and_limit"
+HARDER = "changed lost_commands nested_groups pv_given_back reserves overlapping_limits lost_contact curve_and_limit"
 HARD = [path for path in SUITE if path.stem in HARDER.split()]
 HTTP_EXAMPLE = {"type": "http", "command": [sys.executable, "-I", "-S", str(ROOT / "examples" / "http_derms.py")]}
 

@@ -141,7 +141,7 @@ class LimitForm:
         """The most loaded of those whose flow the DERs below them can halve."""
         for element in filter(is_meant, self._usual.elements):
             room_w = self._room_w[MORE if element.p_w < 0 else LESS] * ~self._survey.switched
-            if (element.ders @ room_w)[0] > max(abs(element.p_w) / 2, _LEAST_W):
+            if (element.ders @ room_w)[0] > abs(element.p_w) / 2 > _LEAST_W:
                 return element
         raise Unservable(f"It needs {lacking}, and the DERs below it must be able to halve that. The study has none.")
 
