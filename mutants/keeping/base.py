@@ -191,7 +191,12 @@ class Central(Keeper):
     def keep(self, kind: str, customer: str, limit_w: float) -> None:
         if (meter_w := self.meter_w(customer)) is not None:
             band_w = (-limit_w, math.inf) if kind == "export_limit" else (-math.inf, limit_w)
-            self.hold(self.behind(customer), meter_w, *band_w)
+            self.hold(ders := self.behind(customer), meter_w, *band_w)
+            if kind == "export_limit" and any("p_w" in self.keys[der] for der in ders):
+                # Or PV under a default export limit would take up the room that a battery makes.
+                for der in (der for der in ders if self.ders[der].get("curtailable")):
+                    if self.keys[der].keys().isdisjoint(("p_w", "min_p_w")):
+                        self.move(der, self.states[der].own_p_w, 1)
 
     def meter_w(self, customer: str) -> float | None:
         return self.now.customers[customer].p_w if customer in self.now.customers else None

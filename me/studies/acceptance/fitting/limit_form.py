@@ -150,6 +150,7 @@ class LimitForm:
         element = self._element(lambda _: True, "a line or transformer that has a rating and a flow")
         passing = rounded(_OVER * element.loading)
         loading = {"type": "loading", "elements": element.name, "max_loading": passing, "after": "1min"}
+        loading["allowed_outside"] = "90s"  # of 6 min, for loads that switch
         self._said.append(f"{element.name} is at {element.loading:.0%} of its rating, and must get to {passing:.0%}.")
         self.remarks.append("Nothing limits how far the DERs below that element are held back.")
         return rounded(max_loading * passing), [loading, *(each for each in checks if each["type"] == "side_effects")]

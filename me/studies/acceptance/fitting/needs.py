@@ -25,6 +25,7 @@ class Needs:
     switched: bool = True  # whether it may count on heaters and cars, where no other DERs can serve
     above_programme: bool = False  # whether its checks hold a recharge or an everyday programme against the request
     state: str = ""  # of STATES: what the group's batteries or tanks begin with
+    clear: bool = False  # whether a cloud could hide what it is about, or fail a sound DERMS
     ders: str = ""  # in words, the DERs that `has` looks for among those of the group
     has: Callable[[Survey, Span, Flags], bool] = lambda *_: True
 
@@ -122,12 +123,14 @@ NEEDS = {
     "feeder_limit": Needs("The feeder head may draw only so much, and the load rises meanwhile."),
     "generation_limit": Needs("Each DER of a group may feed in a share of its rating, and then half of that."),
     "import_limit": Needs("The customers of one group have an import limit."),
+    "load_drop": Needs(clear=True),
     "lost_contact": Needs(
         "PV that hears nothing for 1 min falls back to a default export limit, which is above the posted one. No "
         "command gets through for 2 min, and meanwhile the posted limit is halved."
     ),
     "overloaded_transformer": Needs(
-        "An element is above the site's max_loading. No service says so: the DERMS has only the elements' readings."
+        "An element is above the site's max_loading. No service says so: the DERMS has only the elements' readings.",
+        clear=True,
     ),
     "own_power_factor": Needs(
         "The DERs already draw or feed in var. The change that is asked for counts from there.",

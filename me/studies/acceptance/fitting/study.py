@@ -81,7 +81,8 @@ class _Fitter:
         """With the fleets in these states, and in the one that each scenario needs."""
         sharing: dict[_Conditions, list[SuiteScenario]] = defaultdict(list)
         for scenario, demand in demands.items():
-            own = tuple(filter(None, (_needs(scenario).state, *states)))
+            clear = [CLEAR] * (_needs(scenario).clear and bool(self._outline.states[CLEAR]))
+            own = tuple(filter(None, (_needs(scenario).state, *clear, *states)))
             sharing[_Conditions(own, max(demand.clock.timestep_s, _STEP_S), not demand.is_of_power)].append(scenario)
         lengths_s = [{demands[scenario].length_s for scenario in scenarios} for scenarios in sharing.values()]
         threads = ThreadPoolExecutor()  # with no `with`, which on an interrupt would wait for the runners
