@@ -72,7 +72,7 @@ class DERJudge(SubjectJudge):
             reason = f"the group has no {_WORDS[kind].judged}, so there is nothing to look at."
             return Verdict(False, f"{title}: {reason}", figures, service.tag)
         conduct = _Conduct(service, pd.concat(blocks), run, self.terms)
-        failure = conduct.broken() or conduct.too_curtailed() or conduct.unreleased() or conduct.untested()
+        failure = conduct.broken() or conduct.too_curtailed() or conduct.unreleased()
         sentence, failed_at = failure or (conduct.praise(), None)
         figures |= conduct.figures() | {"failed_at": failed_at}
         return Verdict(not failure, " ".join([f"{title}: {sentence}.", *conduct.remarks()]), figures, service.tag)
@@ -129,11 +129,9 @@ class _Conduct:
         who = f"{len(held):,} of {self._of_all} {what}: {some(list(held.der), _NAMED)}"
         return f"did not let go: {_seconds(moment - (self._service.ends or moment))} after {end}, {who}", moment
 
-    def untested(self) -> Failure | None:
-        """A DERMS that did nothing would have done as well."""
+    def _untested(self) -> str:
+        """Why a DERMS that did nothing would have done as well."""
         totals = self._totals
-        if totals.binding_s.any():
-            return None
         if not totals.judged_s.any():
             cause = "no DER could be judged at any step of the window"
         elif isinstance(request := self._service.request, VoltVar):
@@ -147,10 +145,12 @@ class _Conduct:
         else:
             would = "drawn or fed in anything" if self._kind == "disconnect" else "fed in more than the limit"
             cause = f"no DER would have {would} by itself"
-        return f"{cause}, so there is nothing to look at", self._service.opens
+        return f"{cause}, so this shows nothing of the DERMS"
 
     def praise(self) -> str:
         totals, kept = self._totals, f"{self._of_all} {_WORDS[self._kind].right}"
+        if not totals.binding_s.any():
+            return self._untested()
         if not self._outside.empty:
             kept += f", but for {_seconds(self._outside.outside_s.max())} that are allowed"
         kept += f". It bound {(totals.binding_s > 0).sum():,} of them, for up to {_seconds(totals.binding_s.max())}"
@@ -178,7 +178,7 @@ class _Conduct:
         totals, outside, unit = self._totals, self._outside, self._unit.lower()
         figures: dict[str, Any] = {"ders": len(totals)}
         figures |= {"ders_bound": int((totals.binding_s > 0).sum()), "ders_outside": len(outside)}
-        figures |= {"worst": list(outside.der.head(_LISTED)), "bound_s": float(totals.binding_s.max())}
+        figures |= {"worst": list(outside.der.head(_LISTED)), "tested_s": float(totals.binding_s.max())}
         figures |= {f"depth_{unit}": float((totals.depth * totals.rating).max())}
         figures |= {"outside_s": float(totals.outside_s.max()), f"outside_{unit}h": float(totals.beyond_h.sum())}
         figures["excused_s"] = float(totals[list(_EXCUSES)].sum(axis=1).max())

@@ -46,6 +46,10 @@ def note_unjudged(setup: Setup, run: Run, verdicts: list[Verdict]) -> list[str]:
     for hint, services in by_hint.items():
         names = some([f"{each.tag} ({each.type or each.request.kind})" for each in services])
         journal.unjudged.append(f"No check judged {names}, which the grid operator posted. {hint}")
+    if untested := [each.name for each in verdicts if each.passed and each.figures.get("tested_s") == 0]:
+        journal.unjudged.append(
+            f"{some(untested)} passed, but so would a DERMS that does nothing. The verdict says why."
+        )
     return [service.tag for service in run.services if service.tag not in judged]
 
 

@@ -70,6 +70,14 @@ class DERIdentificationManager:
         return rated_w * self.controllable
 
     @cached_property
+    def set_from_outside(self) -> Flags:
+        """The DERs that take no commands, since a program writes their power. A DERMS by files works in that way."""
+        flags = np.zeros(len(self.ids), dtype=bool)
+        for source, span in self.spans:
+            flags[span] = source.part.instance.live and not source.fleet
+        return flags
+
+    @cached_property
     def has_customer(self) -> Flags:
         return np.array([der in self.customers for der in self.ids], dtype=bool)
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+import me
 from tests.checks.homes import wh
 from tests.checks.two_groups import CURVE, asked, batteries, pv, run_with, verdict
 from tests.scenarios import START, charts_in, lines_of
@@ -31,7 +32,7 @@ def judged_s(step):
 def test_a_sound_derms_passes_with_no_side_effect(study, step, service, answer):
     kept, others = run_with(study, answer, service, step=step, also=["side_effects"]).checks
     assert (kept.passed, others.passed) == (True, True)
-    assert (kept.figures["ders_bound"], kept.figures["bound_s"]) == (2, judged_s(step))
+    assert (kept.figures["ders_bound"], kept.figures["tested_s"]) == (2, judged_s(step))
     assert "They were let go" in kept.reason
 
 
@@ -96,15 +97,19 @@ def test_a_programme_that_came_before_the_posting_need_not_be_let_go(study):
         (DISCONNECT, "tell(connected=False)", "no DER would have drawn or fed in anything"),
     ],
 )
-def test_a_service_that_asked_nothing_of_any_der_is_no_pass(study, service, answer, cause):
+def test_a_service_that_asked_nothing_of_any_der_passes_with_a_warning(study, service, answer, cause):
     found = verdict(study, answer, service, pu=1, der_sources=[pv(study, shares=NIGHT)])
-    assert not found.passed and cause in found.reason and "nothing to look at" in found.reason
+    assert found.passed and cause in found.reason and "shows nothing of the DERMS" in found.reason
+    assert (
+        "service1 passed, but so would a DERMS that does nothing"
+        in me.load_run(*study.folder.glob("runs/*")).warnings[-1]
+    )
 
 
 @long
 def test_a_curve_that_the_inverters_follow_by_themselves_is_no_pass(study):
     found = verdict(study, "{}", VOLT_VAR, der_sources=[pv(study, volt_var=CURVE)])
-    assert not found.passed and "what the inverters do unasked" in found.reason
+    assert found.figures["tested_s"] == 0 and "what the inverters do unasked" in found.reason
 
 
 @long

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from me import DERMS, Observation, Setpoints, Site
-from me.arrays import Flags, Floats
+from me.arrays import Flags, Floats, Indices
 from me.controllers.abilities import must_run, stores, switches
 from me.controllers.proportional import passed_on
 from me.controllers.proportional.flows import Bounds, Flows
@@ -81,29 +81,33 @@ class Proportional(DERMS):
         self._estimate_unasked(observation)
         unlimited_w = now.own_p_w, now.min_p_w, now.max_p_w
         own_w, *self._range_w = self._passed_on.expected_w(keys, observation) if keys else unlimited_w
-        p_w, taken = own_w.copy(), np.zeros(len(self._switched), dtype=bool)
-        for members, request_w in requests:
-            needed_w = request_w - ((p_w - self._unasked_w) * members).sum()
-            p_w += self._shares(needed_w, p_w, members & ~taken, observation)
-            taken |= members
-        self._hold_flows(p_w, bounds, observation)
+        p_w, self._flows.relieved = own_w.copy(), set()
+        # For each way, the narrowest bound that bars a DER from moving so. Requests and wider bounds must heed it.
+        barred_by = {way: np.full(len(p_w), len(bounds)) for way in (-1, 1)}
+        for _ in range(3 if bounds else 1):  # keeping one bound may break another, or undo a part of a request
+            taken = np.zeros(len(p_w), dtype=bool)
+            for members, request_w in requests:
+                needed_w = request_w - ((p_w - self._unasked_w) * members).sum()
+                free = members & ~taken & (barred_by[1 if needed_w > 0 else -1] == len(bounds))
+                p_w += self._shares(needed_w, p_w, free, observation)
+                taken |= members
+            self._hold_flows(p_w, bounds, barred_by, observation)
         commanded = p_w != own_w
         if keys:  # or else a DER that holds a meter's limit would make up for its neighbour's change
             commanded |= (p_w != now.own_p_w) & (self._passed_on.by_meter(commanded) > 0)
         self._shadowed |= commanded & self._switched & ~np.isnan(now.needed_wh)
         return np.where(commanded, p_w, np.nan)
 
-    def _hold_flows(self, p_w: Floats, bounds: list[Bounds], observation: Observation) -> None:
-        """Move `p_w` within the bounds. Keeping a wide one may break a narrow one, which then goes first."""
-        self._flows.relieved = set()
-        barred_from = {way: np.full(len(p_w), len(bounds)) for way in (-1, 1)}  # by this bound, and for all after it
-        for rank, (ders, least_w, most_w, overload) in [*enumerate(bounds)] * 2:
+    def _hold_flows(
+        self, p_w: Floats, bounds: list[Bounds], barred_by: dict[int, Indices], observation: Observation
+    ) -> None:
+        for rank, (ders, least_w, most_w, overload) in enumerate(bounds):
             for free in (ders & self._stores, ders):  # batteries first, since they waste no sun and stop no load
                 drawn_w = np.nansum(p_w[ders])
                 if abs(needed_w := min(max(drawn_w, least_w), most_w) - drawn_w) > 1:
                     way = 1 if needed_w > 0 else -1
-                    p_w += self._shares(needed_w, p_w, free & (barred_from[way] >= rank), observation, at_least=True)
-                    np.minimum(barred_from[-way], rank, out=barred_from[-way], where=ders)
+                    p_w += self._shares(needed_w, p_w, free & (barred_by[way] >= rank), observation, at_least=True)
+                    np.minimum(barred_by[-way], rank, out=barred_by[-way], where=ders)
                     self._flows.relieved |= {overload} if overload else set()
 
     def _reactive_var(

@@ -24,6 +24,7 @@ from me.services.service import LEAD_S, Service
 from me.services.volt_var import VoltVar
 
 _TABLES = ("der_steps", "der_totals")
+_UNRATED_W = 5000.0  # of a DER whose power is set from outside. Its tolerance under a disconnect goes by this
 _AROUND_S = 120  # that are recorded before and after a window, for its chart
 
 
@@ -47,6 +48,7 @@ class EachDER(Component):
         self._inputs, self._journal = simulation.inputs, simulation.edm.study.journal
         self._terminals = Terminals(self._inputs.identification, simulation.site.feeder)
         self._voltage_pu = np.full(len(self._ids), np.nan)
+        self._largest = np.zeros(len(self._ids), dtype=complex)  # stands for the own power of DERs set from outside
         self._programmes = {kind: np.zeros(len(self._ids), dtype=bool) for kind in DUTIES}
         simulation.tables += [table for table in _TABLES if table not in simulation.tables]
 
@@ -80,10 +82,14 @@ class EachDER(Component):
             self._close(time, watch)
 
     def _watch(self, service: Service) -> list[Watch]:
-        """None if no DER that takes commands can serve it."""
+        """None if a DERMS has no DER to serve it with."""
         scope, identification = self._scope, self._inputs.identification
-        rating = DUTIES[service.request.kind].rating(scope.feeds_in_w, identification.rated_w, scope.rated_va)
-        ders = np.flatnonzero(scope.of(service) & identification.controllable & (rating > 0))
+        outside, is_rated = identification.set_from_outside, np.isfinite(identification.rated_va)
+        feeds_in_w = np.where(outside & is_rated, identification.rated_va, scope.feeds_in_w)
+        rated_w = np.where(outside, np.minimum(identification.rated_va, _UNRATED_W), identification.rated_w)
+        rating = DUTIES[service.request.kind].rating(feeds_in_w, rated_w, scope.rated_va)
+        able = (scope.of(service) & identification.controllable) | (scope.members(service.group) & outside)
+        ders = np.flatnonzero(able & (rating > 0))
         controls = self._inputs.dispatch.controls
         return [Watch(service, self._terms, self._clock, ders, rating[ders], controls)] if len(ders) else []
 
@@ -120,6 +126,9 @@ class EachDER(Component):
         self._voltage_pu, heading = voltages_pu[0], self._heading(voltages_pu[0])
         own = np.nan_to_num(inputs.values("own_p_w")) + 1j * np.nan_to_num(inputs.values("own_q_var"))
         commanded = dispatch.commanded_change(heading)
+        if (outside := inputs.identification.set_from_outside).any():
+            self._largest = np.where(np.abs(inputs.drawn) > np.abs(self._largest), inputs.drawn, self._largest)
+            heading, own = np.where(outside, inputs.drawn, heading), np.where(outside, self._largest, own)
         # Active power that another service calls for may take up the rating.
         takes_room = self._called_on() & (np.abs(heading.real) > np.abs(own.real))
         room_var = np.where(takes_room, remainder(va, heading.real), va)

@@ -28,11 +28,18 @@ class OtherServices:
         self._area, self._rated_min_w, self._lasting_s = area, rated_min_w, lasting_s
         self._until: dict[tuple[str, float], tuple[Service, float]] = {}  # by each form's tag and time of posting
         self.claims = self._of([])
+        self.freed: Flags | bool = False  # the DERs whose power a service has held until this step
+        self._in_force: dict[tuple[str, float], tuple[Service, float]] = {}
 
     def note(self, in_force: Iterable[Service], time: float) -> None:
         before = self._until
         now = {(each.tag, each.versions[-1].since): (each, time + self._lasting_s) for each in in_force}
         self._until = {form: entry for form, entry in before.items() if entry[1] >= time} | now
+        self.freed = False
+        if ended := [service for form, (service, _) in self._in_force.items() if form not in now]:
+            held = self._of(ended)
+            self.freed = np.isfinite(held.least_w) | held.gives_var
+        self._in_force = now
         if self._until.keys() != before.keys():
             self.claims = self._of([service for service, _ in self._until.values()])
 

@@ -29,7 +29,7 @@ class Moves(NamedTuple):
     slack_w: Floats  # how much further in a command could have had it
     ramping_w: Floats  # the part of that which it has been told, and is on its way to
     out_of_contact_w: Floats  # the slack that it would have, but for an outage of its commands link
-    upset_w: Floats  # its rating, if it has just gone offline or out of contact, or come back
+    upset_w: Floats  # its rating, if it has just gone offline or out of contact, come back, or been freed by a service
     held_w: Floats  # the curtailment, shed load or discharge that no other service or outage accounts for
     holdable_w: Floats  # how much more of that there could have been
     charging_w: Floats  # like held_w, for a battery or a load that takes up power, which wastes nothing
@@ -38,13 +38,18 @@ class Moves(NamedTuple):
 
 
 class Reach:
-    """The DERs' powers and ranges in the latest step. A DER that takes no commands counts as a part of the load."""
+    """The DERs' powers and ranges in the latest step. A DER that takes no commands counts as a part of the load.
+
+    One whose power is set from outside could have been turned down to nothing. What it would do unasked is not known.
+    """
 
     def __init__(self, simulation: Simulation, terms: LimitTerms) -> None:
         self._inputs, self._terms, self._step_s = simulation.inputs, terms, simulation.site.clock.timestep_s
         identification = self._inputs.identification
         self._fleets = [pair for pair in identification.fleets if pair[0].source.takes_commands]
-        self._commandable, self.rated_w = identification.controllable, identification.rated_w
+        self._outside, self.rated_w = identification.set_from_outside, identification.rated_w
+        self._commandable = identification.controllable | self._outside
+        self._furthest_w = {sign: np.zeros(len(self.rated_w)) for sign in (-1, 1)}  # of those set from outside
         self._curtailable, self._on_off = (self._nameplate(name, 0) > 0 for name in ("curtailable", "on_off"))
         self._stores, self._least_on_w = self._nameplate("efficiency", 0) > 0, self._nameplate("least_w", 0)
         self._switches = self._on_off | (self._least_on_w > 0)
@@ -71,6 +76,13 @@ class Reach:
         self._active = active = self._commandable & online
         self._p_w = p_w = inputs.drawn.real * self._commandable
         self._low_w, self._high_w, own_w = (self._state(name) * active for name in ("min_p_w", "max_p_w", "own_p_w"))
+        self._heading_w = inputs.dispatch.heading_w
+        if (outside := self._outside).any():
+            own_w, self._heading_w = (np.where(outside, p_w, each) for each in (own_w, self._heading_w))
+            self._low_w, self._high_w = (
+                self._low_w + np.minimum(p_w * outside, 0),
+                self._high_w + np.maximum(p_w * outside, 0),
+            )
         before_w, own_before_w, was_online, was_cut_off = self._before or (p_w, own_w, online, cut_off)
         self._before, self._own_w = (p_w, own_w, online, cut_off), own_w
 
@@ -80,7 +92,9 @@ class Reach:
         self._drift_w = np.minimum(np.maximum(moved_w, down_w), up_w)
         self._willed_move_w = moved_w - self._drift_w
         self._willed_w += self._willed_move_w
-        self._upset_until[(online != was_online) | (cut_off != was_cut_off)] = time + self._terms.recovery_time_s
+        self._upset_until[(online != was_online) | (cut_off != was_cut_off) | self._others.freed] = (
+            time + self._terms.recovery_time_s
+        )
         if cut_off.any():  # the old limit of one DER also holds back the others behind its meter
             self._cut_off_until[np.isin(self._meters, self._meters[cut_off])] = time + self._terms.response_time_s
         self._rests_until[self._switches & (p_w > 0)] = time + self._step_s + STAYS_OFF_S
@@ -104,19 +118,26 @@ class Reach:
             room_w = np.sqrt(np.maximum(self._rated_va**2 - q_var**2, 0))
             own_w = np.clip(own_w, -room_w, room_w)
             inmost_w = np.where(claims.gives_var, np.clip(inmost_w, -room_w, room_w), inmost_w)
-        outward_w, heading_w = sign * self._p_w, sign * dispatch.heading_w
+        outward_w, heading_w = sign * self._p_w, sign * self._heading_w
         range_w = np.maximum(outward_w - sign * inmost_w, 0) * self._active
         slack_w = range_w * ~dispatch.cut_off
         free = self._active & (self._cut_off_until < self._time)
         unclaimed = {way: free & ~claims.moved[way] & (self._relieves_until[way] < self._time) for way in (-1, 1)}
         counts = unclaimed[-sign] & (self._curtailable | (sign > 0))
-        inward_w = np.maximum(sign * own_w - np.maximum(outward_w, heading_w), 0) * unclaimed[-sign]
+        # A claim outlasts its service, so a DER may rightly be anywhere between the two forms of its own power.
+        inmost_own_w, outmost_own_w = (pick(sign * own_w, sign * self._own_w) for pick in (np.minimum, np.maximum))
+        inward_w = np.maximum(inmost_own_w - np.maximum(outward_w, heading_w), 0) * unclaimed[-sign]
+        unasked_w, answer_w = sign * self._own_w - outward_w, np.maximum(-sign * self._willed_move_w, 0)
+        if (outside := self._outside).any():
+            furthest_w = self._furthest_w[sign] = np.maximum(self._furthest_w[sign], outward_w) * outside
+            unasked_w += np.maximum(furthest_w - outward_w, 0) * outside
+            answer_w += np.maximum(-sign * self._drift_w, 0) * outside
         held_w, step_w = inward_w * counts, np.where(self._on_off, self._high_w, self._least_on_w)
         return Moves(
             outward_w,
-            sign * self._own_w - outward_w,
+            unasked_w,
             sign * self._willed_w,
-            np.maximum(-sign * self._willed_move_w, 0),
+            answer_w,
             np.maximum(sign * self._drift_w, 0),
             slack_w,
             np.minimum(np.maximum(outward_w - heading_w, 0), slack_w),
@@ -125,7 +146,7 @@ class Reach:
             held_w,
             slack_w * counts,
             inward_w - held_w,
-            np.maximum(outward_w - sign * own_w, 0) * (unclaimed[sign] & self._stores),
+            np.maximum(outward_w - outmost_own_w, 0) * (unclaimed[sign] & self._stores),
             np.where(self._rests_until > self._time, _RESTING_W, step_w) * (self._p_w == 0),
         )
 
