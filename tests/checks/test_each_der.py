@@ -107,7 +107,7 @@ def test_a_service_that_asked_nothing_of_any_der_passes_with_a_warning(study, se
 
 
 @long
-def test_a_curve_that_the_inverters_follow_by_themselves_is_no_pass(study):
+def test_a_curve_that_the_inverters_follow_by_themselves_shows_nothing(study):
     found = verdict(study, "{}", VOLT_VAR, der_sources=[pv(study, volt_var=CURVE)])
     assert found.figures["tested_s"] == 0 and "what the inverters do unasked" in found.reason
 
