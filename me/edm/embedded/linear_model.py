@@ -55,7 +55,7 @@ class ExportModel(NamedTuple):
     voltages_v: Complexes  # of every node, with every DER idle
     branch_powers: Complexes  # of every branch, likewise
     customer_loads: Complexes
-    voltage_change: Floats  # in pu, in single precision
+    voltage_change: Floats  # in pu
     branch_change: Any  # W + j·var, as a sparse array
 
 
@@ -81,7 +81,7 @@ def export_model(study: Study, der_ems: Sequence[DEREM], shares: Any, nodes: Ind
         ends, admittance = _branch_admittance(circuit, flow.meters.node_rows, branches)
         volts = flow.volts[:-1, None]
         amps = admittance @ volts
-        voltage_change, blocks = np.empty((len(nodes), shares.shape[1]), dtype=np.float32), []
+        voltage_change, blocks = np.empty((len(nodes), shares.shape[1])), []
         for columns, moved in flow.moves(-sparse.eye_array(flow.points, format="csc")[:, flow.point_of] @ shares):
             voltage_change[:, columns] = flow.voltage_change(moved)[nodes]
             change = moved[ends] * amps.conj() + volts[ends] * (admittance @ moved).conj()

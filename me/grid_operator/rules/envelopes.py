@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from me.arrays import Floats
-from me.grid_operator.rules.fair_shares import fair_shares
+from me.grid_operator.rules.fair_shares import FairShares
 
 _MOST_ROUNDS = 20
 _CLOSE = 1.01  # the share of a room at which the rounds end
@@ -14,11 +14,14 @@ _CLOSE = 1.01  # the share of a room at which the rounds end
 class Outlook(NamedTuple):
     """What the grid operator expects of the coming interval. Each array has a value for each exporter."""
 
-    export_w: Floats  # at the latest measurement
+    generation_w: Floats  # the most that its DERs have lately fed in
+    load_w: Floats
     wanted_w: Floats  # the most that it is likely to export
+    able_w: Floats  # the most that its DERs are likely to feed in
     rating_w: Floats
     most_w: Floats  # the highest limit that it may get; 0 for one that gets none, and so may export all its rating
-    load_step_w: float  # by which one home's load may rise, and another's fall
+    rise_w: float  # by which any one load may rise
+    fall_w: float  # by which any one may rise and then fall again
 
 
 class Envelopes(NamedTuple):
@@ -32,41 +35,61 @@ def envelopes(effects: Floats, room: Floats, outlook: Outlook) -> Envelopes:
     """Fair limits with which effects @ export_w <= room.
 
     An export fills some rows, and relieves others: it lowers the voltage of the other phases. Those that fill a row
-    are taken to use all of their limits. The relief and the reserve for a step of load depend on the limits, so each
-    round lowers the limits until they fit.
+    are taken to use all of their limits. The relief and the reserve depend on the limits, so each round lowers the
+    limits until they fit.
     """
-    export_w, wanted_w, rating_w, most_w = (each.astype(effects.dtype) for each in outlook[:4])
-    fills, relieves = np.maximum(effects, 0), np.minimum(effects, 0)
-    unlimited_w = rating_w * (most_w == 0)
-    room = room - fills @ unlimited_w - relieves @ np.minimum(export_w, 0) + outlook.load_step_w * relieves.min(axis=1)
-    rows = np.flatnonzero(fills @ (rating_w - unlimited_w) > room)
-    fills, relieves, room = fills[rows], relieves[rows], room[rows]
+    most_w = outlook.most_w
+    everywhere, nothing_w = _Rows(effects, outlook), np.zeros(len(most_w))
+    rows = np.flatnonzero(everywhere.fills @ most_w + everywhere.taken(nothing_w) > room)
+    tight, room = _Rows(effects[rows], outlook), room[rows]
     left, limits_w, full = np.full(len(rows), np.inf), most_w, None
+    shares = FairShares(tight.fills)
     for _ in range(_MOST_ROUNDS):
-        # A load that falls takes its customer beyond the limit, until the DERs respond.
-        beyond_w = np.minimum(rating_w - unlimited_w - limits_w, outlook.load_step_w)
-        relief = _relief(fills, relieves, limits_w + unlimited_w, export_w, rating_w)
-        left = np.minimum(left, room + relief - (fills * beyond_w).max(axis=1))
-        used = fills @ limits_w
+        left, used = np.minimum(left, room - tight.taken(limits_w)), tight.fills @ limits_w
         if (used <= _CLOSE * np.maximum(left, 0)).all():
             break
         if (none := (left <= 0) & (used > 0)).any():
             worst = np.flatnonzero(none)[left[none].argmin()]
             full = full or (int(rows[worst]), float(left[worst]))
-            most_w = most_w * ~fills[none].any(axis=0)
-        limits_w = _shared(fills, np.where(left > 0, left, np.inf), np.minimum(wanted_w, most_w), most_w)
-    return Envelopes(np.floor(limits_w).astype(float), full)
+            most_w = most_w * ~tight.fills[none].any(axis=0)
+        limits_w = shares(np.where(left > 0, left, np.inf), np.minimum(outlook.wanted_w, most_w))
+    # What is wanted has come first. Whoever is behind no full row gets more.
+    spare = left - tight.fills @ limits_w
+    is_full = spare <= (_CLOSE - 1) * np.abs(left)
+    more_w = (most_w - limits_w) * ~tight.fills[is_full].any(axis=0)
+    limits_w = limits_w + shares(np.where(is_full, np.inf, spare), more_w)
+    return Envelopes(np.floor(limits_w), full)
 
 
-def _relief(fills: Floats, relieves: Floats, limits_w: Floats, export_w: Floats, rating_w: Floats) -> Floats:
-    """That of the present exports, as far as it would last under a cloud that lets the others just reach their limits."""
-    sun = fills @ limits_w / np.maximum(fills @ rating_w, np.finfo(fills.dtype).tiny)
-    lasting_w = np.minimum(np.clip(export_w, 0, limits_w), np.outer(sun, rating_w))
-    return np.asarray(-np.einsum("ij,ij->i", relieves, lasting_w))
+class _Rows:
+    """What takes up the room of some rows, beside the limits themselves."""
 
+    def __init__(self, effects: Floats, outlook: Outlook) -> None:
+        self.fills, self._relieves, self._outlook = np.maximum(effects, 0), np.maximum(-effects, 0), outlook
+        self._unlimited_w = outlook.rating_w * (outlook.most_w == 0)
+        self._in_full_sun = np.maximum(self.fills @ outlook.able_w, np.finfo(float).tiny)
+        self._rise = outlook.rise_w * self._relieves.max(axis=1)
 
-def _shared(fills: Floats, room: Floats, wanted_w: Floats, most_w: Floats) -> Floats:
-    """What is wanted comes first. The room that is left then goes to those that can use it."""
-    first_w = fair_shares(fills, room, wanted_w).astype(fills.dtype)
-    spare = np.maximum(room - fills @ first_w, 1e-6 * np.minimum(room, 1))
-    return first_w + fair_shares(fills, spare, np.maximum(most_w - first_w, 0)).astype(fills.dtype)
+    def taken(self, limits_w: Floats) -> Floats:
+        allowed_w = limits_w + self._unlimited_w
+        return self.fills @ self._unlimited_w + self._reserve(allowed_w) - self._relief(allowed_w)
+
+    def _reserve(self, allowed_w: Floats) -> Floats:
+        """A load that rises takes away relief. One that falls leaves its meter beyond the limit until DERs respond.
+
+        Steps that seldom come together add as squares.
+        """
+        outlook = self._outlook
+        held_back_w = np.maximum(outlook.able_w - allowed_w, 0)
+        on_w = np.clip(outlook.load_w, 0, np.minimum(held_back_w, outlook.rise_w))
+        goes_off = np.sqrt(self.fills**2 @ on_w**2)
+        comes_and_goes = (self.fills * np.minimum(held_back_w, outlook.fall_w)).max(axis=1)
+        return np.asarray(np.maximum(self._rise + goes_off, np.hypot(self._rise, comes_and_goes)))
+
+    def _relief(self, allowed_w: Floats) -> Floats:
+        """That of recent exports, as far as it would last under a cloud that just lets the others reach their limits."""
+        outlook, load_w = self._outlook, self._outlook.load_w
+        sun = self.fills @ np.minimum(allowed_w, outlook.able_w) / self._in_full_sun
+        clouded_w = np.outer(sun, outlook.able_w) + np.median(load_w)
+        lasting_w = np.minimum(clouded_w, np.minimum(outlook.generation_w, allowed_w + load_w)) - load_w
+        return np.asarray(np.einsum("ij,ij->i", self._relieves, lasting_w))

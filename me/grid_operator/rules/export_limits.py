@@ -22,6 +22,7 @@ from me.services.meter_limit import ExportLimit
 from me.services.service import Service, group_id
 
 MOST_ENTRIES = 25_000_000  # of the linear model
+_BRIEF = 0.7  # of a step of load: the most that comes and goes within an interval
 _SAMPLES = 10  # of an interval's measurements, beside the latest
 
 
@@ -37,7 +38,7 @@ class ExportLimits(Monitor):
     at: Locations | None = None
     ignore: Locations = field(default_factory=list)
     max_loading: Annotated[float, Field(gt=0)] | None = 1.0
-    load_step_w: Annotated[float, Field(ge=0, le=1e9)] = 7000.0
+    load_step_w: Annotated[float, Field(ge=0, le=1e9)] = 10_000.0
     max_limit_w: Annotated[float, Field(ge=1)] | None = None
 
     def review_scenario(self, area: ServiceArea, place: str) -> None:
@@ -66,18 +67,17 @@ class ExportLimits(Monitor):
             )
         max_pu = self.max_pu - self.margin_pu
         self._headroom = Headroom(area, exporters, nodes, max_pu, branches, self.max_loading or math.inf)
-        self._room, self._habits = self._headroom.modelled, Habits(self._headroom.modelled_w)
+        self._room, self._habits = self._headroom.modelled, Habits(self._headroom.idle, exporters.curtailable_w)
         self._least_room = np.full(len(self._room), np.nan)  # of the measurements since the limits were worked out
         self._unread: GridState | None = None
         self._start = self._due = self._sample_due = site.clock.start_time
+        self._has_steps_between = max(self.interval, site.clock.measurement_interval_s) > site.clock.timestep_s
         self._service: Service | None = None
         self._step_before, self._has_warned = -math.inf, False
 
     def sense(self, grid: GridState, commanded_w: dict[str, float]) -> None:
         self._unread, measured = grid, grid.measurement
-        loads, exporters = grid.customer_loads(), self._exporters
-        export_w = exporters.export_w(loads, measured.ders, measured.der_buses)
-        self._habits.note(grid.time, export_w, exporters.loads_w(loads, measured.ders))
+        self._habits.note(grid.time, self._exporters.read(grid.customer_loads(), measured.ders, measured.der_buses))
         if grid.time >= self._sample_due:
             self._sample_due = grid.time + self.interval / _SAMPLES
             self._read()
@@ -94,7 +94,7 @@ class ExportLimits(Monitor):
     def _read(self) -> None:
         if self._unread:
             measured, self._unread = self._unread.measurement, None
-            room = self._headroom.room(measured.voltages_v, measured.branch_powers, self._habits.export_w)
+            room = self._headroom.room(measured.voltages_v, measured.branch_powers, self._habits.latest.export_w)
             self._least_room = np.fmin(self._least_room, room)
 
     def _limits_w(self, time: float) -> Floats:
@@ -103,7 +103,16 @@ class ExportLimits(Monitor):
         self._room = np.where(np.isnan(self._least_room), self._room, self._least_room)
         self._least_room = np.full(len(self._room), np.nan)
         habits, step_w = self._habits, min(self._habits.load_step_w, self.load_step_w)
-        outlook = Outlook(habits.export_w, habits.wanted_w, self._exporters.rating_w, self._most_w, step_w)
+        outlook = Outlook(
+            habits.take_generation_w(),
+            habits.latest.load_w,
+            habits.wanted_w,
+            habits.able_w,
+            self._exporters.rating_w,
+            self._most_w,
+            rise_w=step_w,
+            fall_w=_BRIEF * step_w * self._has_steps_between,
+        )
         limits_w, full = envelopes(self._headroom.effects, self._room, outlook)
         if full and not self._has_warned:
             self._has_warned, shut_out = True, int(((limits_w == 0) & (self._most_w > 0)).sum())

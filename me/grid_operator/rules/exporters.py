@@ -1,5 +1,7 @@
 """Who can feed into the grid, as the grid operator knows them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csc_array
 
@@ -8,6 +10,14 @@ from me.grid_operator.customer_meter import CustomerMeter
 from me.grid_operator.rules.rule import ServiceArea
 
 _HOME_W = 15_000.0  # about the most that a home draws
+
+
+class Readings(NamedTuple):
+    """The meters at one time. A load includes heaters and chargers."""
+
+    export_w: Floats  # of each exporter
+    load_w: Floats
+    all_loads_w: Floats  # of every customer of the feeder; NaN where it is not measured
 
 
 class Exporters:
@@ -23,16 +33,16 @@ class Exporters:
         self._rows, columns = np.unique(np.array(meters, dtype=np.intp)[feeding], return_inverse=True)
         self.customers = [everyone[row] for row in self._rows if row < len(everyone)]
         self.rating_w = np.bincount(columns, rating_w[feeding], len(self._rows))
+        self.curtailable_w = np.bincount(columns, (rating_w * area.curtailable)[feeding], len(self._rows))
         # The part that each DER has in each export.
         self.shares = csc_array(
             (rating_w[feeding] / self.rating_w[columns], (feeding, columns)), shape=(len(meters), len(self._rows))
         )
 
-    def export_w(self, loads: Complexes, ders: Complexes, der_buses: Complexes | None = None) -> Floats:
-        """At each meter. Loads that are not measured count as steady, and so does most of a large customer's load."""
+    def read(self, loads: Complexes, ders: Complexes, der_buses: Complexes | None = None) -> Readings:
+        """Loads that are not measured count as steady, and so does most of a large customer's load."""
+        all_loads_w = self._meter.net(loads, np.where(self._only_draws, np.nan_to_num(ders), 0)).real
         drawn = np.concatenate([self._meter.net(np.nan_to_num(loads), ders, der_buses), ders])[self._rows]
-        return np.asarray(np.maximum(-np.nan_to_num(drawn.real), -np.maximum(2 * self.rating_w, _HOME_W)))
-
-    def loads_w(self, loads: Complexes, ders: Complexes) -> Floats:
-        """What every customer of the feeder draws, with its heaters and chargers."""
-        return self._meter.net(loads, np.where(self._only_draws, ders, 0)).real
+        load_w = np.nan_to_num(np.concatenate([all_loads_w, np.zeros(len(ders))])[self._rows])
+        steady_w = np.maximum(load_w - np.maximum(2 * self.rating_w, _HOME_W), 0)
+        return Readings(steady_w - np.nan_to_num(drawn.real), load_w - steady_w, all_loads_w)

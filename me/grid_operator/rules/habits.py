@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from me.arrays import Floats
+from me.grid_operator.rules.exporters import Readings
 
 _GROWTH, _GROWTH_W = 1.1, 300.0  # by which an export may pass its recent peak
 _PEAK_FADES_S = 4 * 3600
@@ -13,20 +14,29 @@ _UNSEEN = 5  # a step of load may be this many times the largest that was seen
 
 
 class Habits:
-    """The recent peak of each export, and the largest step of any customer's load."""
+    """The recent peaks of each exporter, and the largest step of any customer's load."""
 
-    def __init__(self, export_w: Floats) -> None:
-        self.export_w, self._peak_w = export_w, np.full(len(export_w), np.nan)
-        self._loads_w: Floats | None = None
+    def __init__(self, modelled: Readings, curtailable_w: Floats) -> None:
+        self.latest = modelled
+        self.able_w = curtailable_w  # batteries count as far as they have been seen to feed in
+        self._peak_w = self._generation_w = np.full(len(modelled.export_w), np.nan)
         self._first, self._time, self._step_w = math.inf, -math.inf, 0.0
 
-    def note(self, time: float, export_w: Floats, loads_w: Floats) -> None:
-        self._peak_w = np.fmax(self._peak_w * math.exp((self._time - time) / _PEAK_FADES_S), np.maximum(export_w, 0))
-        if self._loads_w is not None:
-            self._step_w = np.fmax.reduce(np.abs(loads_w - self._loads_w), initial=self._step_w)
-        if not np.isnan(loads_w).all():
-            self._first = min(self._first, time)
-        self.export_w, self._loads_w, self._time = export_w, loads_w, time
+    def note(self, time: float, now: Readings) -> None:
+        faded_w = self._peak_w * math.exp((self._time - time) / _PEAK_FADES_S)
+        self._peak_w = np.fmax(faded_w, np.maximum(now.export_w, 0))
+        self._generation_w = np.fmax(self._generation_w, now.export_w + now.load_w)
+        self.able_w = np.maximum(self.able_w, self._generation_w)
+        if time > self._first:
+            self._step_w = np.fmax.reduce(np.abs(now.all_loads_w - self.latest.all_loads_w), initial=self._step_w)
+        elif not np.isnan(now.all_loads_w).all():
+            self._first = time
+        self.latest, self._time = now, time
+
+    def take_generation_w(self) -> Floats:
+        """The most that each exporter's DERs fed in since this was last called."""
+        most_w, self._generation_w = self._generation_w, np.full(len(self._generation_w), np.nan)
+        return np.fmax(most_w, self.latest.export_w + self.latest.load_w)
 
     @property
     def wanted_w(self) -> Floats:

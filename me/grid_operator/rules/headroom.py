@@ -35,17 +35,17 @@ class Headroom:
         self._turn = np.abs(total[carrying]) / total[carrying]
         self._flows = model.branch_change[carrying].multiply(self._turn[:, None]).tocsr()
         # Through a delta winding, exports on different phases add at an angle. They are counted as if in line.
-        in_line = abs(self._flows).multiply(self._flows.real.sign()).astype(np.float32).toarray()
+        in_line = abs(self._flows).multiply(self._flows.real.sign()).toarray()
         self.effects: Floats = np.vstack([model.voltage_change, in_line])
-        self.effects[np.abs(self.effects) * exporters.rating_w.astype(np.float32) < _NO_EFFECT_PU] = 0
-        self.modelled_w = exporters.export_w(model.customer_loads, np.zeros(len(area.site.ders), dtype=complex))
-        self.modelled = self.room(model.voltages_v, model.branch_powers, self.modelled_w)
+        self.effects[np.abs(self.effects) * exporters.rating_w < _NO_EFFECT_PU] = 0
+        self.idle = exporters.read(model.customer_loads, np.zeros(len(area.site.ders), dtype=complex))
+        self.modelled = self.room(model.voltages_v, model.branch_powers, self.idle.export_w)
 
     def room(self, voltages_v: Complexes, branch_powers: Complexes, export_w: Floats) -> Floats:
         """With every exporter's meter at 0 W, and all else as in this measurement. NaN where that has no voltage."""
         voltages_v = np.where(np.abs(voltages_v) > DEAD_PU * self._feeder.base_v, voltages_v, np.nan)
         voltage_pu = self._feeder.service_pu(voltages_v / self._feeder.base_v)[self._nodes]
-        voltage_pu -= self.effects[: len(self._nodes)] @ export_w.astype(np.float32)
+        voltage_pu -= self.effects[: len(self._nodes)] @ export_w
         flow = branch_powers[self._branches] * self._turn - self._flows @ export_w
         most_va = self._most_a * np.abs(voltages_v[self._ends])
         return np.concatenate(

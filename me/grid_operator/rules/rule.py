@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from me.arrays import Complexes, Floats
+from me.arrays import Complexes, Flags, Floats
 from me.edm.embedded.sensitivity import Sensitivity, sensitivity
 from me.edm.interface import Measurement, Study
 from me.errors import InputError
@@ -53,6 +53,11 @@ class ServiceArea:
         for fleet, span in self._identification.fleets:
             rating_w[span] = np.fmin(rating_w[span], -fleet.nameplate["min_p_w"])
         return np.where(np.isfinite(rating_w), np.maximum(rating_w, 0), 0)
+
+    @property
+    def curtailable(self) -> Flags:
+        """The DERs that feed in all that they can unless they are held back."""
+        return self._identification.flagged("curtailable")
 
     @cached_property
     def customers(self) -> CustomerMeter:
