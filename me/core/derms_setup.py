@@ -142,7 +142,7 @@ def session_of(
 ) -> DERMSSession:
     """`whole` is False if a component that the DERMS may need has errors."""
     site, sensor, inputs, study = simulation.site, simulation.sensor, simulation.inputs, simulation.edm.study
-    served = list(dict.fromkeys([*site.groups, *sensor.scheduled_groups]))
+    served = list(dict.fromkeys([*site.groups, *sensor.named_groups]))
     own_paths = [name.lower() for name in derms.instance.own_links]
     ends = Ends(site, inputs.identification.controllable, served, own_paths, sensor.board, whole, study.circuit)
     config, document, findings = scenario.config, scenario.document, study.journal.findings

@@ -40,9 +40,10 @@ class GOSensor:
         self._rows = {name: row for row, name in enumerate(area.site.groups)}
 
     @property
-    def scheduled_groups(self) -> list[str]:
-        """Those that the schedule names, which the topology may lack."""
-        return [service.group for service in self._scheduled]
+    def named_groups(self) -> list[str]:
+        """Those that the schedule and the rules name, which the topology may lack."""
+        of_rules = [group for monitor in self._monitors for group in monitor.groups]
+        return [service.group for service in self._scheduled] + of_rules
 
     def add_signal(
         self, name: str, group: str, power_w: Callable[[float], float], begins: float, duration_s: float = 0

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from me.arrays import Floats
+from me.arrays import Floats, Indices
 from me.grid_operator.rules.fair_shares import FairShares
 
 _MOST_ROUNDS = 20
-_CLOSE = 1.01  # the share of a room at which the rounds end
+_CLOSE = 0.01  # of a room: a row within this is full, and not overfull
 
 
 class Outlook(NamedTuple):
@@ -18,55 +18,64 @@ class Outlook(NamedTuple):
     load_w: Floats
     wanted_w: Floats  # the most that it is likely to export
     able_w: Floats  # the most that its DERs are likely to feed in
-    rating_w: Floats
-    most_w: Floats  # the highest limit that it may get; 0 for one that gets none, and so may export all its rating
     rise_w: float  # by which any one load may rise
     fall_w: float  # by which any one may rise and then fall again
 
 
-class Envelopes(NamedTuple):
+class Limits(NamedTuple):
     """The limits, and the worst of the rows that left someone nothing, with its room."""
 
     limits_w: Floats
     full: tuple[int, float] | None
 
 
-def envelopes(effects: Floats, room: Floats, outlook: Outlook) -> Envelopes:
+class Envelopes:
     """Fair limits with which effects @ export_w <= room.
 
     An export fills some rows, and relieves others: it lowers the voltage of the other phases. Those that fill a row
     are taken to use all of their limits. The relief and the reserve depend on the limits, so each round lowers the
     limits until they fit.
     """
-    most_w = outlook.most_w
-    everywhere, nothing_w = _Rows(effects, outlook), np.zeros(len(most_w))
-    rows = np.flatnonzero(everywhere.fills @ most_w + everywhere.taken(nothing_w) > room)
-    tight, room = _Rows(effects[rows], outlook), room[rows]
-    left, limits_w, full = np.full(len(rows), np.inf), most_w, None
-    shares = FairShares(tight.fills)
-    for _ in range(_MOST_ROUNDS):
-        left, used = np.minimum(left, room - tight.taken(limits_w)), tight.fills @ limits_w
-        if (used <= _CLOSE * np.maximum(left, 0)).all():
-            break
-        if (none := (left <= 0) & (used > 0)).any():
-            worst = np.flatnonzero(none)[left[none].argmin()]
-            full = full or (int(rows[worst]), float(left[worst]))
-            most_w = most_w * ~tight.fills[none].any(axis=0)
-        limits_w = shares(np.where(left > 0, left, np.inf), np.minimum(outlook.wanted_w, most_w))
-    # What is wanted has come first. Whoever is behind no full row gets more.
-    spare = left - tight.fills @ limits_w
-    is_full = spare <= (_CLOSE - 1) * np.abs(left)
-    more_w = (most_w - limits_w) * ~tight.fills[is_full].any(axis=0)
-    limits_w = limits_w + shares(np.where(is_full, np.inf, spare), more_w)
-    return Envelopes(np.floor(limits_w), full)
+
+    def __init__(self, effects: Floats, rating_w: Floats, most_w: Floats) -> None:
+        """`most_w` is the highest limit that each may get. It is 0 for one that gets none, and may export its rating."""
+        self._effects, self._most_w, self._unlimited_w = effects, most_w, rating_w * (most_w == 0)
+        fills, self._relieves = np.maximum(effects, 0), np.maximum(-effects, 0)
+        self._at_most = fills @ (most_w + self._unlimited_w)
+        self._most_per_step = np.linalg.norm(fills, axis=1) + self._relieves.max(axis=1)
+
+    def limits(self, room: Floats, outlook: Outlook) -> Limits:
+        rows = self._may_bind(room, outlook)
+        tight, room = _Rows(self._effects[rows], self._unlimited_w, outlook), room[rows]
+        fills, shares, most_w = tight.fills, FairShares(tight.fills), self._most_w
+        left, limits_w, full = np.full(len(rows), np.inf), most_w, None
+        for _ in range(_MOST_ROUNDS):
+            left, used = np.minimum(left, room - tight.taken(limits_w)), fills @ limits_w
+            if (used <= (1 + _CLOSE) * np.maximum(left, 0)).all():
+                break
+            if (none := (left <= 0) & (used > 0)).any():
+                worst = np.flatnonzero(none)[left[none].argmin()]
+                full = full or (int(rows[worst]), float(left[worst]))
+                most_w = most_w * ~fills[none].any(axis=0)
+            limits_w = shares(np.where(left > 0, left, np.inf), np.minimum(outlook.wanted_w, most_w))
+        # What is wanted has come first. Whoever fills no full row gets more.
+        spare = left - fills @ limits_w
+        is_full = spare <= _CLOSE * np.abs(left)
+        more_w = shares(np.where(is_full, np.inf, spare), (most_w - limits_w) * ~fills[is_full].any(axis=0))
+        return Limits(np.floor(np.round(limits_w + more_w, 6)), full)
+
+    def _may_bind(self, room: Floats, outlook: Outlook) -> Indices:
+        """The other rows hold even with the highest limits, no relief and more than the reserve."""
+        importing = self._relieves @ np.maximum(outlook.load_w - np.minimum(outlook.generation_w, 0), 0)
+        return np.flatnonzero(self._at_most + importing + outlook.rise_w * self._most_per_step > room)
 
 
 class _Rows:
     """What takes up the room of some rows, beside the limits themselves."""
 
-    def __init__(self, effects: Floats, outlook: Outlook) -> None:
+    def __init__(self, effects: Floats, unlimited_w: Floats, outlook: Outlook) -> None:
         self.fills, self._relieves, self._outlook = np.maximum(effects, 0), np.maximum(-effects, 0), outlook
-        self._unlimited_w = outlook.rating_w * (outlook.most_w == 0)
+        self._unlimited_w = unlimited_w
         self._in_full_sun = np.maximum(self.fills @ outlook.able_w, np.finfo(float).tiny)
         self._rise = outlook.rise_w * self._relieves.max(axis=1)
 
@@ -90,6 +99,6 @@ class _Rows:
         """That of recent exports, as far as it would last under a cloud that just lets the others reach their limits."""
         outlook, load_w = self._outlook, self._outlook.load_w
         sun = self.fills @ np.minimum(allowed_w, outlook.able_w) / self._in_full_sun
-        clouded_w = np.outer(sun, outlook.able_w) + np.median(load_w)
+        clouded_w = np.outer(sun, outlook.able_w) + max(np.median(load_w), 0)
         lasting_w = np.minimum(clouded_w, np.minimum(outlook.generation_w, allowed_w + load_w)) - load_w
         return np.asarray(np.einsum("ij,ij->i", self._relieves, lasting_w))

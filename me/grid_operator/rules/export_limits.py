@@ -11,7 +11,7 @@ from me.arrays import Floats
 from me.errors import InputError
 from me.files.settings import Locations, PositiveDuration
 from me.grid_operator.board import Board
-from me.grid_operator.rules.envelopes import Outlook, envelopes
+from me.grid_operator.rules.envelopes import Envelopes
 from me.grid_operator.rules.exporters import Exporters
 from me.grid_operator.rules.habits import Habits
 from me.grid_operator.rules.headroom import Headroom
@@ -22,7 +22,7 @@ from me.services.meter_limit import ExportLimit
 from me.services.service import Service, group_id
 
 MOST_ENTRIES = 25_000_000  # of the linear model
-_BRIEF = 0.7  # of a step of load: the most that comes and goes within an interval
+_OF_MAX_LOADING = 0.98  # the rest is for the model's error, as margin_pu is
 _SAMPLES = 10  # of an interval's measurements, beside the latest
 
 
@@ -37,7 +37,8 @@ class ExportLimits(Monitor):
     margin_pu: Annotated[float, Field(ge=0, le=0.1)] = 0.002
     at: Locations | None = None
     ignore: Locations = field(default_factory=list)
-    max_loading: Annotated[float, Field(gt=0)] | None = 1.0
+    max_loading: Annotated[float, Field(gt=0, le=10)] | None = None  # left out, that of the grid operator, or else 1
+    elements: Locations | None = None
     load_step_w: Annotated[float, Field(ge=0, le=1e9)] = 10_000.0
     max_limit_w: Annotated[float, Field(ge=1)] | None = None
 
@@ -58,15 +59,16 @@ class ExportLimits(Monitor):
         nodes = np.flatnonzero(site.locator.live_nodes(self.at, self.ignore, place))
         if not len(nodes):
             raise InputError(f"{place}: `at` and `ignore` leave no node with voltage to look at. Widen them.")
-        branches = np.flatnonzero(site.feeder.rated_branches(None if self.max_loading else [], place))
+        branches = np.flatnonzero(site.feeder.rated_branches(self.elements, place))
         if (len(nodes) + len(branches)) * len(limited) > MOST_ENTRIES:
             raise InputError(
                 f"{place}: {len(nodes):,} nodes and {len(branches):,} phases of branches, by {len(limited):,} meters "
                 f"that can export, are more than the {MOST_ENTRIES:,} entries that the linear model may have. Name "
-                "fewer nodes in `at`, set max_loading to null, or give DERs to fewer customers."
+                "fewer in `at` and `elements`, or give DERs to fewer customers."
             )
-        max_pu = self.max_pu - self.margin_pu
-        self._headroom = Headroom(area, exporters, nodes, max_pu, branches, self.max_loading or math.inf)
+        max_pu, max_loading = self.max_pu - self.margin_pu, self.max_loading or site.max_loading or 1
+        self._headroom = Headroom(area, exporters, nodes, max_pu, branches, max_loading * _OF_MAX_LOADING)
+        self._envelopes = Envelopes(self._headroom.effects, exporters.rating_w, self._most_w)
         self._room, self._habits = self._headroom.modelled, Habits(self._headroom.idle, exporters.curtailable_w)
         self._least_room = np.full(len(self._room), np.nan)  # of the measurements since the limits were worked out
         self._unread: GridState | None = None
@@ -74,6 +76,10 @@ class ExportLimits(Monitor):
         self._has_steps_between = max(self.interval, site.clock.measurement_interval_s) > site.clock.timestep_s
         self._service: Service | None = None
         self._step_before, self._has_warned = -math.inf, False
+
+    @property
+    def groups(self) -> list[str]:
+        return [self._group]
 
     def sense(self, grid: GridState, commanded_w: dict[str, float]) -> None:
         self._unread, measured = grid, grid.measurement
@@ -102,18 +108,8 @@ class ExportLimits(Monitor):
         self._read()
         self._room = np.where(np.isnan(self._least_room), self._room, self._least_room)
         self._least_room = np.full(len(self._room), np.nan)
-        habits, step_w = self._habits, min(self._habits.load_step_w, self.load_step_w)
-        outlook = Outlook(
-            habits.take_generation_w(),
-            habits.latest.load_w,
-            habits.wanted_w,
-            habits.able_w,
-            self._exporters.rating_w,
-            self._most_w,
-            rise_w=step_w,
-            fall_w=_BRIEF * step_w * self._has_steps_between,
-        )
-        limits_w, full = envelopes(self._headroom.effects, self._room, outlook)
+        outlook = self._habits.outlook(self.load_step_w, self._has_steps_between)
+        limits_w, full = self._envelopes.limits(self._room, outlook)
         if full and not self._has_warned:
             self._has_warned, shut_out = True, int(((limits_w == 0) & (self._most_w > 0)).sum())
             self._journal.warn(

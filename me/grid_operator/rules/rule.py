@@ -158,6 +158,11 @@ class Monitor(ABC):
     def review_scenario(self, area: ServiceArea, place: str) -> None:  # noqa: B027 - optional
         """Called once before the run. Raise InputError for what would keep it from working."""
 
+    @property
+    def groups(self) -> list[str]:
+        """Those that it may post to beside the site's. The name "" stands for every customer."""
+        return []
+
     @abstractmethod
     def sense(self, grid: GridState, commanded_w: dict[str, float]) -> None:
         """Called at each measurement. `commanded_w` is the change that commands are making in each group."""
