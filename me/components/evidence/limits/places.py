@@ -16,7 +16,6 @@ from me.services.meter_limit import MeterLimit
 from me.services.service import Service
 
 HEAD = "the feeder head"
-_NEAR = 0.9  # of max_loading, from which an element may be why the DERs below it are held back
 Key = tuple[str, ...]  # empty for the customers; for a flow, its element and its group
 
 
@@ -69,16 +68,6 @@ class PlaceFinder:
 
         return Places(self._names, ders, read_w)
 
-    def at_max_loading(self) -> dict[int, Flags]:
-        """The DERs below elements that are near `max_loading`, by the sign of the change that relieves those."""
-        if (most := self._site.max_loading) is None:
-            return {}
-        names, (p_w, _, loading) = self._feeder.elements, self._element_flows().T
-        near = {sign: np.zeros(len(self._site.ders), dtype=bool) for sign in (-1, 1)}
-        for row in np.flatnonzero(loading > _NEAR * most).tolist():
-            near[-1 if p_w[row] > 0 else 1] |= self._shares(names[row]) > 0
-        return near
-
     def _flow(self, element: str, group: str) -> Places:
         shares = np.ones(len(self._site.ders)) if element == HEAD else self._shares(element)
         if group:
@@ -90,7 +79,7 @@ class PlaceFinder:
         def read_w() -> Floats:
             measured = self._simulation.edm.latest_measurement()
             is_rewired = measured and (measured.positions[ties] > 0).any()
-            return np.full(1, np.nan) if is_rewired else self._element_flows()[[row], 0]
+            return np.full(1, np.nan) if is_rewired else self.element_flows()[[row], 0]
 
         return Places([element], csr_array(shares[None]), read_w)
 
@@ -121,7 +110,7 @@ class PlaceFinder:
         measured = self._simulation.edm.latest_measurement()
         return np.array([measured.feeder_head.real.sum() if measured else np.nan])
 
-    def _element_flows(self) -> Floats:
+    def element_flows(self) -> Floats:
         if measured := self._simulation.edm.latest_measurement():
             return measured.element_flows(self._simulation.area.elements)
         return np.full((len(self._feeder.elements), 3), np.nan)
