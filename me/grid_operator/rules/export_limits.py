@@ -71,6 +71,7 @@ class ExportLimits(Monitor):
         self._envelopes = Envelopes(self._headroom.effects, exporters.rating_w, self._most_w)
         self._room, self._habits = self._headroom.modelled, Habits(self._headroom.idle, exporters.curtailable_w)
         self._least_room = np.full(len(self._room), np.nan)  # of the measurements since the limits were worked out
+        self._in_force_w = self._most_w
         self._unread: GridState | None = None
         self._start = self._due = self._sample_due = site.clock.start_time
         self._has_steps_between = max(self.interval, site.clock.measurement_interval_s) > site.clock.timestep_s
@@ -108,12 +109,15 @@ class ExportLimits(Monitor):
         self._read()
         self._room = np.where(np.isnan(self._least_room), self._room, self._least_room)
         self._least_room = np.full(len(self._room), np.nan)
-        outlook = self._habits.outlook(self.load_step_w, self._has_steps_between)
+        outlook = self._habits.outlook(self._in_force_w, self.load_step_w, self._has_steps_between)
         limits_w, full = self._envelopes.limits(self._room, outlook)
-        if full and not self._has_warned:
-            self._has_warned, shut_out = True, int(((limits_w == 0) & (self._most_w > 0)).sum())
+        self._in_force_w = limits_w
+        shut_out = (limits_w == 0) & (self._most_w > 0)
+        would_export = outlook.generation_w > np.maximum(0.99 * outlook.load_w, 0)
+        if full and not self._has_warned and (shut_out & would_export).any():
+            self._has_warned = True
             self._journal.warn(
-                f"{self._place}: the export limit is 0 W for {count(shut_out, 'customer')}, first at {iso(time)}. "
+                f"{self._place}: the export limit is 0 W for {count(int(shut_out.sum()), 'customer')}, first at {iso(time)}. "
                 f"Even so, {self._headroom.describe(*full)}. Check max_pu, max_loading and load_step_w, and the DERs "
                 "that get no limit."
             )
