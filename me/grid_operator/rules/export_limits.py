@@ -80,7 +80,7 @@ class ExportLimits(Monitor):
 
     @property
     def groups(self) -> list[str]:
-        return [self._group]
+        return [""] if self.group is None else []
 
     def sense(self, grid: GridState, commanded_w: dict[str, float]) -> None:
         self._unread, measured = grid, grid.measurement

@@ -61,7 +61,9 @@ class Watch:
 
     def step(self, limit_w: Floats, moves: Moves) -> Standing:
         """`limit_w` is at most NO_LIMIT_W. Where a limit has ended, the margin stays as it was."""
+        loosened_w: Floats | float = 0  # which spares the DERs a move, and so counts as one
         if not np.array_equal(limit_w, self._limit_w):
+            loosened_w = np.maximum(limit_w - self._limit_w, 0)
             margin_w = self._terms.margin_w(limit_w, self._rated_w)
             self._limit_w, self._margin_w = limit_w, np.where(limit_w < NO_LIMIT_W, margin_w, self._margin_w)
         total, margin_w, flow_w = self.total, self._margin_w, self.sign * self.places.read_w()
@@ -77,7 +79,8 @@ class Watch:
         risen_w = np.maximum(np.maximum(risen_w, unasked_risen_w), tightened_w + drift_w)
 
         over_w = past_w - ramping_w - margin_w
-        excused_w = risen_w * self._is_answering(over_w > 0, total(moves.answer_w)) + total(moves.upset_w)
+        is_answering = self._is_answering(over_w > 0, total(moves.answer_w) + loosened_w)
+        excused_w = risen_w * is_answering + total(moves.upset_w)
         return Standing(
             flow_w,
             limit_w,
