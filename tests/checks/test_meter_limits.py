@@ -7,6 +7,8 @@ from me.report.limit_charts import limit_charts
 from tests.checks.homes import limit, street, sun, verdict, wh
 from tests.scenarios import START
 
+pytestmark = pytest.mark.long
+
 BATTERIES = {"type": "batteries", "name": "bess", "customers": 1}
 IMPORT = limit("import_limit", limit_w=800)  # which birch passes by 200 W, and cedar by 1.2 kW
 PASSES_ON = "me.Setpoints(export_limit_w=1500 if on else np.nan)"
@@ -316,7 +318,6 @@ def test_a_table_of_limits_is_judged_by_customer_and_time(study):
     assert found.figures["customers"] == 2
 
 
-@pytest.mark.long
 def test_the_report_draws_the_meter_against_its_limit_and_the_worst_customers(study):
     run = street(study, "None", log={"tables": ["customers"], "intervals": {"customers": 40}})
     plots = limit_charts(run.services[0], run)

@@ -289,7 +289,15 @@ def test_a_derms_sees_the_elements_as_on_the_embedded_engine(study, service):
         assert flow == pytest.approx(true[name], rel=1e-3, abs=1e-3)
 
 
-def test_limits_are_judged_as_on_the_embedded_engine_or_said_not_to_be_measured(study, service):
+def test_a_limit_is_judged_on_what_the_platform_measures_and_not_on_what_it_leaves_out(study, service):
+    left_out = [point.mrid for point in service.network().points if point.terminal.bus == "611"]
+
+    def without_a_bus(body):
+        for mrid in left_out if is_measurement(body) else ():
+            body["message"]["measurements"].pop(mrid, None)
+        return [body]
+
+    service.tamper = without_a_bus
     keys = {"simulation__duration": 24, "checks": [{"type": "service", "response_time": 9}]}
     keys["der_sources"] = [{"type": "batteries", "count": 1, "at": "675"}]
     keys["grid_operator__services"] = [
@@ -310,3 +318,11 @@ def test_the_operators_export_limits_are_those_of_the_embedded_engine(study, ser
     ours, embedded = (run.services[0].request.limits_w for run in runs)
     assert 0 < min(embedded.values()) < 4e5
     assert ours == pytest.approx(embedded, rel=0.05)
+
+
+    keys["der_sources"] = [{"type": "batteries", "count": 1, "at": "675", "rated_w": 5000}]
+    limits = [{"type": "flow_limit", "element": "692-675", "max_p_w": 0}, {"type": "import_limit", "limit_w": 1e7}]
+    flow, meters = study.run(edm=service.edm, grid_operator__services=limits, **keys).checks
+    assert (flow.figures["depth_w"], flow.figures["outside_s"]) == pytest.approx((5000, 15))
+    assert not meters.passed
+    assert "the back end gridappsd did not measure the power at 611_c for 24 s" in meters.reason
