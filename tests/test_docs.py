@@ -20,6 +20,7 @@ from tests.scenarios import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUN = ["README", "running", "derms", "extending", "ci", "scenario", "checks", "devices", "links", "sweeps", "rt-opf"]
 RUN += ["commands", "der-services", "limits"]
+RUN += ["export-limits"]
 RUN += ["pem", "frequency", "transactive", "protocols", "sunspec", "openadr", "own-feeder"]
 
 

@@ -299,14 +299,12 @@ def test_a_limit_is_judged_on_what_the_platform_measures_and_not_on_what_it_leav
 
     service.tamper = without_a_bus
     keys = {"simulation__duration": 24, "checks": [{"type": "service", "response_time": 9}]}
-    keys["der_sources"] = [{"type": "batteries", "count": 1, "at": "675"}]
-    keys["grid_operator__services"] = [
-        {"type": "flow_limit", "element": "692-675", "max_p_w": 0},
-        {"type": "import_limit", "limit_w": 1e5},
-    ]
-    run, embedded = study.run(edm=service.edm, **keys), study.run(**keys)
-    print([each.reason for each in (*run.checks, *embedded.checks)])
-    assert run.checks[0].figures["depth_w"] == embedded.checks[0].figures["depth_w"] == pytest.approx(5000)
+    keys["der_sources"] = [{"type": "batteries", "count": 1, "at": "675", "rated_w": 5000}]
+    limits = [{"type": "flow_limit", "element": "692-675", "max_p_w": 0}, {"type": "import_limit", "limit_w": 1e7}]
+    flow, meters = study.run(edm=service.edm, grid_operator__services=limits, **keys).checks
+    assert (flow.figures["depth_w"], flow.figures["outside_s"]) == pytest.approx((5000, 15))
+    assert not meters.passed
+    assert "the back end gridappsd did not measure the power at 611_c for 24 s" in meters.reason
 
 
 def test_the_operators_export_limits_are_those_of_the_embedded_engine(study, serve):
@@ -318,11 +316,3 @@ def test_the_operators_export_limits_are_those_of_the_embedded_engine(study, ser
     ours, embedded = (run.services[0].request.limits_w for run in runs)
     assert 0 < min(embedded.values()) < 4e5
     assert ours == pytest.approx(embedded, rel=0.05)
-
-
-    keys["der_sources"] = [{"type": "batteries", "count": 1, "at": "675", "rated_w": 5000}]
-    limits = [{"type": "flow_limit", "element": "692-675", "max_p_w": 0}, {"type": "import_limit", "limit_w": 1e7}]
-    flow, meters = study.run(edm=service.edm, grid_operator__services=limits, **keys).checks
-    assert (flow.figures["depth_w"], flow.figures["outside_s"]) == pytest.approx((5000, 15))
-    assert not meters.passed
-    assert "the back end gridappsd did not measure the power at 611_c for 24 s" in meters.reason

@@ -51,7 +51,7 @@ class Watch:
         self.breadth = places.ders.nnz / max(count, 1)  # the DERs at each place
         self.steps = clock.steps_in(float(terms.response_time_s))
         self._lowest = RecentLowest(self.steps, NO_LIMIT_W * np.full((4, count), [[-1.0], [-1], [1], [-1]]))
-        self._load_w = np.full(count, np.nan)
+        self._load_w = self._ders_w = np.full(count, np.nan)
         self._unanswered, self._answered_w = np.zeros((2, count))
         self._limit_w, self._margin_w = np.full(count, NO_LIMIT_W), terms.margin_w(np.zeros(count), self._rated_w)
         self._by_der = places.ders.T.tocsr()
@@ -79,7 +79,9 @@ class Watch:
         risen_w = np.maximum(np.maximum(risen_w, unasked_risen_w), tightened_w + drift_w)
 
         over_w = past_w - ramping_w - margin_w
-        is_answering = self._is_answering(over_w > 0, total(moves.answer_w) + loosened_w)
+        # Under a moving sun, a move inward may look like the DERs' own. It is an answer if they are being held back.
+        answer_w = np.fmax(total(moves.answer_w), (self._ders_w - ders_w) * (unasked_w > margin_w))
+        is_answering, self._ders_w = self._is_answering(over_w > 0, answer_w + loosened_w), ders_w
         excused_w = risen_w * is_answering + total(moves.upset_w)
         return Standing(
             flow_w,
