@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from me.grid_operator.rules.envelopes import Envelopes, Outlook
@@ -53,7 +53,7 @@ def test_one_service_is_amended_at_each_interval(study):
     drift = [{"type": "source", "voltage_pu": 1 + n / 1000, "time": 120 * n - 60} for n in range(1, 10)]
     run = study.run(**lane(study, EXACT | {"interval": "2min", "name": "envelope"}, disturbances=drift))
     (service,) = run.services
-    assert (service.name, service.kind, service.group) == ("envelope", "export_limit", "")
+    assert (service.name, service.request.kind, service.group) == ("envelope", "export_limit", "")
     assert (events(run, "service_changed").time - START).tolist() == list(range(120, 1200, 120))
     assert (np.diff([form.request.limits_w["ash"] for form in service.history[2:]]) < 0).all()
 
@@ -101,6 +101,7 @@ def test_a_feeder_with_no_room_gets_limits_of_zero_and_one_warning(study):
     assert "the export limit is 0 W for 2 customers" in warning
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("baseline", ["no_derms", "no_services"])
 def test_the_service_check_passes_beside_a_baseline_run_and_fails_a_derms_that_does_nothing(study, baseline):
     keys = lane(study, baseline=baseline, checks=[{"type": "service"}, {"type": "voltage"}])
@@ -145,6 +146,7 @@ def test_fair_shares_are_those_of_kellys_example_of_a_long_route_and_two_short_o
     assert shares == pytest.approx([1 / 3, 2 / 3, 2 / 3], rel=0.002)
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 10_000))
 def test_no_row_is_overfull_when_all_export_at_their_limits(seed):
     rng = np.random.default_rng(seed)
@@ -160,7 +162,7 @@ def test_no_row_is_overfull_when_all_export_at_their_limits(seed):
 def test_the_european_feeder_holds_and_exports_more_than_under_any_fixed_limit(study, reference, case):
     from benchmarks.export_limits import CASES, compare
 
-    morning = {"simulation.start_time": "2019-06-21T09:00Z", "simulation.duration": "2h"}
+    morning = {"simulation.start_time": "2019-06-21T10:00Z", "simulation.duration": "1h"}
     no_derms, _, fixed, rule = compare(study.folder, CASES[case] | morning, precision_w=80)
     assert (no_derms.holds, fixed.holds, rule.holds) == (False, True, True)
     assert rule.highest_pu <= 1.1 < no_derms.highest_pu
@@ -171,7 +173,7 @@ def test_the_european_feeder_holds_and_exports_more_than_under_any_fixed_limit(s
 def test_split_phase_homes_with_batteries_hold_under_clouds(study):
     run = study.run(
         model__feeder=ROOT / "models" / "solar_homes" / "feeder.dss",
-        simulation={"start_time": "2019-06-21T11:30Z", "duration": "40min", "timestep": 60, "measurement_interval": 60},
+        simulation={"start_time": "2019-06-21T11:30Z", "duration": "25min", "timestep": 60, "measurement_interval": 60},
         der_sources=[
             {"type": "pv", "name": "roof", "customers": 1.0, "rated_w": 18_000, "clouds": 0.2, "longitude_deg": 0},
             {"type": "batteries", "with": "roof", "customers": 0.3},

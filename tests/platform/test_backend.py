@@ -311,7 +311,7 @@ def test_the_operators_export_limits_are_those_of_the_embedded_engine(study, ser
     der_ems = study.write("ders.txt", "a,675,B,Battery,500,4.16,0,0")
     keys = {"model__der_ems": der_ems, "simulation__duration": 10}
     keys["der_sources"] = [{"type": "batteries", "count": 1, "at": "675", "rated_w": 4e5, "capacity_wh": 4e5}]
-    keys["grid_operator"] = {"rules": [{"type": "export_limits", "interval": 3, "max_pu": 1.1, "elements": []}]}
+    keys["grid_operator"] = {"rules": [{"type": "export_limits", "interval": 3, "max_pu": 1.07, "elements": []}]}
     runs = study.run(edm=serve(der_ems=der_ems).edm, **keys), study.run(**keys)
     ours, embedded = (run.services[0].request.limits_w for run in runs)
     assert 0 < min(embedded.values()) < 4e5

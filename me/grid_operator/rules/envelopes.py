@@ -38,7 +38,7 @@ class Envelopes:
     """
 
     def __init__(self, effects: Floats, rating_w: Floats, most_w: Floats) -> None:
-        """`most_w` is the highest limit that each may get. It is 0 for one that gets none, and may export its rating."""
+        """`most_w` is the highest limit of each. It is 0 for one that gets none, and so may export its rating."""
         self._effects, self._most_w, self._unlimited_w = effects, most_w, rating_w * (most_w == 0)
         fills, self._relieves = np.maximum(effects, 0), np.maximum(-effects, 0)
         self._at_most = fills @ (most_w + self._unlimited_w)
@@ -96,7 +96,7 @@ class _Rows:
         return np.asarray(np.maximum(self._rise + goes_off, np.hypot(self._rise, comes_and_goes)))
 
     def _relief(self, allowed_w: Floats) -> Floats:
-        """That of recent exports, as far as it would last under a cloud that just lets the others reach their limits."""
+        """As far as it would last under a cloud that just lets those who fill the row reach their limits."""
         outlook, load_w = self._outlook, self._outlook.load_w
         sun = self.fills @ np.minimum(allowed_w, outlook.able_w) / self._in_full_sun
         clouded_w = np.outer(sun, outlook.able_w) + max(np.median(load_w), 0)

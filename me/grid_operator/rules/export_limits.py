@@ -115,9 +115,9 @@ class ExportLimits(Monitor):
         shut_out = (limits_w == 0) & (self._most_w > 0)
         would_export = outlook.generation_w > np.maximum(0.99 * outlook.load_w, 0)
         if full and not self._has_warned and (shut_out & would_export).any():
-            self._has_warned = True
+            self._has_warned, whom = True, count(int(shut_out.sum()), "customer")
             self._journal.warn(
-                f"{self._place}: the export limit is 0 W for {count(int(shut_out.sum()), 'customer')}, first at {iso(time)}. "
+                f"{self._place}: the export limit is 0 W for {whom}, first at {iso(time)}. "
                 f"Even so, {self._headroom.describe(*full)}. Check max_pu, max_loading and load_step_w, and the DERs "
                 "that get no limit."
             )

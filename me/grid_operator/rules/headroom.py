@@ -13,7 +13,7 @@ _NO_EFFECT_PU = 1e-6
 
 
 class Headroom:
-    """Bounds on the exports, as effects @ export_w <= room: a row in pu for each node, and then in VA for each branch."""
+    """The bounds effects @ export_w <= room: a row in pu for each node, and then one in VA for each branch."""
 
     def __init__(
         self,
