@@ -112,6 +112,14 @@ def test_the_service_check_passes_beside_a_baseline_run_and_fails_a_derms_that_d
     assert [check.passed for check in study.run(**keys | {"derms": {"type": "idle.py:Idle"}}).checks] == [False] * 2
 
 
+def test_ders_need_not_move_where_the_limit_loosens_by_as_much_as_the_load_has_dropped(study):
+    drops = [{"type": "load", "scale": 1 - n / 5, "time": 60 * n, "duration": 60} for n in range(1, 6)]
+    changes = [{"time": 60 * n + 30, "limit_w": 2000 + 200 * n} for n in range(1, 6)]
+    operator = {"services": [{"type": "export_limit", "limit_w": 2000, "changes": changes}]}
+    run = study.run(**lane(study, grid_operator=operator, disturbances=drops, checks=[{"type": "service"}]))
+    assert run.passed, run.checks
+
+
 @pytest.mark.parametrize(
     ("rule", "words"),
     [
