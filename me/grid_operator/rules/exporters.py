@@ -32,8 +32,8 @@ class Exporters:
         self._meter, self._only_draws = CustomerMeter(site), rating_w == 0
         self._rows, columns = np.unique(np.array(meters, dtype=np.intp)[feeding], return_inverse=True)
         self.customers = [everyone[row] for row in self._rows if row < len(everyone)]
-        self.rating_w = np.bincount(columns, rating_w[feeding], len(self._rows))
-        self.curtailable_w = np.bincount(columns, (rating_w * area.curtailable)[feeding], len(self._rows))
+        self.rating_w = np.bincount(columns, rating_w[feeding]).astype(float)
+        self.curtailable_w = np.bincount(columns, (rating_w * area.curtailable)[feeding]).astype(float)
         # The part that each DER has in each export.
         self.shares = csc_array(
             (rating_w[feeding] / self.rating_w[columns], (feeding, columns)), shape=(len(meters), len(self._rows))
