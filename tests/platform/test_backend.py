@@ -305,3 +305,14 @@ def test_a_limit_is_judged_on_what_the_platform_measures_and_not_on_what_it_leav
     assert (flow.figures["depth_w"], flow.figures["outside_s"]) == pytest.approx((5000, 15))
     assert not meters.passed
     assert "the back end gridappsd did not measure the power at 611_c for 24 s" in meters.reason
+
+
+def test_the_operators_export_limits_are_those_of_the_embedded_engine(study, serve):
+    der_ems = study.write("ders.txt", "a,675,B,Battery,500,4.16,0,0")
+    keys = {"model__der_ems": der_ems, "simulation__duration": 10}
+    keys["der_sources"] = [{"type": "batteries", "count": 1, "at": "675", "rated_w": 4e5, "capacity_wh": 4e5}]
+    keys["grid_operator"] = {"rules": [{"type": "export_limits", "interval": 3, "max_pu": 1.07, "elements": []}]}
+    runs = study.run(edm=serve(der_ems=der_ems).edm, **keys), study.run(**keys)
+    ours, embedded = (run.services[0].request.limits_w for run in runs)
+    assert 0 < min(embedded.values()) < 4e5
+    assert ours == pytest.approx(embedded, rel=0.05)
