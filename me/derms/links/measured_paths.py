@@ -25,7 +25,7 @@ class MeasurementsPath:
     def carry(self, step: int, latest: Readings | None) -> Readings | None:
         offered = []
         if latest and latest.time > self._sent_time:
-            values = np.concatenate([latest.voltage_pu(), latest.feeder_head])
+            values = np.concatenate([latest.voltage_pu(), latest.feeder_head], dtype=complex)
             if has_noise(self._links):
                 are_powers = np.arange(len(values))[:, None] >= self._nodes
                 values = _joined(as_read(self._links, _split(values), latest.time, are_powers))
