@@ -11,7 +11,7 @@ from me.arrays import Floats
 from me.errors import InputError
 from me.files.settings import Locations, PositiveDuration
 from me.grid_operator.board import Board
-from me.grid_operator.rules.envelopes import Outlook, envelopes
+from me.grid_operator.rules.envelopes import Envelopes
 from me.grid_operator.rules.exporters import Exporters
 from me.grid_operator.rules.habits import Habits
 from me.grid_operator.rules.headroom import Headroom
@@ -22,6 +22,7 @@ from me.services.meter_limit import ExportLimit
 from me.services.service import Service, group_id
 
 MOST_ENTRIES = 25_000_000  # of the linear model
+_OF_MAX_LOADING = 0.98  # the rest is for the model's error, as margin_pu is
 _SAMPLES = 10  # of an interval's measurements, beside the latest
 
 
@@ -36,8 +37,9 @@ class ExportLimits(Monitor):
     margin_pu: Annotated[float, Field(ge=0, le=0.1)] = 0.002
     at: Locations | None = None
     ignore: Locations = field(default_factory=list)
-    max_loading: Annotated[float, Field(gt=0)] | None = 1.0
-    load_step_w: Annotated[float, Field(ge=0, le=1e9)] = 7000.0
+    max_loading: Annotated[float, Field(gt=0, le=10)] | None = None  # left out, that of the grid operator, or else 1
+    elements: Locations | None = None
+    load_step_w: Annotated[float, Field(ge=0, le=1e9)] = 10_000.0
     max_limit_w: Annotated[float, Field(ge=1)] | None = None
 
     def review_scenario(self, area: ServiceArea, place: str) -> None:
@@ -57,27 +59,32 @@ class ExportLimits(Monitor):
         nodes = np.flatnonzero(site.locator.live_nodes(self.at, self.ignore, place))
         if not len(nodes):
             raise InputError(f"{place}: `at` and `ignore` leave no node with voltage to look at. Widen them.")
-        branches = np.flatnonzero(site.feeder.rated_branches(None if self.max_loading else [], place))
+        branches = np.flatnonzero(site.feeder.rated_branches(self.elements, place))
         if (len(nodes) + len(branches)) * len(limited) > MOST_ENTRIES:
             raise InputError(
                 f"{place}: {len(nodes):,} nodes and {len(branches):,} phases of branches, by {len(limited):,} meters "
                 f"that can export, are more than the {MOST_ENTRIES:,} entries that the linear model may have. Name "
-                "fewer nodes in `at`, set max_loading to null, or give DERs to fewer customers."
+                "fewer in `at` and `elements`, or give DERs to fewer customers."
             )
-        max_pu = self.max_pu - self.margin_pu
-        self._headroom = Headroom(area, exporters, nodes, max_pu, branches, self.max_loading or math.inf)
-        self._room, self._habits = self._headroom.modelled, Habits(self._headroom.modelled_w)
+        max_pu, max_loading = self.max_pu - self.margin_pu, self.max_loading or site.max_loading or 1
+        self._headroom = Headroom(area, exporters, nodes, max_pu, branches, max_loading * _OF_MAX_LOADING)
+        self._envelopes = Envelopes(self._headroom.effects, exporters.rating_w, self._most_w)
+        self._room, self._habits = self._headroom.modelled, Habits(self._headroom.idle, exporters.curtailable_w)
         self._least_room = np.full(len(self._room), np.nan)  # of the measurements since the limits were worked out
+        self._in_force_w = self._most_w
         self._unread: GridState | None = None
         self._start = self._due = self._sample_due = site.clock.start_time
+        self._has_steps_between = max(self.interval, site.clock.measurement_interval_s) > site.clock.timestep_s
         self._service: Service | None = None
         self._step_before, self._has_warned = -math.inf, False
 
+    @property
+    def groups(self) -> list[str]:
+        return [""] if self.group is None else []
+
     def sense(self, grid: GridState, commanded_w: dict[str, float]) -> None:
         self._unread, measured = grid, grid.measurement
-        loads, exporters = grid.customer_loads(), self._exporters
-        export_w = exporters.export_w(loads, measured.ders, measured.der_buses)
-        self._habits.note(grid.time, export_w, exporters.loads_w(loads, measured.ders))
+        self._habits.note(grid.time, self._exporters.read(grid.customer_loads(), measured.ders, measured.der_buses))
         if grid.time >= self._sample_due:
             self._sample_due = grid.time + self.interval / _SAMPLES
             self._read()
@@ -94,7 +101,7 @@ class ExportLimits(Monitor):
     def _read(self) -> None:
         if self._unread:
             measured, self._unread = self._unread.measurement, None
-            room = self._headroom.room(measured.voltages_v, measured.branch_powers, self._habits.export_w)
+            room = self._headroom.room(measured.voltages_v, measured.branch_powers, self._habits.latest.export_w)
             self._least_room = np.fmin(self._least_room, room)
 
     def _limits_w(self, time: float) -> Floats:
@@ -102,13 +109,15 @@ class ExportLimits(Monitor):
         self._read()
         self._room = np.where(np.isnan(self._least_room), self._room, self._least_room)
         self._least_room = np.full(len(self._room), np.nan)
-        habits, step_w = self._habits, min(self._habits.load_step_w, self.load_step_w)
-        outlook = Outlook(habits.export_w, habits.wanted_w, self._exporters.rating_w, self._most_w, step_w)
-        limits_w, full = envelopes(self._headroom.effects, self._room, outlook)
-        if full and not self._has_warned:
-            self._has_warned, shut_out = True, int(((limits_w == 0) & (self._most_w > 0)).sum())
+        outlook = self._habits.outlook(self._in_force_w, self.load_step_w, self._has_steps_between)
+        limits_w, full = self._envelopes.limits(self._room, outlook)
+        self._in_force_w = limits_w
+        shut_out = (limits_w == 0) & (self._most_w > 0)
+        would_export = outlook.generation_w > np.maximum(0.99 * outlook.load_w, 0)
+        if full and not self._has_warned and (shut_out & would_export).any():
+            self._has_warned, whom = True, count(int(shut_out.sum()), "customer")
             self._journal.warn(
-                f"{self._place}: the export limit is 0 W for {count(shut_out, 'customer')}, first at {iso(time)}. "
+                f"{self._place}: the export limit is 0 W for {whom}, first at {iso(time)}. "
                 f"Even so, {self._headroom.describe(*full)}. Check max_pu, max_loading and load_step_w, and the DERs "
                 "that get no limit."
             )
