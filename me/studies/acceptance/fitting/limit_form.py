@@ -34,7 +34,8 @@ class LimitForm:
         self._groups = {name: each for name, each in survey.groups.items() if needs.has(survey, span, each)}
         if not self._groups:
             raise Unservable(f"It needs {needs.ders}, and no group of the study has that.")
-        self._group, self._load_rise, self._said = "", None, list[str]()
+        self._group, self._said = "", list[str]()
+        self._load_rise: float | None = None  # the factor on the loads, under a limit at the feeder head
         self.remarks: list[str] = []
 
         keys, settings = demand.keys, demand.scenario.config.grid_operator

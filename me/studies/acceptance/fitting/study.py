@@ -138,7 +138,7 @@ class _Fitter:
     def _try_survey(self, conditions: _Conditions, lengths_s: Collection[float]) -> Survey | Problem:
         step_s = conditions.step_s
         clock = {"duration": -(-max(lengths_s) // step_s) * step_s, "timestep": step_s, "measurement_interval": step_s}
-        overrides = self._without_derms | self._in_states(conditions.states) | {"log": {"tables": []}}
+        overrides: dict[str, Any] = self._without_derms | self._in_states(conditions.states) | {"log": {"tables": []}}
         job = ScenarioJob(self._study.file, overrides | {f"simulation.{key}": value for key, value in clock.items()})
         reply = self._runners.do(
             "me.studies.acceptance.jobs:survey_study", job, list(lengths_s), self._outline.live, conditions.usual

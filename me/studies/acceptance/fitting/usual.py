@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -52,7 +52,7 @@ class UsualRecorder(Component):
             PlaceFinder(simulation),
             Terminals(simulation.inputs.identification, simulation.site.feeder),
         )
-        self._seen: dict[str, list[Floats | float]] = defaultdict(list)
+        self._seen: dict[str, list[Any]] = defaultdict(list)
 
     def on_measurement(self, grid: GridState) -> None:
         if np.isnan(grid.voltage_pu).all():
@@ -67,7 +67,7 @@ class UsualRecorder(Component):
         seen["flows"].append(self._finder.element_flows())
 
     def found(self) -> Usual:
-        medians = {name: np.median(values, axis=0) for name, values in self._seen.items()}
+        medians: dict[str, Any] = {name: np.median(values, axis=0) for name, values in self._seen.items()}
         (p_w, _, loading), names = medians.pop("flows").T, self._simulation.site.feeder.elements
         order = [row for row in np.argsort(-loading, kind="stable").tolist() if loading[row] > 0]
         chosen = {row for sign in (-1, 1) for row in [each for each in order if sign * p_w[each] > 0][:_MOST_ELEMENTS]}
