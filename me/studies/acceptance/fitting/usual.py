@@ -78,5 +78,5 @@ class UsualRecorder(Component):
             if row in chosen and below([names[row]])
         ]
         customers, scope = self._finder.places(()), Scope(self._simulation)
-        ratings = {"feeds_in_w": scope.feeds_in_w, "rated_va": scope.rated_va}
+        ratings: dict[str, Any] = {"feeds_in_w": scope.feeds_in_w, "rated_va": scope.rated_va}
         return Usual(list(customers.names), customers.ders, elements=elements, **medians, **ratings)
