@@ -42,11 +42,11 @@ def test_it_works_when_installed_outside_the_checkout(tmp_path, source):
     call(*command, "init", "study")
     assert "passed" in call(*command, "run", "--config", Path("study/scenario.yaml"))
 
-    # Of the installed suite one scenario stays, which shows as well as all that their files are found.
+    # Of the installed suite one scenario of each depth stays, which shows as well as all that their files are found.
     for scenario in (tmp_path / "site/me/_shipped/config/acceptance").rglob("*.yaml"):
-        if scenario.stem != "peak_shaving":
+        if scenario.stem not in ("peak_shaving", "export_limit"):
             scenario.unlink()
     shutil.copy(ROOT / "examples/http_derms.py", tmp_path / "mine.py")
     said = call(*command, "accept", "--set", "derms={type: http, command: [python, mine.py]}", "--out", "accepted")
-    assert "1 of 1 scenario passed" in said
+    assert "2 of 2 scenarios passed" in said
     assert "mine.py" in (tmp_path / "accepted/report.html").read_text()
