@@ -43,7 +43,7 @@ def der_charts(service: Service, run: Run) -> Iterator[Plot]:
     if not len(times := series["mean"].points[0]):
         return
     name = service.tag if service.name == service.tag else f"{service.tag} ({service.name})"
-    title, unit = f"{name}: {asked_by(service).rstrip(',')} from {service.subject}", _UNITS[service.request.kind]
+    title, unit = f"{name}: {service.subject}, {asked_by(service).rstrip(',')}", _UNITS[service.request.kind]
     traces = [series[column].trace(label, 100, **style) for column, (label, style) in _LINES.items()]
     yield time_chart(run, f"service-{service.tag}", title, unit, traces, (times[0], times[-1]))
     curves = {form.request.curve for form, _, _ in service.windows if isinstance(form.request, VoltVar)}

@@ -2,6 +2,8 @@
 const charts = JSON.parse(document.getElementById("charts").textContent);
 const config = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
 const font = { family: "system-ui, sans-serif", size: 12 };
+// The buttons stand beside the plot, where a long legend cannot run under them.
+const frame = { font, showlegend: true, margin: { l: 70, r: 35, t: 10, b: 45 }, modebar: { orientation: "v" } };
 
 // Plotly shows a date without a zone as it is, so that the axis is the same wherever the page is opened.
 const local = (chart, seconds) => new Date(Math.round((seconds + chart.utc_offset_s) * 1000)).toISOString().slice(0, -1);
@@ -14,10 +16,8 @@ function drawSeries(id, chart) {
     ...trace,
   }));
   const layout = {
-    font,
-    showlegend: true,
+    ...frame,
     hovermode: "x unified",
-    margin: { l: 70, r: 10, t: 10, b: 45 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     xaxis: { type: "date", title: { text: chart.zone, font, standoff: 4 }, automargin: true, range: chart.span.map((seconds) => local(chart, chart.start + seconds)) },
     yaxis: { title: { text: chart.unit }, exponentformat: "none", zerolinecolor: "#ccc" },
@@ -27,9 +27,7 @@ function drawSeries(id, chart) {
 
 function drawPoints(id, chart) {
   const layout = {
-    font,
-    showlegend: true,
-    margin: { l: 70, r: 10, t: 10, b: 45 },
+    ...frame,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     xaxis: { title: { text: chart.x_unit, font, standoff: 4 } },
     yaxis: { title: { text: chart.unit }, zerolinecolor: "#ccc" },
