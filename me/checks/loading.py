@@ -20,7 +20,7 @@ class Loading(LimitCheck):
 
     uses_baseline: ClassVar[bool] = True
 
-    max_loading: Annotated[float, Field(gt=0)] = 1.0
+    max_loading: Annotated[float, Field(gt=0)] | None = None  # left out, that of the grid operator, or else 1
     elements: Locations | None = None
 
     def prepare(self, context: CheckContext) -> None:
@@ -37,25 +37,26 @@ class Loading(LimitCheck):
         rows = np.flatnonzero(feeder.rated_branches(self.elements, place)).tolist()
         return Watched("branches", "loading", rows, ", ".join(self.elements or ["all"]))
 
-    def _depth(self, _: Floats, loading: Floats) -> Floats:
-        return loading - self.max_loading
-
     def judge(self, run: Run) -> list[Verdict]:
-        feeder = run.site.feeder
+        feeder, max_loading = run.site.feeder, self.max_loading or run.site.max_loading or 1.0
+
+        def depth(_: Floats, loading: Floats) -> Floats:
+            return loading - max_loading
+
         watched = self._watched(feeder, "")
-        rows, found = watched.rows, self.excursions(run, watched, self._depth)
+        rows, found = watched.rows, self.excursions(run, watched, depth)
         if found is None:
             return [Verdict(False, "no loading was measured.", {})]
         branch = feeder.branches[rows[found.worst.column]]
         worst = f"the highest was {found.worst.value:.1%} on {branch.element}, phase {branch.phase}"
         figures: dict[str, Any] = {
-            "max_loading": self.max_loading,
+            "max_loading": max_loading,
             "highest": found.worst.value,
             "highest_at": f"{branch.element}.{branch.phase}",
             "highest_time": found.worst.time,
         }
         figures |= {"elements": list(self.elements)} if self.elements else {}
-        limits = f"0 to {self.max_loading:.0%} of the rating"
-        aside = self.with_no_derms(run, watched, self._depth, figures, lambda each: f"at most {each.worst.value:.1%}")
+        limits = f"0 to {max_loading:.0%} of the rating"
+        aside = self.with_no_derms(run, watched, depth, figures, lambda each: f"at most {each.worst.value:.1%}")
         inside = f"every loading stayed within {limits}; {worst}."
         return self.verdict(found, "conductor", limits, worst, inside, figures, aside)

@@ -20,7 +20,7 @@ from me.checks.response import Responses
 from me.checks.subjects import SubjectJudge, Terms
 from me.checks.withdrawal import withdrawal
 from me.files.settings import Duration
-from me.phrases import iso, quote
+from me.phrases import iso, quote, some
 from me.record.run import Run, Verdict
 from me.services.other import Other
 from me.services.power_change import PowerChange
@@ -77,6 +77,8 @@ class ServiceCheck(AboutServices):
             brief &= not service.request.is_limit  # whose response time runs on from the limits before it
             verdicts += [] if brief else [self._judge(service, responses)]
         cause = "no service asked for a change of power during the run"
+        if empty := [each.tag for each in self.chosen(run)[0] if each.asks_nothing]:
+            cause += f", and there is no power, limit or curve in {some(empty)}"
         if services:
             cause = "every service was ended or cancelled too soon to be judged"
         return verdicts or [Verdict(False, f"{cause}, so there is nothing to look at.", {})]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from me.errors import InputError
 from me.findings import Findings
-from me.phrases import short_path, some
+from me.phrases import count, short_path, some
 
 _PACKAGE = Path(__file__).parent.parent
 _PATH_IN_SCENARIO = re.compile(r"\.\./([\w./-]+)")
@@ -47,10 +47,10 @@ def write_homes(
         files = homes_files(circuit, groups, homes, home_w, folder, findings)
     write_new(folder, {Path(name): text.encode() for name, text in files.items()})
     with closing(Circuit(folder / FEEDER, findings)) as circuit:
-        facts = overview(circuit)
+        facts, buses = overview(circuit), count(len(circuit.feeder.buses), "bus", "buses")
     return (
         findings.warnings,
-        f"It has {facts['buses']}; draws {facts['draws']}; and has voltages of {facts['voltages']}.",
+        f"It has {buses}; draws {facts['draws']}; and has voltages of {facts['voltages']}.",
     )
 
 

@@ -23,7 +23,7 @@ from me.phrases import count, quote, some
 EVERY_CUSTOMER = ""  # the name, in a table that has only a time and a limit
 
 _A_LIMIT = re.compile(r"(?i)(?<![a-z])(limit|lim|export|import|max|value|power|envelope|p|[km]?w)(?![a-z])")
-_LIKE_KW_BELOW = 100
+LIKE_KW_BELOW = 100
 _EXPECTED = "the columns time, customer and limit_w"
 
 
@@ -141,7 +141,7 @@ def _filled(table: Table, columns: list[int], limits_w: Floats, direction: str, 
     if empty.any():
         cells = count(int(empty.sum()), "empty cell")
         findings.warn(f"{place(empty.argmax())}: the cell is empty, so it changes no limit ({cells} in the file).")
-    if 0 < np.nanmax(limits_w) < _LIKE_KW_BELOW and not any(table.unit(column).base for column in columns):
-        cause = f"the limits name no unit, and would all be below {_LIKE_KW_BELOW} W."
+    if 0 < np.nanmax(limits_w) < LIKE_KW_BELOW and not any(table.unit(column).base for column in columns):
+        cause = f"the limits name no unit, and would all be below {LIKE_KW_BELOW} W."
         raise InputError(f"{table.place(None, columns[0])}: {cause} Set unit: kW, or unit: W.")
     return np.flatnonzero(~empty)

@@ -90,6 +90,7 @@ Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1, max_l
 Command = Annotated[list[str], BeforeValidator(_words), Field(min_length=1)]  # no shell reads it
 
 M = TypeVar("M", bound=BaseModel)
+_UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
 
 
 def check_settings(
@@ -104,6 +105,7 @@ def check_settings(
     dropped: set[KeyPath] = set()
     token, zone_token = _folder.set(document.folder), file_zone.set(document.zone)
     try:
+        _remove_nulls(model, data, {key[-1] for key in document.overridden if key and key[:-1] == at})
         for attempt in range(2):
             try:
                 return model.model_validate(data), dropped
@@ -120,6 +122,17 @@ def check_settings(
         _folder.reset(token)
         file_zone.reset(zone_token)
     return None, dropped
+
+
+def _remove_nulls(model: type[BaseModel], data: Any, overridden: set[str | int]) -> None:
+    """An override of null removes its key, unless null has a meaning there."""
+    if not (isinstance(data, dict) and (nulls := {(key,) for key in overridden if data.get(key, "") is None})):
+        return
+    try:
+        model.model_validate(data)
+    except ValidationError as error:
+        for key in nulls & {_key_in(data, each) for each in error.errors() if each["type"] not in _UNKNOWN_KEY}:
+            _drop(data, key)
 
 
 def _key_in(data: Any, details: ErrorDetails) -> KeyPath:
@@ -146,7 +159,7 @@ def _drop(data: Any, key: KeyPath) -> KeyPath:
 
 
 def _explain(model: type[BaseModel], key: KeyPath, details: ErrorDetails, beside: Sequence[str]) -> str:
-    if details["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+    if details["type"] in _UNKNOWN_KEY:
         known = [*_keys_at(model, key[:-1]), *(beside if len(key) == 1 else ())]
         listing = f"The keys here are {', '.join(known)}." if known else "Remove it."
         return f"unknown key. {suggest(str(key[-1]), known, listing)}"
@@ -157,6 +170,8 @@ def _explain(model: type[BaseModel], key: KeyPath, details: ErrorDetails, beside
     given = "an empty value" if details["input"] is None else quote(details["input"])
     if details["type"] in ("model_type", "dict_type"):
         return f"{given} is not a set of keys. Write `key: value` lines, indented below it."
+    if details["type"] == "float_parsing":
+        return f"{given} is not allowed. It should be a valid number, with no unit after it."
     if details["type"] == "path_type":
         return f"{given} is not a path."
     return f"{given} is not allowed. {details['msg'].replace('Input should', 'It should')}."

@@ -6,7 +6,7 @@ from math import inf
 
 from me.devices.curves import pushes_voltage_away
 from me.errors import InputError
-from me.files.limit_table import EVERY_CUSTOMER, read_limits
+from me.files.limit_table import EVERY_CUSTOMER, LIKE_KW_BELOW, read_limits
 from me.files.limits import MAX_ERRORS
 from me.findings import Findings
 from me.grid_operator.moving_limits import postings, with_postings
@@ -54,6 +54,8 @@ def _named(form: Service, place: str, site: SiteModel, findings: Findings) -> Se
     if isinstance(request, MeterLimit):
         if (not form.group or form.group in site.groups) and not _members(form, site):
             raise InputError(f"{place}: {form.subject} has no customer, so there is no meter to limit.")
+        if 0 < (highest_w := max([request.limit_w or 0, *(request.limits_w or {}).values()])) < LIKE_KW_BELOW:
+            findings.warn(f"{place}: this limit is at most {number(highest_w)} W. If you meant kW, write it in W.")
         if request.limits_w:
             customers = _customers(dict.fromkeys(request.limits_w, place), form, place, site, findings)
             limits_w: dict[str, float] = {}

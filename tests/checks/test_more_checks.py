@@ -90,6 +90,15 @@ def test_loading_is_current_against_the_rating(study, surge, keys, passes):
         assert check.figures["highest"] == pytest.approx(800e3 / 7200 / 100, rel=0.03)
 
 
+@pytest.mark.parametrize(("keys", "limit"), [({}, 0.5), ({"max_loading": 0.6}, 0.6)])
+def test_loading_holds_the_derms_to_the_operators_standing_order(study, surge, keys, limit):
+    surge["der_sources"] = study.replay(mill=("end", {0: 1.2e6}))
+    checks = [{"type": "loading", "elements": "main"} | keys]
+    (check,) = study.run(checks=checks, grid_operator={"max_loading": 0.5}, **surge).checks
+    assert (check.passed, check.figures["max_loading"]) == (False, limit)
+    assert check.figures["highest"] < 1
+
+
 @pytest.mark.parametrize(
     ("keys", "outside_s"),
     [

@@ -98,6 +98,15 @@ def test_overrides_replace_add_and_remove_keys(study):
         me.run(path, overrides={"checks.5.max_pu": 1})
 
 
+def test_an_override_of_null_gives_a_parts_key_its_default_again(study):
+    checks = [{"type": "voltage", "max_pu": 1.2}]
+    path = study.scenario(checks=checks, der_sources=[{"type": "batteries", "at": "675", "rated_w": 1}])
+    run = me.run(path, overrides={"checks.0.max_pu": None, "der_sources.0.rated_w": None})
+    assert run.checks[0].figures["max_pu"] == 1.05
+    with pytest.raises(me.InputError, match="unknown key"):
+        me.run(path, overrides={"checks.0.max_up": None})
+
+
 REQUEST = {
     "simulation_config": {
         "start_time": str(START),

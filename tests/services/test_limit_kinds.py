@@ -261,3 +261,16 @@ def test_the_run_folder_has_every_posting_of_a_long_record(study, monkeypatch):
     run, _ = limits_seen(study, "time,n1\n" + "".join(f"{second},{second}00\n" for second in range(20)), 20)
     (service,) = me.load_run(run.folder).services
     assert [form.request.limits_w["n1"] for form, _, _ in service.versions] == list(range(0, 2000, 100))
+
+
+@pytest.mark.parametrize(("limit_w", "warns"), [(1.5, True), (0, False), (100, False)])
+def test_a_limit_that_looks_like_kilowatts_gets_a_warning(study, limit_w, warns):
+    run, _ = seen(study, services=[{"type": "export_limit", "limit_w": limit_w}])
+    assert ["If you meant kW" in each for each in warned(run)] == [True] * warns
+
+
+def test_the_verdict_names_a_voltvar_that_has_no_curve(study):
+    operator = {"schedule": xml(study, ("voltvar", NORTH))}
+    (check,) = study.run(**on_streets(study, grid_operator=operator, checks=[{"type": "service"}])).checks
+    assert not check.passed
+    assert "no power, limit or curve in service1" in check.reason
