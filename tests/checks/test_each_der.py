@@ -76,6 +76,26 @@ def test_a_setting_that_stays_is_seen_though_it_no_longer_moves_the_der(study, s
 
 
 @long
+@pytest.mark.parametrize(
+    "answer",
+    ["tell(p_w=-10, when=t >= 120)", "tell(ramp_w_per_s=0.1, when=t >= 360) | tell(connected=False)"],
+)
+def test_a_der_that_stays_within_the_tolerance_of_a_stop_is_not_let_go(study, answer):
+    found = verdict(study, answer, DISCONNECT)
+    assert not found.passed and "did not let go" in found.reason and "held by up to 4.99" in found.reason
+
+
+@long
+@pytest.mark.parametrize(
+    ("left", "passed"), [([[0.92, -0.437], [0.98, 0], [1.02, 0], [1.08, 0.437]], False), ([[0.9, 0], [1.1, 0]], True)]
+)
+def test_a_rounded_curve_that_stays_is_seen_and_a_level_one_is_no_fault(study, left, passed):
+    calm = [{"type": "source", "time": 300, "voltage_pu": 1}]
+    answer = f"tell(volt_var={left}, when=t >= 360) | tell(volt_var=CURVE)"
+    assert verdict(study, answer, VOLT_VAR, disturbances=calm).passed == passed
+
+
+@long
 @pytest.mark.parametrize(("until", "passed"), [(480, True), (600, False)])
 def test_the_last_of_two_limits_in_a_row_must_be_let_go(study, until, passed):
     then = asked("generation_limit", share=0.2, begins=360, duration=120)

@@ -6,10 +6,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from me.arrays import Complexes, Flags, Floats, Indices
-from me.devices.curves import value_at
+from me.devices.curves import Curve, value_at
 from me.inputs.controls import ControlsInForce
 
 Band = tuple[Floats | float, Floats | float]  # the least and the most
+
+_ROUNDING = 0.02  # of the rated VA, by which a curve may differ once a DERMS or a protocol has rounded its points
 
 
 class Step(NamedTuple):
@@ -47,8 +49,8 @@ class Duty(ABC):
     def band(self, request: Any, step: Step, rating: Floats) -> Band: ...
 
     @abstractmethod
-    def held(self, step: Step) -> Floats:
-        """How far commands still move each DER as this kind of service would, in its unit."""
+    def held(self, step: Step, margin: Floats) -> Floats:
+        """How far commands still move each DER as this kind of service would, in its unit. `margin` counts as nil."""
 
     @abstractmethod
     def has_setting(self, request: Any, controls: ControlsInForce, ders: Indices, rating: Floats) -> Flags | bool:
@@ -69,7 +71,7 @@ class FeedInAtMost(Duty):
     def band(self, request: Any, step: Step, rating: Floats) -> Band:
         return -np.inf, request.share
 
-    def held(self, step: Step) -> Floats:
+    def held(self, step: Step, margin: Floats) -> Floats:
         held_w = np.clip(step.commanded.real, 0, np.maximum(-step.own.real, 0))
         return np.maximum(held_w - np.maximum(-step.own.real - step.most_w, 0), 0)
 
@@ -97,11 +99,11 @@ class FollowCurve(Duty):
             np.fmax(*shares), step.least_var / rating
         )
 
-    def held(self, step: Step) -> Floats:
+    def held(self, step: Step, margin: Floats) -> Floats:
         return np.abs(step.commanded.imag)
 
     def has_setting(self, request: Any, controls: ControlsInForce, ders: Indices, rating: Floats) -> Flags | bool:
-        same = [place for place, curve in enumerate(controls.curves.curves) if curve == request.curve]
+        same = [place for place, curve in enumerate(controls.curves.curves) if _is_alike(curve, request.curve)]
         return "volt_var" in controls.columns and np.isin(controls.columns["volt_var"][ders], same)
 
 
@@ -119,13 +121,18 @@ class Stop(Duty):
     def band(self, request: Any, step: Step, rating: Floats) -> Band:
         return -np.inf, 0.0
 
-    def held(self, step: Step) -> Floats:
+    def held(self, step: Step, margin: Floats) -> Floats:
         """A DER that has been set going again is let go, though it is not yet back at its own power."""
-        stays_w, stays_var = (np.abs(part) < 1 for part in (step.heading.real, step.heading.imag))
+        stays_w, stays_var = (np.abs(part) <= margin for part in (step.heading.real, step.heading.imag))
         return np.hypot(step.commanded.real * stays_w, step.commanded.imag * stays_var * np.isinf(step.most_w))
 
     def has_setting(self, request: Any, controls: ControlsInForce, ders: Indices, rating: Floats) -> Flags | bool:
         return "connected" in controls.columns and controls.columns["connected"][ders] == 0
+
+
+def _is_alike(one: Curve, other: Curve) -> bool:
+    corners_pu = np.array([pu for pu, _ in (*one, *other)])
+    return bool(np.abs(value_at(one, corners_pu) - value_at(other, corners_pu)).max() <= _ROUNDING)
 
 
 DUTIES: dict[str, Duty] = {"generation_limit": FeedInAtMost(), "volt_var": FollowCurve(), "disconnect": Stop()}

@@ -68,7 +68,7 @@ class Watch:
     def is_held(self, step: Step) -> Flags:
         """Which DERs commands move as this service would, or have under its very setting."""
         has_setting = self.duty.has_setting(self.service.request, self._controls, self.ders, self.rating)
-        return np.asarray((self.duty.held(step) > self._margin(0) * self.rating) | has_setting)
+        return np.asarray((self._held(step) > self._margin(0) * self.rating) | has_setting)
 
     def keeps_it(self, time: float, step: Step) -> Flags:
         """Move on to this step, and tell which DERs are within the band. `judge` is to follow."""
@@ -131,7 +131,7 @@ class Watch:
             own_w, counts_h = np.clip(-step.own.real, 0, step.most_w), (able & ~others.move) * (step_s / 3600)
             due_w = np.minimum(own_w, others.share * self.rating)
             totals["allowed_wh"] += due_w * counts_h
-            totals["needless_wh"] += np.maximum(due_w - (own_w - self.duty.held(step)), 0) * counts_h
+            totals["needless_wh"] += np.maximum(due_w - (own_w - self._held(step)), 0) * counts_h
         return int(outside.sum())
 
     def _note_voltages(self, step: Step, shares: Floats, able: Flags, outside: Flags) -> None:
@@ -153,7 +153,7 @@ class Watch:
     def _let_go(self, time: float, step: Step, free: Flags) -> None:
         self.totals["released_s"] += free * self._clock.timestep_s
         is_new = free & self.is_held(step) & np.isnan(self.totals["held_at"])
-        self._keep(is_new, held_at=time, held=self.duty.held(step) / self.rating)
+        self._keep(is_new, held_at=time, held=self._held(step) / self.rating)
 
     def _excuses(self, time: float, step: Step, others: Others) -> dict[str, Flags]:
         """Each lasts for a while after its cause, since the DERMS needs time to catch up. `others` has that in it."""
@@ -162,6 +162,9 @@ class Watch:
         for until, (flags, for_s) in zip(self._excused_until.values(), causes, strict=True):
             until[flags] = round(time + self._clock.timestep_s + for_s, 6)
         return {name: time < until for name, until in self._excused_until.items()}
+
+    def _held(self, step: Step) -> Floats:
+        return self.duty.held(step, self._margin(0) * self.rating)
 
     def _beyond(self, powers: Any, band: Band) -> Flags:
         shares = self.duty.value(powers) / self.rating
