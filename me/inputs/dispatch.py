@@ -218,8 +218,6 @@ class Dispatch:
             was_stopped = self._defaults.columns["connected"][span] == 0 if "connected" in self._defaults.columns else 0
             switched = columns["connected"][span] == was_stopped
             has_p, has_q = has_p | switched, has_q | switched
-        for name in (name for name in ("power_factor", "watt_var") if name in self._orders.modes):
-            has_q = has_q | (has_p & ~np.isnan(self._orders.modes[name][span]))  # Q follows P
         return has_p, has_q, has_p | has_q | told
 
     def _asked(self, span: slice, target: Target, given: Complexes, goal: Complexes) -> Complexes:
@@ -263,7 +261,20 @@ class Dispatch:
             np.subtract(drawn.real[span], state["own_p_w"], out=change.real[span], where=has_p)
             if has_q.any():
                 np.subtract(drawn.imag[span], state.get("own_q_var", 0), out=change.imag[span], where=has_q)
+            if isinstance(fleet.source, InverterSource) and self._has_own_ramp(fleet.source):
+                change.real[span] = self._less_own_ramp(span, change.real[span], state["own_p_w"])
         return change
+
+    def _has_own_ramp(self, source: InverterSource) -> bool:
+        return bool(source.ramp_w_per_s) or "ramp_w_per_s" in self._defaults.columns
+
+    def _less_own_ramp(self, span: slice, change_w: Floats, own_w: Floats) -> Floats:
+        """A DER on its own ramp back from an earlier command is held only as far as its modes will hold it."""
+        is_free = ~self.set_by_command(span)
+        if "ramp_w_per_s" in self.controls.columns:
+            is_free &= np.isnan(self.controls.columns["ramp_w_per_s"][span])
+        held_w = self.heading_w[span] - own_w
+        return np.where(is_free, np.clip(change_w, np.minimum(held_w, 0), np.maximum(held_w, 0)), change_w)
 
     def finish(self) -> None:
         """After the last step."""

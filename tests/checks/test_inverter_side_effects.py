@@ -30,3 +30,23 @@ def test_active_power_may_take_up_the_rating_that_less_reactive_power_frees(stud
 def test_a_battery_that_was_not_at_its_rating_has_no_such_cause(study):
     answer = "tell('bess', volt_var=CURVE, p_w=-1000)"
     assert unasked(study, answer, VOLT_VAR, source=batteries(q_var=3000)) == (2000, 0)
+
+
+@pytest.mark.parametrize("mode", [{"power_factor": 0.9}, {"watt_var": True}])
+def test_reactive_power_that_follows_the_active_power_by_default_is_the_ders_own(study, mode):
+    assert unasked(study, "tell(min_p_w=-2000)", LIMIT, source=pv(study, default_control=mode)) == (0, 0)
+    change, source = asked("power_change", power_w=-8000), batteries(default_control=mode)
+    assert unasked(study, "tell('bess', p_w=-4000)", change, source=source) == (0, 0)
+
+
+@pytest.mark.parametrize("own", [{"ramp_w_per_s": 20}, {"default_control": {"ramp_w_per_s": 20}}])
+def test_a_ders_own_ramp_back_is_not_put_down_to_the_curve_that_it_follows(study, own):
+    answer = "tell(volt_var=CURVE) | tell(connected=False, when=150 <= t < 200)"
+    stop = asked("disconnect", begins=150, duration=50)
+    assert unasked(study, answer, VOLT_VAR, stop, source=pv(study, **own)) == (0, 0)
+
+
+def test_a_ramp_back_that_the_derms_sets_is_its_doing(study):
+    answer = "tell(volt_var=CURVE, ramp_w_per_s=20) | tell(connected=False, when=150 <= t < 200)"
+    stop = asked("disconnect", begins=150, duration=50)
+    assert unasked(study, answer, VOLT_VAR, stop, source=pv(study, ramp_w_per_s=1000)) != (0, 0)

@@ -79,18 +79,19 @@ class CalledFor(Component):
         scope, drawn, by_zone = self._scope, self._inputs.drawn, self._scope.by_zone
         p_w = change.real * np.where(change.real > 0, is_open[_MORE], is_open[_LESS])
         if is_open[_REACTIVE].any():
-            forced_w = self._by_rating_w(drawn - change, drawn.imag) * is_open[_REACTIVE]
+            forced_w = self._by_rating_w(drawn.imag) * is_open[_REACTIVE]
             within = np.clip(change.real, forced_w.min(axis=0), forced_w.max(axis=0))
             p_w = np.where(p_w == 0, within, p_w)
         q_var = change.imag * is_open[_REACTIVE]
         active = is_open[_MORE] | is_open[_LESS]
         return np.array([*map(by_zone, (p_w, q_var, p_w * scope.stores, active, is_open[_REACTIVE]))])
 
-    def _by_rating_w(self, own: Complexes, q_var: Floats) -> Floats:
+    def _by_rating_w(self, q_var: Floats) -> Floats:
         """How far active power may give way to this reactive power; and how far it may take up the room that is freed.
 
         The two rows have opposite signs, or are 0.
         """
+        own = np.nan_to_num(self._inputs.values("own_p_w")) + 1j * np.nan_to_num(self._inputs.values("own_q_var"))
         most_w, va = self._scope.beside_var_w(q_var), self._scope.rated_va
         giving_way_w = (np.clip(own.real, -most_w, most_w) - own.real) * (q_var != 0)
         freed_w = np.maximum(remainder(va, q_var) - np.abs(own.real), 0) * (np.abs(own) >= _AT_RATING * va)
