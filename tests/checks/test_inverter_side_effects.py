@@ -50,3 +50,13 @@ def test_a_ramp_back_that_the_derms_sets_is_its_doing(study):
     answer = "tell(volt_var=CURVE, ramp_w_per_s=20) | tell(connected=False, when=150 <= t < 200)"
     stop = asked("disconnect", begins=150, duration=50)
     assert unasked(study, answer, VOLT_VAR, stop, source=pv(study, ramp_w_per_s=1000)) != (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("service", "keys"), [(LIMIT, "min_p_w=-2000"), (VOLT_VAR, "volt_var=CURVE"), (DISCONNECT, "connected=False")]
+)
+@pytest.mark.parametrize(("until", "passed"), [(360, True), (540, False)])
+def test_a_der_that_is_cut_off_is_to_be_let_go_once_the_outage_is_over(study, service, keys, until, passed):
+    links = [{"path": "commands", "outage": {"windows": [[340, 450]]}}]
+    run = run_with(study, f"tell({keys}, when=120 <= t < {until})", service, links=links, also=["side_effects"])
+    assert run.checks[1].passed == passed

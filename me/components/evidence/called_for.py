@@ -51,6 +51,9 @@ class CalledFor(Component):
             for way, ders in (*(pair for each in due for pair in self._ways(each)), *self._ways_of_strain()):
                 self._any_until = max(self._any_until, ends := round(time + self._step_s + settling_s, 6))
                 np.copyto(until[way], ends, where=ders)
+            if time < self._any_until and (stuck := (time < until) & self._inputs.dispatch.cut_off).any():
+                self._any_until = max(self._any_until, ends := round(time + self._step_s + settling_s, 6))
+                until[stuck] = ends  # no command can reach these to let them go
         if time >= self._any_until:
             return
         change = self._inputs.dispatch.commanded_change(self._inputs.drawn)
