@@ -214,6 +214,19 @@ def test_an_outage_of_the_link_is_an_excuse_only_while_it_lasts(study):
 
 
 @long
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        {"links": [{"path": "commands", "outage": {"windows": [[340, 500]]}}]},
+        {"disturbances": [{"type": "offline", "time": 370, "duration": 40, "ders": "pv"}]},
+    ],
+)
+@pytest.mark.parametrize(("until", "reason"), [(360, "They were let go"), (600, "did not let go")])
+def test_a_der_that_is_out_of_reach_at_the_end_must_be_let_go_once_it_is_back(study, trouble, until, reason):
+    assert reason in verdict(study, f"tell(connected=False, when=120 <= t < {until})", DISCONNECT, **trouble).reason
+
+
+@long
 def test_an_inverter_that_is_offline_or_at_its_rating_is_no_fault_of_the_derms(study):
     offline = [{"type": "offline", "time": 200, "duration": 60, "ders": "pv-1"}]
     found = verdict(study, "tell(volt_var=CURVE)", VOLT_VAR, disturbances=offline)

@@ -71,10 +71,11 @@ class EachDER(Component):
         kept = {watch.service.tag: watch.ders[watch.keeps_it(time, steps[watch])] for watch in awake}
         for watch in awake:
             row = watch.judge(time, steps[watch], self._others(time, watch, kept))
-            values = (float(row.get(name, math.nan)) for name in TABLES["der_steps"].values)
-            self._journal.rows("der_steps", [(time, self._terms.label, watch.service.tag, *values)])
-            after_s = max(_AROUND_S, 2 * (self._terms.response_time_s + step_s))
-            if time >= (watch.service.ends or math.inf) + after_s:
+            last = (watch.service.ends or math.inf) + max(_AROUND_S, 2 * (self._terms.response_time_s + step_s))
+            if round(time - step_s, 6) < last:
+                values = (float(row.get(name, math.nan)) for name in TABLES["der_steps"].values)
+                self._journal.rows("der_steps", [(time, self._terms.label, watch.service.tag, *values)])
+            if time >= last and not watch.awaits_ders:
                 self._close(time, watch)
 
     def finish(self, time: float) -> None:

@@ -64,6 +64,12 @@ class Watch:
         self.had_programme = np.zeros(len(ders), dtype=bool)  # held before the posting, so they need not be let go
         self._was_driven_past = np.zeros(len(ders), dtype=bool)  # by commands, before the window
         self._band, self._was_judged = _ANYTHING, False
+        self._steps_to_let_go = np.full(len(ders), self._lag_steps + 1)  # they wait while a DER is out of reach
+
+    @property
+    def awaits_ders(self) -> bool:
+        """Whether a DER has yet to show that it was let go."""
+        return bool(self._steps_to_let_go.any())
 
     def is_held(self, step: Step) -> Flags:
         """Which DERs commands move as this service would, or have under its very setting."""
@@ -97,9 +103,10 @@ class Watch:
         if np.isfinite(self._band[1]).any():
             row["outside"], self._was_judged = self._in_window(time, step, shares, excused, able, others), True
         elif time >= (ends := self.service.ends or math.inf):
-            wait_s = self._lag_steps * self._clock.timestep_s
-            if wait_s <= round(time - ends, 6) < 2 * wait_s + self._clock.timestep_s:
-                self._let_go(time, step, able & ~others.move & ~self.had_programme)
+            if round(time - ends, 6) >= self._lag_steps * self._clock.timestep_s:
+                due = (self._steps_to_let_go > 0) & ~excused["out_of_service"] & ~excused["out_of_contact"]
+                self._steps_to_let_go -= due
+                self._let_go(time, step, due & able & ~others.move & ~self.had_programme)
         elif time < self.service.opens:
             band = self.duty.band(self.service.request, step, self.rating)
             self._was_driven_past |= self._beyond(step.drawn, band) & ~self._beyond(step.own, band) & able
