@@ -66,7 +66,7 @@ _ZONES = [
     Column("moved_w", "W", "The sum of the sizes of the DERs' commanded changes, so that opposite ones do not cancel."),
     Column("live_p_w", "W", "The power of the DERs that a live source reports and that take no commands."),
     Column("stored_change_w", "W", "The part of the commanded change that batteries, heaters and cars made."),
-    Column("upset_w", "W", "The rated power of the DERs that went offline or came back since the row before."),
+    Column("upset_w", "W", "The rated power of the DERs that went offline, tripped or came back since the row before."),
 ]
 _WEAR = [
     Column("switchings", "count", "How often commands switched it on or off, or turned its power round."),

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.checks.homes import wh
-from tests.checks.two_groups import CURVE, asked, pv, run_with, verdict
+from tests.checks.two_groups import CURVE, asked, batteries, pv, run_with, verdict
 from tests.scenarios import charts_in, lines_of
 
 long = pytest.mark.long
@@ -48,3 +48,18 @@ def test_the_changes_that_are_asked_of_one_group_add_up(study):
     more = asked("reactive_change", q_var=2000, begins=200, duration=100)
     run = run_with(study, "tell(q_var=2000) | tell(q_var=3000, when=200 <= t < 300)", CHANGE, more)
     assert [each.passed for each in run.checks] == [True, True]
+
+
+@long
+@pytest.mark.parametrize(("made_up_var", "passed"), [(2000, True), (1000, False)])
+def test_there_is_time_to_make_up_for_inverters_that_trip(study, made_up_var, passed):
+    found = verdict(
+        study,
+        f"tell(q_var=1000) | tell('bess', q_var={made_up_var} if o.ders['pv-1']['tripped'] else 1000)",
+        CHANGE,
+        pu=1.04,
+        der_sources=[pv(study, trips={"over_voltage": [[1.06, 2]]}), batteries()],
+        disturbances=[{"type": "source", "time": 200, "voltage_pu": 1.07}],
+        links=[{"path": "commands", "delay": 10}],
+    )
+    assert found.passed == passed
