@@ -79,6 +79,7 @@ class InverterControl:
     volt_watt_s: float
     reactive_s: float
     droop_s: float
+    idle_w: Function | None = None  # what is left of each P beside `idle_var`, if that can be less
 
     def step(self, last: Memory, wanted_w: Floats, modes: ActiveModes, now: Conditions) -> tuple[Memory, Memory]:
         """The step, and what it would be once the ramp and the response to a set point were over."""
@@ -125,7 +126,7 @@ class InverterControl:
             low_w, high_w = (self._limited(end, self._asked_var(end, modes), None, modes, now)[0] for end in ends)
             return np.minimum(low_w, step.p_w), np.maximum(high_w, step.p_w)
         if modes.q_var is None and not modes.volt_var:
-            return ends
+            return (self.idle_w(ends[0]), self.idle_w(ends[1])) if self.idle_w else ends
         room_w = np.maximum(remainder(self.rated_va, within(step.q_var, modes.first_var)), np.abs(step.p_w))
         return within(ends[0], room_w), within(ends[1], room_w)
 
@@ -150,7 +151,7 @@ class InverterControl:
         va = self.rated_va
         q_var = _or(asked_var, volt_var.value * va) if volt_var else asked_var
         if q_var is None:
-            power = p_w, self._idle_var(p_w)
+            power = self._idle(p_w)
         else:
             q_var = np.clip(q_var, *self.range_var) if self.range_var else q_var
             power = by_priority(p_w, q_var, va, modes.first_var)
@@ -160,11 +161,12 @@ class InverterControl:
                 on_curve = along_curve(p_w, q_var, va, lambda at_w: curve(at_w / self.rated_w) * va)
                 power = _choose(~np.isnan(curve(p_w)), on_curve, power)
             if (idle := np.isnan(q_var)).any():
-                power = _choose(idle, (p_w, self._idle_var(p_w)), power)
+                power = _choose(idle, self._idle(p_w), power)
         return power if now.running is None else _choose(now.running, power, (np.zeros_like(p_w),) * 2)
 
-    def _idle_var(self, p_w: Floats) -> Floats:
-        return within(self.idle_var(p_w), remainder(self.rated_va, p_w)) if self.idle_var else np.zeros(len(p_w))
+    def _idle(self, p_w: Floats) -> tuple[Floats, Floats]:
+        p_w = self.idle_w(p_w) if self.idle_w else p_w
+        return p_w, within(self.idle_var(p_w), remainder(self.rated_va, p_w)) if self.idle_var else np.zeros(len(p_w))
 
 
 def _answer(last: Lag | None, curve: Function, start: Floats, rest: float, response_s: float, now: Conditions) -> Lag:

@@ -182,6 +182,18 @@ def test_no_command_takes_a_battery_under_its_reserve_or_over_its_size(study):
     assert run.passed and len(events(run, "clipped"))
 
 
+@pytest.mark.parametrize("own", ["pf=0.8", "kvar=-120", "pf=0.8 kvarmax=60 pfpriority=yes"])
+def test_pv_has_back_the_power_that_it_gave_up_for_its_own_vars(study, own):
+    element = PV + AT_END + "pmpp=205 effcurve=eff "
+    run = hours(study, element + own, "{'it': [None, {'q_var': 0}, {'p_w': -1e6}, None][int(t / 3600)]}")
+    held_w, free_w = (
+        drawn(bare_opendss(feeder(study, element + each), "set tolerance=1e-9").PVSystem[0]).real
+        for each in (own, "pf=1")
+    )
+    assert free_w < held_w - 30e3
+    assert powers(run, "it") == pytest.approx([held_w, free_w, held_w, held_w], abs=1)
+
+
 def test_curtailed_pv_keeps_its_power_factor_or_its_kvar_and_commanded_vars_keep_to_the_limits(study):
     commands = "{'it': [None, {'p_w': -90e3}, {'p_w': 0, 'q_var': 1e6}, {'q_var': -1e6}][int(t / 3600)]}"
     by_factor = hours(study, PV + AT_END + "pmpp=120 pf=0.8 kvarmax=100 kvarmaxabs=95", commands)

@@ -55,7 +55,8 @@ class OwnBatteries(OwnInverters):
             np.clip(self._converted(self._idling_w + dc_w, to_dc=False), -self._rated_w, self._rated_w)
             for dc_w in (-spare_w, room_w)
         )
-        return self._supply(least_w, most_w) | {"soc": self._stored_wh / self._capacity_wh}
+        own_w, soc = np.clip(self._own.real, least_w, most_w), self._stored_wh / self._capacity_wh
+        return {"min_p_w": least_w, "max_p_w": most_w, "own_p_w": own_w, "soc": soc}
 
     def advance(self, p_w: Floats) -> None:
         super().advance(p_w)

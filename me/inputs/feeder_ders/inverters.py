@@ -12,7 +12,9 @@ from me.inputs.inverters.keys import InverterKeys
 from me.inputs.inverters.source import InverterSource
 from me.inputs.source import FeederDER, SourceContext
 from me.model.opendss.own_ders import OwnDER, element_of
-from me.model.opendss.own_dispatch import OwnDispatch, stated
+from me.model.opendss.own_dispatch import OwnDispatch, stated, sunshine_w
+
+_FULL = 1 - 1e-6  # of a rating
 
 
 class OwnInverters(InverterSource):
@@ -54,9 +56,6 @@ class OwnInverters(InverterSource):
     def _reactive_limits(self) -> tuple[tuple[Floats, Floats] | None, Function | None]:
         return (self._least_var, self._most_var) if self._is_limited else None, self._own_var
 
-    def _supply(self, least_w: Floats, most_w: Floats) -> dict[str, Floats]:
-        return {"min_p_w": least_w, "max_p_w": most_w, "own_p_w": np.clip(self._own.real, least_w, most_w)}
-
     def _own_var(self, p_w: Floats) -> Floats:
         """With a power factor, Q follows a P that is not the element's own."""
         keeps_q = np.isnan(self._vars_per_w) | (p_w == self._own.real)
@@ -77,5 +76,17 @@ class OwnPV(OwnInverters):
 
     def supply(self, time: float) -> dict[str, Floats]:
         self._own = self._dispatch.powers(self.kind, self._elements, time)
-        least_w = np.clip(self._own.real, -self._rated_w, 0)
-        return self._supply(least_w, np.zeros_like(least_w)) | {"available_w": 0 - least_w}
+        least_w = np.clip(self._own.real - self._given_up_w(), -self._rated_w, 0)
+        return {"min_p_w": least_w, "max_p_w": np.zeros_like(least_w), "own_p_w": least_w, "available_w": 0 - least_w}
+
+    def _given_up_w(self) -> Floats:
+        """What each element leaves unused for its own Q, and has back under another mode for Q."""
+        own, (least_var, most_var), given_up_w = self._own, self._own_range_var, np.zeros(len(self._own))
+        is_full = (np.abs(own) >= _FULL * self._rated_va) | (own.imag <= _FULL * least_var)
+        is_full |= own.imag >= _FULL * most_var
+        for row in np.flatnonzero(is_full & (own.imag != 0) & (own.real < 0)).tolist():
+            given_up_w[row] = max(sunshine_w(self._elements[row]) + own.real[row], 0)
+        return given_up_w
+
+    def _idle_w(self) -> Function:
+        return lambda p_w: np.maximum(p_w, np.minimum(self._own.real, 0))

@@ -65,7 +65,12 @@ class InverterSource(InverterKeys, ControllableSource):
         self._rated_range_w, times = (low_w, high_w), self.response_times or ResponseTimes()
         rated_w = np.maximum(np.maximum(-low_w, high_w), 1e-9)
         response_s = times.volt_var, times.volt_watt, times.reactive, times.droop
-        return Inverters(self, InverterControl(rated_w, va, *self._reactive_limits(), *response_s), ids, context)
+        control = InverterControl(rated_w, va, *self._reactive_limits(), *response_s, self._idle_w())
+        return Inverters(self, control, ids, context)
+
+    def _idle_w(self) -> Function | None:
+        """That of an InverterControl."""
+        return None
 
     def _reactive_limits(self) -> tuple[tuple[Floats, Floats] | None, Function | None]:
         """The `range_var` and `idle_var` of an InverterControl."""

@@ -63,6 +63,12 @@ class OwnDispatch:
         return np.asarray(np.sqrt(1 - factors**2) / factors)
 
 
+def sunshine_w(pv_system: Any) -> float:
+    """What its panels give through the inverter, before any rating, as of the latest `OwnDispatch.powers`."""
+    values = dict(zip(pv_system.VariableNames(), pv_system.VariableValues(), strict=True))
+    return float(1e3 * values["PanelkW"] * values["Efficiency"])
+
+
 def stated(element: Any) -> set[str]:
     """The properties that the file gives it. Of PF and kvar, only the later counts."""
     return set(json.loads(element.to_json()))
