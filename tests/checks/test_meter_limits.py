@@ -349,3 +349,9 @@ def test_the_old_limit_of_a_der_that_is_out_of_contact_excuses_the_others_behind
     service = IMPORT | {"limit_w": 0, "changes": [{"time": 40, "limit_w": 3000}]}
     found = verdict(study, "me.Setpoints(import_limit_w=3000 * (t >= 40) if on else np.nan)", service, **keys)
     assert (found.passed, found.figures["needless_wh"]) == (True, approx(0, abs=1e-6))
+
+
+def test_a_slow_ramp_that_the_derms_has_set_is_its_own_fault(study):
+    found = verdict(study, "me.Setpoints(min_p_w=-2000 if on else np.nan, ramp_w_per_s=10 if on else np.nan)")
+    assert (found.passed, found.figures["beyond_reach_wh"]) == (False, 0)
+    assert found.figures["depth_w"] == approx(3000 - 11 * 10, abs=1)

@@ -76,7 +76,9 @@ class Reach:
         self._active = active = self._commandable & online
         self._p_w = p_w = inputs.drawn.real * self._commandable
         self._low_w, self._high_w, own_w = (self._state(name) * active for name in ("min_p_w", "max_p_w", "own_p_w"))
-        self._heading_w = inputs.dispatch.heading_w
+        self._heading_w, commands = inputs.dispatch.heading_w, inputs.dispatch.controls.columns
+        if "ramp_w_per_s" in commands:  # a ramp that the DERMS has set is no excuse
+            self._heading_w = np.where(np.isnan(commands["ramp_w_per_s"]), self._heading_w, p_w)
         if (outside := self._outside).any():
             own_w, self._heading_w = (np.where(outside, p_w, each) for each in (own_w, self._heading_w))
             self._low_w, self._high_w = (
