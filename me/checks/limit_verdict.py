@@ -78,6 +78,10 @@ class _LimitKept:
         given = terms.max_needless_curtailment
         self._most_needless = USUAL_NEEDLESS_CURTAILMENT if given is None else given
         self._judged_needless = _needless_share(self._told_apart if given is None else totals)
+        # DERs that are held for as long as ME looks have not been let go, however much is allowed.
+        clock = run.site.clock
+        watched_steps = max(clock.steps_in(float(terms.response_time_s)), 1)
+        self._may_linger_s = min(terms.allowed_outside_s + 1e-6, (watched_steps - 0.5) * clock.timestep_s)
 
     def unmeasured(self) -> Failure | None:
         """A platform's first measurement comes some steps into the run."""
@@ -134,7 +138,7 @@ class _LimitKept:
         return f"held back far more than the limit needed; {self._most_needless:.0%} is allowed", self._service.opens
 
     def unreleased(self) -> Failure | None:
-        held = _worst(self._told_apart[self._told_apart.unreleased_s > self._terms.allowed_outside_s], "unreleased_w")
+        held = _worst(self._told_apart[self._told_apart.unreleased_s > self._may_linger_s], "unreleased_w")
         if held.empty:
             return None
         moment, ends = held.unreleased_at.min(), self._service.ends
@@ -145,7 +149,7 @@ class _LimitKept:
     def charging(self) -> Failure | None:
         """Taking up power wastes none, so it is a failure only once the limit is over and nothing else explains it."""
         totals, service = self._totals, self._service
-        held = _worst(totals[totals.charging_s > self._terms.allowed_outside_s], "charging_w")
+        held = _worst(totals[totals.charging_s > self._may_linger_s], "charging_w")
         if held.empty or self._has_programme or totals[totals.side == "import"].held_wh.any():
             return None
         moment = held.charging_at.min()

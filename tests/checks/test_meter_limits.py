@@ -355,3 +355,8 @@ def test_a_slow_ramp_that_the_derms_has_set_is_its_own_fault(study):
     found = verdict(study, "me.Setpoints(min_p_w=-2000 if on else np.nan, ramp_w_per_s=10 if on else np.nan)")
     assert (found.passed, found.figures["beyond_reach_wh"]) == (False, 0)
     assert found.figures["depth_w"] == approx(3000 - 11 * 10, abs=1)
+
+
+@pytest.mark.parametrize(("until", "passes"), [(89, True), (100, False)])
+def test_allowed_outside_does_not_excuse_a_derms_that_never_lets_go(study, until, passes):
+    assert verdict(study, f"follow(1500, 10 <= t < {until})", check={"allowed_outside": 30}).passed == passes
