@@ -100,7 +100,7 @@ class _LimitKept:
 
     def broken(self) -> Failure | None:
         outside, allowed_s = self._outside, self._terms.allowed_outside_s
-        if not (outside.outside_s > allowed_s + 1e-6).any():
+        if self._longest_s("outside_s") <= allowed_s + 1e-6:
             return self._broken_at_its_end()
         each = [
             f"{row.place} by up to {watts(row.depth_w)} for {_seconds(row.outside_s)} ({watts(row.outside_wh, 'Wh')})"
@@ -130,7 +130,8 @@ class _LimitKept:
         if any(each.opens <= ends and (each.ends or ends) >= service.opens for each in others):
             return None  # it is one of a series, through which the response time runs on
         where = f"{some(list(over.place), _NAMED)} was still past it by up to {watts(over.last_over_w.max())}"
-        return f"the window was over within the response time, and at its last step {where}", service.opens
+        what = "window" if ends == planned.ends else "run"
+        return f"the {what} was over within the response time, and at its last step {where}", service.opens
 
     def too_curtailed(self) -> Failure | None:
         if self._judged_needless <= self._most_needless + 1e-9:
@@ -171,8 +172,8 @@ class _LimitKept:
             return f"the limit bound only within the response time, {nothing}"
         kept = "kept the limit" + " as far as the DERs could" * (not self._beyond.empty)
         if not self._outside.empty:
-            kept += f", but for {_seconds(self._outside.outside_s.max())} that are allowed"
-        bound = f"for {_seconds(totals.bound_s.max())}"
+            kept += f", but for {_seconds(self._longest_s('outside_s'))} that are allowed"
+        bound = f"for {_seconds(self._longest_s('bound_s'))}"
         if self._of_customers:
             bound = f"at {(totals.bound_s > 0).sum():,} of {count(len(totals), 'customer')}, for up to {bound[4:]}"
         return f"{kept}. It bound {bound}"
@@ -189,6 +190,10 @@ class _LimitKept:
         needless = f"{watts(totals.needless_wh.sum(), 'Wh')} ({_needless_share(totals):.0%})"
         return text + f" {needless} was held back needlessly{self._most_at(self._curtailed)}."
 
+    def _longest_s(self, column: str) -> float:
+        """Of any one place. The two sides of a flow count together."""
+        return float(self._totals.groupby("place")[column].sum().max())
+
     def _most_at(self, rows: pd.DataFrame) -> str:
         return f", {'most ' * (len(rows) > 1)}at {some(list(rows.place), _NAMED)}" * self._of_customers
 
@@ -200,7 +205,8 @@ class _LimitKept:
             figures["customers_outside"] = len(outside)
             for name, rows in (("worst", outside), ("beyond_reach", self._beyond), ("most_curtailed", self._curtailed)):
                 figures[name] = list(rows.place.head(_LISTED))
-        for name in ("bound_s", "tested_s", "depth_w", "outside_s", "beyond_reach_s", "unreleased_w"):
+        figures |= {name: self._longest_s(name) for name in ("bound_s", "tested_s", "outside_s", "beyond_reach_s")}
+        for name in ("depth_w", "unreleased_w"):
             figures[name] = float(totals[name].max())
         for name in ("outside_wh", "excused_wh", "beyond_reach_wh", "out_of_contact_wh", "held_wh", "needless_wh"):
             figures[name] = float(totals[name].sum())

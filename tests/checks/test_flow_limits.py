@@ -121,3 +121,11 @@ def test_flows_that_are_measured_too_seldom_to_react_to_are_a_warning(study):
         return any("sees flows only at measurements" in each for each in run.warnings)
 
     assert (warns(11), warns(10)) == (True, False)
+
+
+@pytest.mark.parametrize(("allowed_s", "passes"), [(11, False), (12, True)])
+def test_the_times_past_both_bounds_add_up(study, allowed_s, passes):
+    answer = "draw(2000 * (30 <= t < 36) - 3000 * (50 <= t < 56))"
+    keys = {"der_sources": [BATTERIES], "check": {"allowed_outside": allowed_s}}
+    found = verdict(study, answer, flow(min_p_w=0, max_p_w=4000), **keys)
+    assert (found.passed, found.figures["outside_s"]) == (passes, 12)
