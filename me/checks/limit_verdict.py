@@ -165,10 +165,11 @@ class _LimitKept:
         if not totals.bound_s.any():
             return f"the limit never bound, {nothing}"
         if not totals.tested_s.any():
+            or_new = " except within the response time" * bool(totals.excused_wh.any())
             if totals.out_of_contact_wh.any():
-                return f"the limit bound only while the DERs were out of contact, {nothing}"
+                return f"the limit bound only while the DERs were out of contact{or_new}, {nothing}"
             if totals.beyond_reach_s.any():
-                return f"no DER could have helped to keep the limit, {nothing}"
+                return f"no DER could have helped to keep the limit{or_new}, {nothing}"
             return f"the limit bound only within the response time, {nothing}"
         kept = "kept the limit" + " as far as the DERs could" * (not self._beyond.empty)
         if not self._outside.empty:

@@ -100,7 +100,7 @@ _LIMIT_TOTALS = [
     Column("limited_s", "s", "How long the service set a limit here."),
     Column("unknown_s", "s", "How long of that the power was not known."),
     Column("bound_s", "s", "How long the power was past the limit, or would have been with no command."),
-    Column("tested_s", "s", "The part of that after the first response time, in which DERs could make a difference."),
+    Column("tested_s", "s", "The part of that in which a DERMS that did nothing would have been at fault."),
     Column("outside_s", "s", "How long the power was past the limit by the DERMS's fault."),
     Column("outside_wh", "Wh", "The energy of that."),
     Column("outside_at", "Unix s", "When that began."),

@@ -360,3 +360,18 @@ def test_a_slow_ramp_that_the_derms_has_set_is_its_own_fault(study):
 @pytest.mark.parametrize(("until", "passes"), [(89, True), (100, False)])
 def test_allowed_outside_does_not_excuse_a_derms_that_never_lets_go(study, until, passes):
     assert verdict(study, f"follow(1500, 10 <= t < {until})", check={"allowed_outside": 30}).passed == passes
+
+
+@pytest.mark.parametrize(("answer", "passes"), [("None", False), ("follow(1500)", True)])
+def test_a_link_that_drops_out_again_and_again_does_not_excuse_a_derms_that_never_reacts(study, answer, passes):
+    links = [{"path": "commands", "outage": {"windows": [[time, time + 1] for time in range(12, 70, 8)]}}]
+    found = verdict(study, answer, links=links)
+    assert (found.passed, found.figures["tested_s"] > 0) == (passes, True)
+
+
+def test_a_limit_that_binds_only_within_a_later_response_time_shows_nothing(study):
+    late_sun = verdict(study, "None", der_sources=[sun(study, shares={0: 0.1, 64: 0.1, 65: 1, 200: 1})])
+    late_link = verdict(study, "None", links=[{"path": "commands", "outage": {"windows": [[0, 65]]}}])
+    for found in (late_sun, late_link):
+        assert (found.passed, found.figures["tested_s"]) == (True, 0)
+        assert "within the response time, so this shows nothing of the DERMS" in found.reason

@@ -50,7 +50,7 @@ class Tally:
         is_over = past_w > margin_w
         binds = is_over | (standing.unasked_w - limit_w > margin_w)
         sums["bound_s"] += binds * step_s
-        sums["tested_s"] += (binds & standing.can_act & ~standing.is_new) * step_s
+        sums["tested_s"] += (binds & standing.is_tested) * step_s
 
         needless_w, held_w, holdable_w = (
             np.where(holds, each, 0) for each in (needless_w, standing.held_w, standing.holdable_w)

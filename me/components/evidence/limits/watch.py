@@ -26,12 +26,25 @@ class Standing(NamedTuple):
     unasked_w: Floats  # the flow with no command
     inmost_w: Floats  # the flow, if commands had kept the limit as nearly as they could by now
     out_of_contact_w: Floats  # how much further in it could have been, but for an outage of a commands link
-    can_act: Flags  # whether its DERs could have made a difference
-    is_new: Flags  # it has been under a limit for less than the response time
+    is_tested: Flags  # it is over the limit by the DERMS's fault, or would be if the DERMS did nothing
     is_late: Flags  # it is over the limit by the DERMS's fault
     room_w: Floats  # how much further out it could have been at every step of the last response time
     held_w: Floats
     holdable_w: Floats
+
+
+class _Neglect:
+    """For how many steps each place has been over its limit, again and again, with no move of its DERs."""
+
+    def __init__(self, count: int) -> None:
+        self._steps, self._answered_w = np.zeros((2, count))
+
+    def add(self, is_over: Flags, answer_w: Floats | float, margin_w: Floats) -> Floats:
+        answered_w = (self._answered_w + answer_w) * (self._steps > 0)
+        steps = np.where(answered_w >= margin_w, 0, self._steps)
+        self._answered_w = answered_w * (steps > 0)
+        self._steps = np.maximum(steps + np.where(is_over, 1, -_FORGIVEN), 0)
+        return np.asarray(self._steps)
 
 
 class Watch:
@@ -52,7 +65,8 @@ class Watch:
         self.steps = clock.steps_in(float(terms.response_time_s))
         self._lowest = RecentLowest(self.steps, NO_LIMIT_W * np.full((4, count), [[-1.0], [-1], [1], [-1]]))
         self._load_w = self._ders_w = np.full(count, np.nan)
-        self._unanswered, self._answered_w = np.zeros((2, count))
+        self._recovery_steps = max(clock.steps_in(float(terms.recovery_time_s)), self.steps)
+        self._neglect, self._idle_neglect = _Neglect(count), _Neglect(count)
         self._limit_w, self._margin_w = np.full(count, NO_LIMIT_W), terms.margin_w(np.zeros(count), self._rated_w)
         self._by_der = places.ders.T.tocsr()
         self._has_place = np.diff(self._by_der.indptr) > 0
@@ -81,8 +95,13 @@ class Watch:
         over_w = past_w - ramping_w - margin_w
         # Under a moving sun, a move inward may look like the DERs' own. It is an answer if they are being held back.
         answer_w = np.fmax(total(moves.answer_w), (self._ders_w - ders_w) * (unasked_w > margin_w))
-        is_answering, self._ders_w = self._is_answering(over_w > 0, answer_w + loosened_w), ders_w
-        excused_w = risen_w * is_answering + total(moves.upset_w)
+        upset_w, self._ders_w = total(moves.upset_w), ders_w
+
+        def is_late(over_w: Floats, neglect: _Neglect, answer_w: Floats | float) -> Flags:
+            steps = neglect.add(over_w > 0, answer_w, margin_w) / _UNANSWERED
+            return np.asarray(over_w > risen_w * (steps <= self.steps) + upset_w * (steps <= self._recovery_steps))
+
+        late = is_late(over_w, self._neglect, answer_w + loosened_w)
         return Standing(
             flow_w,
             limit_w,
@@ -91,9 +110,8 @@ class Watch:
             flow_w + unasked_w,
             flow_w - np.maximum(past_w - ramping_w, 0),
             total(moves.out_of_contact_w),
-            slack_w + unasked_w > margin_w,
-            risen_w > NO_LIMIT_W / 2,
-            over_w > excused_w,
+            late | is_late(over_w + unasked_w, self._idle_neglect, loosened_w),
+            late,
             np.maximum(limit_w - flow_w - fallen_w + total(moves.opposed_w), 0),
             total(moves.held_w),
             total(moves.holdable_w),
@@ -108,11 +126,3 @@ class Watch:
         spare_w = np.where(self._has_place & (moves.least_step_w > room_w[self._place_of]), 0, spare_w)
         share = np.minimum(room_w / np.maximum(self.total(spare_w), 1e-9), 1)
         return np.where(self._has_place, spare_w * share[self._place_of], spare_w)
-
-    def _is_answering(self, is_over: Flags, answer_w: Floats) -> Flags:
-        """False where a place is over again and again, and its DERs do nothing about it."""
-        self._answered_w = (self._answered_w + answer_w) * (self._unanswered > 0)
-        self._unanswered[self._answered_w >= self._margin_w] = 0
-        self._answered_w *= self._unanswered > 0
-        self._unanswered = np.maximum(self._unanswered + np.where(is_over, 1, -_FORGIVEN), 0)
-        return np.asarray(self._unanswered <= _UNANSWERED * self.steps)
