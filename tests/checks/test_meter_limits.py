@@ -375,3 +375,10 @@ def test_a_limit_that_binds_only_within_a_later_response_time_shows_nothing(stud
     for found in (late_sun, late_link):
         assert (found.passed, found.figures["tested_s"]) == (True, 0)
         assert "within the response time, so this shows nothing of the DERMS" in found.reason
+
+
+def test_a_limit_that_is_kept_has_its_tolerance_and_its_time_while_a_lower_one_is_ignored(study):
+    both = limit(limit_w=2500), limit(limit_w=0, begins=20)
+    kept, ignored = street(study, "follow(2560)", *both, delay=2, disturbances=load_steps((40, 50))).checks
+    assert (kept.passed, ignored.passed) == (True, False)
+    assert kept.figures["excused_wh"] == approx(wh(3500 + 3 * 60, 3), rel=1e-3)

@@ -27,6 +27,8 @@ class _Side:
     release: Release
     tallies: dict[str, Tally] = field(default_factory=dict)  # by tag
     limits_w: dict[str, Floats] = field(default_factory=dict)  # of the services in force
+    forks: dict[str, Watch] = field(default_factory=dict)  # of those whose limit has not always been the lowest
+    own: dict[str, Standing] = field(default_factory=dict)  # what the forks saw in this step
 
 
 class LimitRecorder(Component):
@@ -98,7 +100,14 @@ class LimitRecorder(Component):
         lowest_w = np.full(len(side.watch.places.names), NO_LIMIT_W)
         for limit_w in side.limits_w.values():
             np.minimum(lowest_w, limit_w, out=lowest_w)
-        return side.watch.step(lowest_w, reach.moves(side.watch.sign))
+        moves, forks = reach.moves(side.watch.sign), side.forks
+        side.forks, side.own = {}, {}
+        for tag, limit_w in side.limits_w.items() if forks or len(side.limits_w) > 1 else ():
+            own_w = np.where(np.isfinite(limit_w), limit_w, lowest_w)
+            if tag in forks or (own_w > lowest_w).any():
+                fork = side.forks[tag] = forks.get(tag) or side.watch.fork()
+                side.own[tag] = fork.step(own_w, moves)._replace(limit_w=lowest_w)
+        return side.watch.step(lowest_w, moves)
 
     def _spare_w(self, sign: int, spare_w: Floats, standings: dict[tuple[Key, int], Standing], reach: Reach) -> Floats:
         """Of what each DER holds back, the part that neither its customer's limit needs, nor that of any flow."""
@@ -113,7 +122,8 @@ class LimitRecorder(Component):
         unreleased = release.unreleased(standing, needless_w)
         for tag, tally in side.tallies.items():
             tally.note_release(time, release.began, unreleased, needless_w)
-            if tag in side.limits_w and (row := tally.add(time, side.limits_w[tag], standing, needless_w)):
+            own = side.own.get(tag, standing)
+            if tag in side.limits_w and (row := tally.add(time, side.limits_w[tag], own, needless_w)):
                 self._journal.rows("limit_steps", [(time, self._label, tag, SIDES[watch.sign], *row)])
 
     def _close(self, time: float, side: _Side, tag: str) -> None:

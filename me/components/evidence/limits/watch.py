@@ -1,5 +1,6 @@
 """How some places stand against their limits in each step, whichever services set those."""
 
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -116,6 +117,11 @@ class Watch:
             total(moves.held_w),
             total(moves.holdable_w),
         )
+
+    def fork(self) -> "Watch":
+        """A watch with the same past, that can go on with other limits."""
+        shared = self.places, self._by_der, self._place_of, self._has_place
+        return deepcopy(self, {id(each): each for each in shared})
 
     def total(self, of_ders: Floats) -> Floats:
         return np.asarray(self.places.ders @ of_ders) if of_ders.any() else np.zeros(len(self.places.names))
