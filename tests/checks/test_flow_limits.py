@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import me
-from tests.checks.homes import limit, street, verdict, wh
+from tests.checks.homes import limit, street, sun, verdict, wh
 
 BATTERIES = {"type": "batteries", "name": "bess", "customers": 1}
 
@@ -129,3 +129,22 @@ def test_the_times_past_both_bounds_add_up(study, allowed_s, passes):
     keys = {"der_sources": [BATTERIES], "check": {"allowed_outside": allowed_s}}
     found = verdict(study, answer, flow(min_p_w=0, max_p_w=4000), **keys)
     assert (found.passed, found.figures["outside_s"]) == (passes, 12)
+
+
+@pytest.mark.parametrize("narrower", [limit(limit_w=0), flow(element="tx", min_p_w=0)])
+def test_a_flow_need_not_be_kept_by_breaking_a_narrower_limit_the_other_way(study, narrower):
+    """The only battery is at cedar, and may cover no more than its 2 kW."""
+    services, sources = (flow(max_p_w=500), narrower), [BATTERIES | {"at": "c"}]
+    done, half = (street(study, f"draw({w})", *services, der_sources=sources).checks for w in (-2000, -1000))
+    assert [each.passed for each in (*done, *half)] == [True, True, False, True]
+    keys = {"derms": {"type": "proportional"}, "simulation__measurement_interval": 1}
+    assert street(study, None, *services, der_sources=sources, **keys).passed
+    assert done[0].figures["beyond_reach_wh"] == approx(wh(1000, 60), rel=2e-3)
+
+
+def test_a_battery_that_an_import_limit_needs_does_not_make_curtailment_for_a_flow_needless(study):
+    services = flow(min_p_w=-1000), limit("import_limit", limit_w=None, limits_w={"cedar": 0})
+    sources = [sun(study, at="a"), BATTERIES | {"at": "c"}]
+    answer = "me.Setpoints(p_w=np.array([-2500, -2000]), where=on)"
+    found = verdict(study, answer, *services, der_sources=sources)
+    assert found.figures["needless_wh"] == approx(0, abs=0.1)

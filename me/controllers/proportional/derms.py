@@ -101,7 +101,7 @@ class Proportional(DERMS):
     def _hold_flows(
         self, p_w: Floats, bounds: list[Bounds], barred_by: dict[int, Indices], observation: Observation
     ) -> None:
-        for rank, (ders, least_w, most_w, overload) in enumerate(bounds):
+        for rank, (ders, least_w, most_w, _, overload) in enumerate(bounds):
             for free in (ders & self._stores, ders):  # batteries first, since they waste no sun and stop no load
                 drawn_w = np.nansum(p_w[ders])
                 if abs(needed_w := min(max(drawn_w, least_w), most_w) - drawn_w) > 1:

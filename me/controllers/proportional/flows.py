@@ -21,6 +21,7 @@ class Bounds(NamedTuple):
     ders: Flags
     least_w: float
     most_w: float
+    buses: float  # how many the flow feeds
     overload: str | None = None  # the element, if no service asks for this
 
 
@@ -36,8 +37,8 @@ class _Flow:
     The two may be of different ages. To subtract them as they come would make the DERMS chase its own commands.
     """
 
-    def __init__(self, ders: Flags, step_s: float) -> None:
-        self.ders, self._step_s = ders, step_s
+    def __init__(self, ders: Flags, buses: float, step_s: float) -> None:
+        self.ders, self.buses, self._step_s = ders, buses, step_s
         self._readings: deque[tuple[float, _Reading]] = deque(maxlen=_MOST_READINGS)
         self._ders_w: deque[tuple[float, float]] = deque(maxlen=_MOST_READINGS)
 
@@ -64,7 +65,9 @@ class Flows:
         """Those on the fewest DERs come first, since what they need counts toward the wider ones."""
         self._before, self._flows = self._flows, {}
         found = [*self._of_services(services, observation), *self._of_overloads(observation)]
-        return sorted((each for each in found if not math.isnan(each.most_w)), key=lambda each: each.ders.sum())
+        return sorted(
+            (each for each in found if not math.isnan(each.most_w)), key=lambda each: (each.ders.sum(), each.buses)
+        )
 
     def _of_services(self, services: Sequence[Any], observation: Observation) -> Iterator[Bounds]:
         for service in services:
@@ -74,7 +77,7 @@ class Flows:
                 (least_w, most_w), rest_w = service.request.bounds(0), reading.p_w - reading.ders_w
                 range_w = (self._site.arrays.max_p_w - self._site.arrays.min_p_w)[flow.ders].sum()
                 margin_w = _MARGIN * min(abs(least_w), abs(most_w), most_w - least_w, range_w / 2)
-                yield Bounds(flow.ders, least_w + margin_w - rest_w, most_w - margin_w - rest_w)
+                yield Bounds(flow.ders, least_w + margin_w - rest_w, most_w - margin_w - rest_w, flow.buses)
 
     def _of_overloads(self, observation: Observation) -> Iterator[Bounds]:
         if self._site.max_loading is None or "elements" not in observation:
@@ -87,13 +90,16 @@ class Flows:
                 # All of a change may fall on the worst phase, so each measurement allows one phase's worth of it.
                 most_w = max(abs(reading.p_w) + reading.spare * (element.rating_va or 0) / len(element.phases), 0)
                 rest_w = reading.p_w - reading.ders_w
-                yield Bounds(flow.ders, -most_w - rest_w, most_w - rest_w, name)
+                yield Bounds(flow.ders, -most_w - rest_w, most_w - rest_w, flow.buses, name)
 
     def _flow(self, element: str | None, group: str | None) -> _Flow:
         if not (flow := self._before.get((element, group))):
             ders = self._groups.get(group or "", np.zeros_like(self._groups[""]))
-            below = True if element is None else np.isin(self._site.arrays.bus, self._site.below(element))
-            flow = _Flow(ders & below, self._site.timestep_s)
+            if element is None:
+                flow = _Flow(ders, math.inf, self._site.timestep_s)
+            else:
+                buses = self._site.below(element)
+                flow = _Flow(ders & np.isin(self._site.arrays.bus, buses), len(buses), self._site.timestep_s)
         return self._flows.setdefault((element, group), flow)
 
     def _measured(self, element: str | None, observation: Observation) -> tuple[float, float]:

@@ -25,6 +25,7 @@ class Places(NamedTuple):
     names: Sequence[str]
     ders: csr_array  # a row for each place, with the share of each DER's power that passes it
     read_w: Callable[[], Floats]  # in the latest step, as drawn
+    buses: float  # how many a place feeds: 0 for a meter, and infinity for the feeder head
 
 
 class PlaceFinder:
@@ -66,14 +67,14 @@ class PlaceFinder:
         def read_w() -> Floats:
             return simulation.area.customers.net(simulation.edm.customer_loads(), simulation.inputs.drawn).real
 
-        return Places(self._names, ders, read_w)
+        return Places(self._names, ders, read_w, 0)
 
     def _flow(self, element: str, group: str) -> Places:
         shares = np.ones(len(self._site.ders)) if element == HEAD else self._shares(element)
         if group:
             shares = shares * self._simulation.area.members.get(group, 0)
         if element == HEAD:
-            return Places([element], csr_array(shares[None]), self._head_w)
+            return Places([element], csr_array(shares[None]), self._head_w, np.inf)
         row, ties = self._feeder.elements.index(element), self._ties(element)
 
         def read_w() -> Floats:
@@ -81,7 +82,8 @@ class PlaceFinder:
             is_rewired = measured and (measured.positions[ties] > 0).any()
             return np.full(1, np.nan) if is_rewired else self.element_flows()[[row], 0]
 
-        return Places([element], csr_array(shares[None]), read_w)
+        buses = self._simulation.area.elements.sections.cut_off([element])
+        return Places([element], csr_array(shares[None]), read_w, len(buses))
 
     def _ties(self, element: str) -> list[int]:
         """The controls that are open switches, and that would change what the element feeds if they closed."""

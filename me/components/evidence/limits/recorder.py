@@ -7,7 +7,7 @@ import numpy as np
 from me.arrays import Floats
 from me.components.component import Component, ComponentContext
 from me.components.evidence.limits.places import Key, PlaceFinder
-from me.components.evidence.limits.reach import Reach
+from me.components.evidence.limits.reach import Moves, Reach
 from me.components.evidence.limits.release import Release
 from me.components.evidence.limits.tally import Tally
 from me.components.evidence.limits.terms import LimitTerms
@@ -59,7 +59,7 @@ class LimitRecorder(Component):
         has_flows = any(key for key, _ in self._sides)  # a meter with no supply is within any limit
         relieving = self._strain.relieves if self._strain else {}
         reach.note(time, others, relieving, self._finder.supplied() if has_flows else True)
-        standings = {key: self._stand(side, reach) for key, side in self._sides.items()}
+        standings = self._standings(reach)
         signs = {sign for _, sign in standings}
         spare_w = {sign: self._spare_w(sign, reach.moves(sign).held_w, standings, reach) for sign in signs}
         for (key, sign), standing in standings.items():
@@ -96,12 +96,23 @@ class LimitRecorder(Component):
                 if tag not in side.tallies:
                     side.tallies[tag] = Tally(places.names, self._clock.timestep_s)
 
-    def _stand(self, side: _Side, reach: Reach) -> Standing:
+    def _standings(self, reach: Reach) -> dict[tuple[Key, int], Standing]:
+        """Where limits pull against each other, meters come first, and then flows with fewer DERs or buses."""
+        ranks = {key: (side.watch.breadth * bool(key[0]), side.watch.places.buses) for key, side in self._sides.items()}
+        standings: dict[tuple[Key, int], Standing] = {}
+        for key in sorted(ranks, key=ranks.__getitem__):
+            side, moves = self._sides[key], reach.moves(key[1])
+            for other, standing in standings.items():
+                if other[1] != key[1] and ranks[other] < ranks[key]:
+                    moves = self._sides[other].watch.leaving(moves, standing, side.watch.has_place)
+            standings[key] = self._stand(side, moves)
+        return standings
+
+    def _stand(self, side: _Side, moves: Moves) -> Standing:
         lowest_w = np.full(len(side.watch.places.names), NO_LIMIT_W)
         for limit_w in side.limits_w.values():
             np.minimum(lowest_w, limit_w, out=lowest_w)
-        moves, forks = reach.moves(side.watch.sign), side.forks
-        side.forks, side.own = {}, {}
+        forks, side.forks, side.own = side.forks, {}, {}
         for tag, limit_w in side.limits_w.items() if forks or len(side.limits_w) > 1 else ():
             own_w = np.where(np.isfinite(limit_w), limit_w, lowest_w)
             if tag in forks or (own_w > lowest_w).any():

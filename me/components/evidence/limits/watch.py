@@ -70,9 +70,9 @@ class Watch:
         self._neglect, self._idle_neglect = _Neglect(count), _Neglect(count)
         self._limit_w, self._margin_w = np.full(count, NO_LIMIT_W), terms.margin_w(np.zeros(count), self._rated_w)
         self._by_der = places.ders.T.tocsr()
-        self._has_place = np.diff(self._by_der.indptr) > 0
+        self.has_place = np.diff(self._by_der.indptr) > 0
         self._place_of = np.zeros(len(rated_w), dtype=np.intp)
-        self._place_of[self._has_place] = self._by_der.indices
+        self._place_of[self.has_place] = self._by_der.indices
 
     def step(self, limit_w: Floats, moves: Moves) -> Standing:
         """`limit_w` is at most NO_LIMIT_W. Where a limit has ended, the margin stays as it was."""
@@ -120,15 +120,23 @@ class Watch:
 
     def fork(self) -> "Watch":
         """A watch with the same past, that can go on with other limits."""
-        shared = self.places, self._by_der, self._place_of, self._has_place
+        shared = self.places, self._by_der, self._place_of, self.has_place
         return deepcopy(self, {id(each): each for each in shared})
 
     def total(self, of_ders: Floats) -> Floats:
         return np.asarray(self.places.ders @ of_ders) if of_ders.any() else np.zeros(len(self.places.names))
 
+    def leaving(self, moves: Moves, own: Standing, ders: Flags) -> Moves:
+        """The moves of some DERs for a limit on the other side, as far as these limits have room for them."""
+        room_w = np.fmax(own.limit_w - own.flow_w - own.margin_w, 0)
+        share = np.minimum(room_w / np.maximum(self.total(moves.slack_w * ders), 1e-9), 1)
+        slack_w = moves.slack_w * np.where(self.has_place, share[self._place_of], 1)
+        ramping_w, opposed_w = np.minimum(moves.ramping_w, slack_w), np.minimum(moves.opposed_w, slack_w)
+        return moves._replace(slack_w=slack_w, ramping_w=ramping_w, opposed_w=opposed_w)
+
     def within_room(self, spare_w: Floats, standing: Standing, moves: Moves) -> Floats:
         """Of what each DER might be let go by, the part for which these limits have room."""
         room_w = np.nan_to_num(standing.room_w)
-        spare_w = np.where(self._has_place & (moves.least_step_w > room_w[self._place_of]), 0, spare_w)
+        spare_w = np.where(self.has_place & (moves.least_step_w > room_w[self._place_of]), 0, spare_w)
         share = np.minimum(room_w / np.maximum(self.total(spare_w), 1e-9), 1)
-        return np.where(self._has_place, spare_w * share[self._place_of], spare_w)
+        return np.where(self.has_place, spare_w * share[self._place_of], spare_w)
