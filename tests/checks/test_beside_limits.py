@@ -134,3 +134,12 @@ def test_a_cold_tank_may_be_held_back_only_while_a_limit_leaves_it_no_room(study
     assert (
         run_with(study, answer, service, der_sources=[tanks], checks=[{"type": "comfort"}]).checks[0].passed == passed
     )
+
+
+@long
+@pytest.mark.parametrize(("temperature_c", "passed"), [(35, True), (47, False)])
+def test_heaters_with_cold_water_are_no_room_for_a_change_that_a_limit_holds_back(study, temperature_c, passed):
+    services = asked("power_change", power_w=-8000), asked("generation_limit")
+    tanks = {"type": "water_heaters", "customers": 1, "at": "north", "temperature_c": temperature_c}
+    keys = {"der_sources": [batteries(), tanks], "duration": 360}
+    assert run_with(study, "tell('bess', p_w=-2000)", *services, **keys).checks[0].passed == passed

@@ -4,6 +4,7 @@ import numpy as np
 
 from me.arrays import Flags, Floats, Indices
 from me.components.component import Component, ComponentContext
+from me.components.evidence.owners import sparing_owners
 from me.components.evidence.scope import DER_BY_DER, Scope
 from me.components.evidence.strain import Strain
 from me.devices.inverter import remainder
@@ -32,6 +33,8 @@ class Room(Component):
         self._scope, self._inputs, self._ids = Scope(simulation), simulation.inputs, context.ders
         self._on_off, self._journal = self._scope.nameplate("on_off") > 0, simulation.edm.study.journal
         self._serve_owners = self._scope.having("cold_c", "departs") & self._for_owners
+        self._fleets = [pair for pair in self._inputs.identification.fleets if pair[0].source.takes_commands]
+        self._step_s = context.clock.timestep_s
         self._held_since = np.full(len(self._ids), np.nan)
         rows = [(zone, quantity) for zone in simulation.site.zones for quantity in ("p_w", "q_var")]
         self._table = context.open(TABLES["room"], rows)
@@ -48,7 +51,22 @@ class Room(Component):
             [[drawn.real - low_w, high_w - drawn.real], scope.rated_va + np.array([drawn.imag, -drawn.imag])]
         )
         free = np.maximum(free, 0) * (inputs.identification.controllable & inputs.online)
-        self._room, self._alone_w = free.copy(), np.full(len(drawn), np.inf)  # how far up, if no other DER moves
+        lost = free - self._left_of(free, limits)
+        spared_w = np.maximum(drawn.real - sparing_owners(low_w, self._fleets, time, self._step_s), 0)
+        if (spared_w < free[0, _DOWN]).any():  # what owners need is no room, and is not lost to a limit either
+            free[0, _DOWN] = np.minimum(free[0, _DOWN], spared_w)
+            self._left_of(free, limits)
+        self._note_held(time, self._serve_owners & (own_w - drawn.real > self._alone_w + 1))
+        sums = np.apply_along_axis(scope.by_zone, -1, np.array([self._room, lost]))
+        columns = sums.transpose(0, 2, 3, 1).reshape(4, -1)
+        self._table.write(time, **dict(zip(self._table.layout.values, columns, strict=True)))
+
+    def finish(self, time: float) -> None:
+        self._note_held(time, np.zeros_like(self._serve_owners))
+
+    def _left_of(self, free: Floats, limits: list[Service]) -> Floats:
+        """Work out the room that the limits leave."""
+        self._room, self._alone_w = free.copy(), np.full(len(self._ids), np.inf)  # how far up, if no other DER moves
         if self._strain:
             self._room[0] *= ~np.array([self._strain.barred[-1], self._strain.barred[1]])
             self._alone_w[self._strain.barred[1]] = 0
@@ -56,14 +74,8 @@ class Room(Component):
         for service in sorted(
             limits, key=lambda each: (each.request.about == "flow", each.request.about == "customers")
         ):
-            self._narrow(service, scope.of(service))
-        self._note_held(time, self._serve_owners & (own_w - drawn.real > self._alone_w + 1))
-        sums = np.apply_along_axis(scope.by_zone, -1, np.array([self._room, free - self._room]))
-        columns = sums.transpose(0, 2, 3, 1).reshape(4, -1)
-        self._table.write(time, **dict(zip(self._table.layout.values, columns, strict=True)))
-
-    def finish(self, time: float) -> None:
-        self._note_held(time, np.zeros_like(self._serve_owners))
+            self._narrow(service, self._scope.of(service))
+        return self._room
 
     def _narrow(self, service: Service, ders: Flags) -> None:
         request, scope, drawn, (active, reactive) = service.request, self._scope, self._inputs.drawn, self._room

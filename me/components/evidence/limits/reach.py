@@ -1,7 +1,7 @@
 """What each DER did in a step, and what a DERMS could have had it do."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +9,10 @@ from me.arrays import Flags, Floats
 from me.components.component import Simulation
 from me.components.evidence.limits.other_services import OtherServices
 from me.components.evidence.limits.terms import LimitTerms
-from me.inputs.controlled import ControlledFleet
+from me.components.evidence.owners import sparing_owners
 from me.inputs.meter_limits import STAYS_OFF_S
 from me.services.service import Service
 
-# A DERMS need not go closer than this to letting an owner down.
-_RESERVE_MARGIN, _COLD_MARGIN_C, _DEPARTURE_MARGIN_S = 0.01, 5.0, 900.0
 _RESTING_W = 1e9  # the step of a load that has just been switched off, for which only the end of a limit makes room
 
 
@@ -113,9 +111,8 @@ class Reach:
     def _work_out(self, sign: int) -> Moves:
         claims, dispatch, q_var = self._others.claims, self._inputs.dispatch, self._inputs.drawn.imag
         own_w = np.minimum(np.maximum(self._own_w, claims.least_w), claims.most_w)
-        inmost_w = np.minimum(
-            np.maximum(self._least_w() if sign > 0 else self._most_w(), claims.least_w), claims.most_w
-        )
+        end_w = sparing_owners(self._low_w, self._fleets, self._time, self._step_s) if sign > 0 else self._most_w()
+        inmost_w = np.minimum(np.maximum(end_w, claims.least_w), claims.most_w)
         if q_var.any():  # reactive power may have the first claim on an inverter
             room_w = np.sqrt(np.maximum(self._rated_va**2 - q_var**2, 0))
             own_w = np.clip(own_w, -room_w, room_w)
@@ -155,26 +152,6 @@ class Reach:
     def _most_w(self) -> Floats:
         """No heater need be switched on to take up power."""
         return np.where(self._on_off, self._own_w, self._high_w)
-
-    def _least_w(self) -> Floats:
-        least_w = self._low_w.copy()
-        for fleet, span in self._fleets:
-            least_w[span] = np.maximum(least_w[span], self._owed_w(fleet))
-        return least_w
-
-    def _owed_w(self, fleet: ControlledFleet) -> Any:
-        """The least power that does not let the owners down."""
-        nameplate, state = fleet.nameplate, fleet.state
-        if "capacity_wh" in nameplate:
-            spare = np.maximum(state["soc"] - nameplate.get("reserve", 0) - _RESERVE_MARGIN, 0)
-            return -spare * nameplate["capacity_wh"] * nameplate["efficiency"] * (3600 / self._step_s)
-        in_need = np.zeros(fleet.count, dtype=bool)
-        if "cold_c" in nameplate:
-            in_need |= state["temperature_c"] < nameplate["cold_c"] + _COLD_MARGIN_C
-        if "departs" in state:
-            left_s = state["departs"] - self._time - self._step_s - _DEPARTURE_MARGIN_S
-            in_need |= state["needed_wh"] * 3600 > nameplate["max_p_w"] * left_s
-        return np.where(in_need, state["max_p_w"], -np.inf)
 
     def _nameplate(self, name: str, lacking: float) -> Floats:
         values = np.full(len(self.rated_w), lacking, dtype=float)
