@@ -382,3 +382,11 @@ def test_a_limit_that_is_kept_has_its_tolerance_and_its_time_while_a_lower_one_i
     kept, ignored = street(study, "follow(2560)", *both, delay=2, disturbances=load_steps((40, 50))).checks
     assert (kept.passed, ignored.passed) == (True, False)
     assert kept.figures["excused_wh"] == approx(wh(3500 + 3 * 60, 3), rel=1e-3)
+
+
+@pytest.mark.parametrize(("limit_w", "passes"), [("4000", True), ("4000 + 2000 * (t > 40)", False)])
+def test_a_battery_that_reaches_its_reserve_gives_the_response_time_again(study, limit_w, passes):
+    heaters = {"type": "water_heaters", "customers": 1, "temperature_c": 47, "draw_l_per_day": 0}
+    sources = [BATTERIES | {"soc": 0.22, "reserve": 0.2, "capacity_wh": 1000}, heaters]
+    answer = f"me.Setpoints(import_limit_w={limit_w} if on else np.nan)"
+    assert verdict(study, answer, limit("import_limit", limit_w=4000), der_sources=sources).passed == passes

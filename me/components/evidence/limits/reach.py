@@ -83,12 +83,13 @@ class Reach:
                 self._low_w + np.minimum(p_w * outside, 0),
                 self._high_w + np.maximum(p_w * outside, 0),
             )
+        self._least_w = sparing_owners(self._low_w, self._fleets, time, self._step_s) * active
         before_w, own_before_w, was_online, was_cut_off = self._before or (p_w, own_w, online, cut_off)
         self._before, self._own_w = (p_w, own_w, online, cut_off), own_w
 
         moved_w, own_moved_w = p_w - before_w, own_w - own_before_w
         down_w = np.minimum(np.minimum(own_moved_w, self._high_w - before_w), 0)
-        up_w = np.maximum(np.maximum(own_moved_w, self._low_w - before_w), 0)
+        up_w = np.maximum(np.maximum(own_moved_w, self._least_w - before_w), 0)
         self._drift_w = np.minimum(np.maximum(moved_w, down_w), up_w)
         self._willed_move_w = moved_w - self._drift_w
         self._willed_w += self._willed_move_w
@@ -111,7 +112,7 @@ class Reach:
     def _work_out(self, sign: int) -> Moves:
         claims, dispatch, q_var = self._others.claims, self._inputs.dispatch, self._inputs.drawn.imag
         own_w = np.minimum(np.maximum(self._own_w, claims.least_w), claims.most_w)
-        end_w = sparing_owners(self._low_w, self._fleets, self._time, self._step_s) if sign > 0 else self._most_w()
+        end_w = self._least_w if sign > 0 else self._most_w()
         inmost_w = np.minimum(np.maximum(end_w, claims.least_w), claims.most_w)
         if q_var.any():  # reactive power may have the first claim on an inverter
             room_w = np.sqrt(np.maximum(self._rated_va**2 - q_var**2, 0))
