@@ -55,13 +55,6 @@ class MeterLimits:
         """
         wanted_w, moved_w = self._wanted_w(p_w, columns), np.zeros(len(p_w))
         pace_w, loads_w = np.inf if now.at_once else self._pace_w, np.append(now.loads_w, 0)
-        if "export_limit_w" in columns:
-            # A load is never made to draw more than it would, since that is not for a limit to decide.
-            top_w = np.where(self._is_load, wanted_w, self._state("max_p_w"))
-            if "max_p_w" in columns:
-                top_w = np.fmin(top_w, np.maximum(columns["max_p_w"], 0))
-            need = _Need(np.where(active, columns["export_limit_w"], np.nan), wanted_w, top_w, now.drawn_w, loads_w)
-            moved_w += self._exports.moves_w(need, pace_w, None, now.time)
         if "import_limit_w" in columns:
             bottom_w, on_w = self._bottom_w()
             if "min_p_w" in columns:
@@ -69,6 +62,17 @@ class MeterLimits:
             limit_w = np.where(active, columns["import_limit_w"], np.nan)
             need = _Need(limit_w, -wanted_w, -bottom_w, -now.drawn_w, -loads_w)
             moved_w -= self._imports.moves_w(need, pace_w, on_w, now.time)
+        if "export_limit_w" in columns:
+            # After the import limit, since a load that it switches off may leave too much to export.
+            so_far_w = wanted_w + moved_w
+            # A load is never made to draw more than it would, since that is not for a limit to decide.
+            top_w = np.where(self._is_load, so_far_w, self._state("max_p_w"))
+            if "max_p_w" in columns:
+                top_w = np.fmin(top_w, np.maximum(columns["max_p_w"], 0))
+            need = _Need(np.where(active, columns["export_limit_w"], np.nan), so_far_w, top_w, now.drawn_w, loads_w)
+            more_w = self._exports.moves_w(need, pace_w, None, now.time)
+            self._imports.amend(-more_w)
+            moved_w += more_w
         return np.where(np.abs(moved_w) > _ROUNDING_W, wanted_w + moved_w, np.nan)
 
     def end_step(self) -> None:
@@ -145,6 +149,10 @@ class _OneWay:
 
     def end_step(self) -> None:
         self._before, self._now = self._now, self._blank
+
+    def amend(self, moves_w: Floats | float) -> None:
+        """What the other direction has moved a DER by is no sign that it falls short."""
+        self._now = self._now._replace(told_w=self._now.told_w + moves_w)
 
     def moves_w(self, need: _Need, pace_w: Floats | float, on_w: Floats | None, time: float) -> Floats | float:
         holds, before, drawn_w = ~np.isnan(need.limit_w), self._before, need.drawn_w

@@ -390,3 +390,22 @@ def test_a_battery_that_reaches_its_reserve_gives_the_response_time_again(study,
     sources = [BATTERIES | {"soc": 0.22, "reserve": 0.2, "capacity_wh": 1000}, heaters]
     answer = f"me.Setpoints(import_limit_w={limit_w} if on else np.nan)"
     assert verdict(study, answer, limit("import_limit", limit_w=4000), der_sources=sources).passed == passes
+
+
+@pytest.mark.parametrize("step", [1, 10])
+def test_ders_keep_both_limits_of_a_meter_when_one_switches_a_heater_off(study, step):
+    """With its heater on, ash imports nothing, birch 500 W and cedar 1.5 kW."""
+    heaters = {"type": "water_heaters", "customers": 1, "temperature_c": 47, "draw_l_per_day": 0}
+    services = limit(limit_w=0), limit("import_limit", limit_w=200, begins=30, duration=40)
+    keys = {"der_sources": [sun(study), heaters], "derms": {"type": "proportional"}, "simulation__timestep": step}
+    exports, imports = street(study, None, *services, check={"response_time": 20}, **keys).checks
+    assert (exports.passed, imports.passed) == (True, True)
+    assert (exports.figures["excused_wh"] > 0) == (step == 1)  # while the PV comes down
+
+
+def test_a_battery_that_keeps_an_import_limit_does_not_make_the_export_limit_curtail_the_rising_sun(study):
+    sources = [sun(study, shares={time: time / 250 for time in range(101)}), BATTERIES]
+    answer = "me.Setpoints(export_limit_w=0, import_limit_w=0, where=on)"
+    run = street(study, answer, limit("import_limit", limit_w=0), der_sources=sources, log={"tables": ["customers"]})
+    cedar = run.customers[(run.customers.customer == "cedar") & run.customers.time.between(START + 20, START + 69)]
+    assert list(cedar.p_w) == approx([0] * len(cedar), abs=1) and len(cedar)

@@ -54,6 +54,7 @@ class Reach:
         self._rated_va = self._nameplate("rated_va", np.inf)
         self._others = OtherServices(simulation.area, self._nameplate("min_p_w", 0), terms.response_time_s)
         self._upset_until, self._cut_off_until, self._rests_until = np.full((3, len(self.rated_w)), -np.inf)
+        self._shed_until = np.full(len(self.rated_w), -np.inf)
         self._relieves_until = {sign: np.full(len(self.rated_w), -np.inf) for sign in (-1, 1)}
         owners, rows = simulation.site.der_customers, simulation.site.feeder.customers.rows
         # A DER that has no customer is by itself.
@@ -98,10 +99,15 @@ class Reach:
         )
         if cut_off.any():  # the old limit of one DER also holds back the others behind its meter
             self._cut_off_until[np.isin(self._meters, self._meters[cut_off])] = time + self._terms.response_time_s
+        self._just_off = self._switches & (before_w > 0) & (p_w == 0)
         self._rests_until[self._switches & (p_w > 0)] = time + self._step_s + STAYS_OFF_S
         for sign, ders in relieving.items():
             self._relieves_until[sign][ders] = time + self._terms.response_time_s
         self._moves: dict[int, Moves] = {}
+
+    def excuse_shedding(self, ders: Flags) -> None:
+        """After `note`. These DERs are under a limit on import, so one that is switched off may upset one on export."""
+        self._shed_until[ders & self._just_off] = self._time + self._terms.response_time_s
 
     def moves(self, sign: int) -> Moves:
         """`sign` is that of the power which is limited."""
@@ -142,7 +148,7 @@ class Reach:
             slack_w,
             np.minimum(np.maximum(outward_w - heading_w, 0), slack_w),
             range_w - slack_w,
-            self.rated_w * (self._upset_until > self._time),
+            self.rated_w * ((self._upset_until > self._time) | ((self._shed_until > self._time) & (sign < 0))),
             held_w,
             slack_w * counts,
             inward_w - held_w,

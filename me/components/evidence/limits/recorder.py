@@ -59,6 +59,9 @@ class LimitRecorder(Component):
         has_flows = any(key for key, _ in self._sides)  # a meter with no supply is within any limit
         relieving = self._strain.relieves if self._strain else {}
         reach.note(time, others, relieving, self._finder.supplied() if has_flows else True)
+        for side in (side for side in self._sides.values() if side.watch.sign > 0):
+            for limit_w in side.limits_w.values():
+                reach.excuse_shedding(side.watch.ders_at(np.isfinite(limit_w)))
         standings = self._standings(reach)
         signs = {sign for _, sign in standings}
         spare_w = {sign: self._spare_w(sign, reach.moves(sign).held_w, standings, reach) for sign in signs}

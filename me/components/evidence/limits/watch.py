@@ -126,6 +126,9 @@ class Watch:
     def total(self, of_ders: Floats) -> Floats:
         return np.asarray(self.places.ders @ of_ders) if of_ders.any() else np.zeros(len(self.places.names))
 
+    def ders_at(self, places: Flags) -> Flags:
+        return np.asarray(self.has_place & places[self._place_of])
+
     def leaving(self, moves: Moves, own: Standing, ders: Flags) -> Moves:
         """The moves of some DERs for a limit on the other side, as far as these limits have room for them."""
         room_w = np.fmax(own.limit_w - own.flow_w - own.margin_w, 0)
