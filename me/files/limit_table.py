@@ -15,7 +15,7 @@ from me.files.meter_data.words import flow_of, id_rank, named
 from me.files.read_table import read_table
 from me.files.series import series_spans
 from me.files.table import Table, plain_name
-from me.files.time_header import has_time_column
+from me.files.time_header import has_time_column, time_name
 from me.files.units import foreign_unit
 from me.findings import Findings
 from me.phrases import count, quote, some
@@ -50,6 +50,8 @@ def read_limits(
         starts, lengths = series_spans(table, dialect, clock, from_start=True)
         ends = ends if lengths is None else np.round(starts + lengths, 6)
         free.remove(table.time_column)
+        if lengths is None:
+            _refuse_unread_ends(table, free)
     ranks = {column: rank for column in free if (rank := id_rank(table.header[column])) is not None}
     if ranks:
         free.remove(by := min(ranks, key=lambda column: (table.header[column].lower() != "customer", ranks[column])))
@@ -76,6 +78,13 @@ def read_limits(
 def _is_header(cells: list[str]) -> bool:
     names_customers = any(id_rank(cell) is not None for cell in cells) and any(map(_A_LIMIT.search, cells))
     return has_time_column(cells) or (names_customers and sum(map(bool, cells)) > 1)
+
+
+def _refuse_unread_ends(table: Table, others: list[int]) -> None:
+    for column in others:
+        if table.header[column].lower().startswith("end") and time_name(table.header[column]):
+            hint = "Write starts and ends as dates with times or as Unix seconds, or give a column duration."
+            raise InputError(f"{table.place(None, column)}: ME cannot read these as the rows' ends. {hint}")
 
 
 def _refuse_unknown_times(table: Table, others: list[int]) -> None:

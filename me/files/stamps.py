@@ -17,6 +17,7 @@ _SPAN = re.compile(r"(.*:\d\d.*?)\s(?:-|–|to)\s(.*:\d\d.*)|(\d\d?:\d\d)[-–](
 _SUMMER_OR_WINTER = re.compile(r"\s*\((?:[CEW]ES?T/?){1,2}\)|\s*\(UTC\)")
 _ZONE = re.compile("timezone|tz|(utc|gmt|tz|timezone)offset")
 _IS_ABSOLUTE = re.compile(r"(?i):\d\d(\.\d+)? ?(z|utc|gmt|[ecmp][sd]t|[+-]\d\d(:?\d\d)?)$|^[\d.]+$")
+_UNIX = re.compile(r"\d{10}(\.\d+)?")
 _DURATION = re.compile(r"(interval)?(duration|length)(s|secs?|seconds|mins?|minutes)?|interval(mins?|minutes|seconds)")
 
 
@@ -98,7 +99,8 @@ def find_stamps(header: Sequence[str], columns: Sequence[Cells], dialect: Column
             time = [*time, parts[0]]
         elif len(set(columns[parts[0]])) > 1:
             raise ValueError(f"{header[parts[0]]} numbers the parts of an hour. Give the table one column of times.")
-    ends = [each for each in (*clocks, *dates) if names[each] == ("end", note) and each not in (*time, *hours)]
+    unix = [each for each in names if _UNIX.fullmatch(first[each]) and _UNIX.fullmatch(first[chosen])]
+    ends = [each for each in (*clocks, *dates, *unix) if names[each] == ("end", note) and each not in (*time, *hours)]
     end = ends[:1] if edge != "end" else []
     edge = "start" if end or _SPAN.fullmatch(first[chosen]) else edge or names[time[0]].edge
     lengths = [each for each, name in enumerate(plain) if _DURATION.fullmatch(name) and f"{name}loc" not in plain]

@@ -13,6 +13,7 @@ from me.files.limit_table import EVERY_CUSTOMER, LimitRows
 from me.findings import Findings
 from me.phrases import iso, short_path
 from me.services.meter_limit import MeterLimit
+from me.services.request import LARGEST
 from me.services.service import Amendment, Service
 
 MOST_LIMITS = 20_000_000  # of all postings together
@@ -31,6 +32,8 @@ def postings(
     assert request.path
     opens, closes = max(form.begins, form.start_time, clock.start_time), min(form.ends or inf, clock.end_time)
     _review_span(rows, short_path(request.path), opens, closes, findings)
+    if (huge := rows.limits_w > LARGEST).any():
+        raise InputError(f"{rows.place(int(huge.argmax()))}: the limit is above {LARGEST:g} W. Write a smaller one.")
     fixed = dict(request.limits_w or {})
     limits: dict[str, float] = {}
     forms = [(-inf, limits.copy())]
@@ -81,13 +84,15 @@ def _changes(rows: LimitRows, names: Sequence[str | None]) -> Iterator[tuple[flo
     order = np.lexsort((rows.starts, customers))
     starts, limits_w, same = rows.starts[order], rows.limits_w[order], np.diff(customers[order]) == 0
     disagree = same & (starts[1:] == starts[:-1]) & (limits_w[1:] != limits_w[:-1])
+    ends = rows.ends[order]
+    disagree |= same & (ends[1:] < ends[:-1])  # one row lies within another, which it would end too soon
     for at in np.flatnonzero(disagree).tolist():
         if (name := names[rows.customers[order[at]]]) is not None:
             cause = (
                 f"{name or 'every customer'} already has another limit for the same time, at {rows.place(order[at])}"
             )
             raise InputError(f"{rows.place(order[at + 1])}: {cause}. Keep one of the two.")
-    lapses = order[rows.ends[order] < np.append(np.where(same, starts[1:], inf), inf)]
+    lapses = order[ends < np.append(np.where(same, starts[1:], inf), inf)]
     entries, times = np.append(lapses, order), np.append(rows.ends[lapses], starts)
     values = np.append(np.full(len(lapses), np.nan), limits_w)
     by_time = np.argsort(times, kind="stable")

@@ -16,7 +16,7 @@ from me.services.request import LARGEST, Request
 
 @dataclass
 class MeterLimit(Request, ColumnDialect):
-    """A limit at each customer's meter. Where a customer has several, the lowest holds.
+    """A limit at each customer's meter. Where several services limit a customer, the lowest holds.
 
     Limits that move are posted anew, as a change of the service.
     """

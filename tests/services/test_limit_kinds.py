@@ -202,8 +202,9 @@ def test_a_table_may_have_no_times_or_no_customers(study):
     assert limits_seen(study, "time,export limit (kW)\n0,1\n1,2\n", 2)[1] == [(1000, None), (2000, None)]
 
 
-def test_a_limit_ends_with_its_row_where_the_table_has_ends(study):
-    table = f"start,end,customer,limit_w\n{T[0]},{T[1]},n1,100\n{T[3]},{T[9]},n1,200\n"
+@pytest.mark.parametrize("at", [T, range(START, START + 10)])
+def test_a_limit_ends_with_its_row_where_the_table_has_ends(study, at):
+    table = f"start,end,customer,limit_w\n{at[0]},{at[1]},n1,100\n{at[3]},{at[9]},n1,200\n"
     assert [limits for _, limits in limits_seen(study, table)[1]] == [{"n1": 100}, {}, {}, {"n1": 200}]
 
 
@@ -233,6 +234,12 @@ def test_customers_outside_the_group_are_left_out_with_a_warning(study):
         ("time,customer,limit_w\n0,n1,100\n0,n77,100\n", 'line 3, column limit_w: the feeder has no customer "n77"'),
         ("time,customer,limit_w\n0,n1,100\n1,n1,-100\n", "line 3, column limit_w: the limit is negative"),
         ("time,customer,limit_w\n0,n1,100\n0,Load.n1,200\n", "n1 already has another limit for the same time"),
+        ("time,customer,limit_w\n0,n1,1e30\n", "line 2, column limit_w: the limit is above 1e+15 W"),
+        (
+            f"start,end,customer,limit_w\n{START},{START + 9},n1,100\n{START + 1},{START + 2},n1,200\n",
+            "n1 already has another limit for the same time",
+        ),
+        ("time,end,customer,limit_w\n0,2,n1,100\n", "column end: ME cannot read these as the rows' ends"),
         ("time,customer,limit_w\n0,,100\n", "line 2, column customer: this row names no customer"),
         ("time,customer,limit\n0,n1,1.5\n", "Set unit: kW"),
         ("time,customer,limit (kWh)\n0,n1,1\n", "these are Wh, and a limit is a power"),
