@@ -136,6 +136,7 @@ class _Memory(NamedTuple):
     told_w: Floats  # NaN for a DER that held no limit
     stopping_w: Floats  # how far a load that is still on has come toward switching off; else NaN
     off_until: Floats
+    held_off: Floats  # 1 for a load that the limit keeps off
 
 
 class _OneWay:
@@ -144,7 +145,7 @@ class _OneWay:
     def __init__(self, rows: Indices, customers: int, last: Flags) -> None:
         self._rows, self._customers, self._last = rows, customers, last
         self._slots = rows + customers * last
-        self._blank = _Memory(*np.full((3, len(rows)), np.nan))
+        self._blank = _Memory(*np.full((4, len(rows)), np.nan))
         self._before = self._now = self._blank
 
     def end_step(self) -> None:
@@ -177,20 +178,23 @@ class _OneWay:
             last_moves_w = room_w - self._kept_w(room_w * self._last * ~resting, on_w, room_sums_w[1] - left_w)
             stops = self._last & (on_w > 0) & (room_w > 0) & (last_moves_w == room_w)
             free_w = np.where(stops, wanted_w + room_w, free_w)
+            if (resumes := (before.held_off == 1) & ~stops & (room_w > 0)).any():  # the others make way at once
+                pace_w = np.where(np.isin(self._rows, self._rows[resumes]), np.inf, pace_w)
         excess_w = -np.minimum(first_limit_w, last_limit_w) - need.loads_w - wanted_sums_w[0] - self._sums(free_w)[1]
         moves_w = room_w * _shares(np.array([excess_w, left_w]), room_sums_w).ravel()[self._slots]
         if last_moves_w is not None:
             moves_w = np.where(self._last, last_moves_w, moves_w)
 
         told_w = np.maximum(wanted_w, np.minimum(wanted_w + moves_w, np.fmax(drawn_w, before.stopping_w) + pace_w))
-        stopping_w = self._blank.stopping_w
+        stopping_w, held_off = self._blank.stopping_w, self._blank.held_off
         if on_w is not None:
             still_on = stops & (told_w < -_ROUNDING_W)
             stopping_w, told_w = np.where(still_on, told_w, np.nan), np.where(stops, 0, told_w)
             told_w = np.where(still_on, np.maximum(wanted_w, np.minimum(stopping_w, -on_w)), told_w)
+            held_off = (stops & ~still_on).astype(float)
             switched_off = stops & ~still_on & (drawn_w < -_FELL_SHORT_W) & (error_w > -_FELL_SHORT_W) & ~resting
             off_until = np.where(switched_off, time + STAYS_OFF_S, np.where(holds, off_until, np.nan))
-        self._now = _Memory(np.where(holds, told_w, np.nan), stopping_w, off_until)
+        self._now = _Memory(np.where(holds, told_w, np.nan), stopping_w, off_until, held_off)
         return np.asarray(told_w - wanted_w)
 
     def _sums(self, values: Floats) -> Floats:

@@ -125,3 +125,9 @@ def test_many_homes_come_to_rest_at_their_limits_or_where_they_would_be_with_non
     # A charger that cannot go below 1,680 W switches off, and leaves some of an import limit unused.
     stopped = (first_w > expected_w) & (expected_w - 1680 < last_w) & (last_w < expected_w)
     assert last_w[~stopped] == approx(expected_w[~stopped], abs=1)
+
+
+def test_a_heater_that_comes_back_on_does_not_take_the_meter_past_the_limit(study):
+    limits_w = "dict.fromkeys(site.ders, {'import_limit_w': 5000 if t < 70 else 7500})"
+    run = home(study, limits_w, HEATER, EV, steps=75)
+    assert meter(run)[68:] == [5000] * 2 + [7500] * 5 and drawn(run, "heater-1")[69:71] == [0, 4500]
