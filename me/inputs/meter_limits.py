@@ -55,13 +55,6 @@ class MeterLimits:
         """
         wanted_w, moved_w = self._wanted_w(p_w, columns), np.zeros(len(p_w))
         pace_w, loads_w = np.inf if now.at_once else self._pace_w, np.append(now.loads_w, 0)
-        if "export_limit_w" in columns:
-            # A load is never made to draw more than it would, since that is not for a limit to decide.
-            top_w = np.where(self._is_load, wanted_w, self._state("max_p_w"))
-            if "max_p_w" in columns:
-                top_w = np.fmin(top_w, np.maximum(columns["max_p_w"], 0))
-            need = _Need(np.where(active, columns["export_limit_w"], np.nan), wanted_w, top_w, now.drawn_w, loads_w)
-            moved_w += self._exports.moves_w(need, pace_w, None, now.time)
         if "import_limit_w" in columns:
             bottom_w, on_w = self._bottom_w()
             if "min_p_w" in columns:
@@ -69,6 +62,17 @@ class MeterLimits:
             limit_w = np.where(active, columns["import_limit_w"], np.nan)
             need = _Need(limit_w, -wanted_w, -bottom_w, -now.drawn_w, -loads_w)
             moved_w -= self._imports.moves_w(need, pace_w, on_w, now.time)
+        if "export_limit_w" in columns:
+            # After the import limit, since a load that it switches off may leave too much to export.
+            so_far_w = wanted_w + moved_w
+            # A load is never made to draw more than it would, since that is not for a limit to decide.
+            top_w = np.where(self._is_load, so_far_w, self._state("max_p_w"))
+            if "max_p_w" in columns:
+                top_w = np.fmin(top_w, np.maximum(columns["max_p_w"], 0))
+            need = _Need(np.where(active, columns["export_limit_w"], np.nan), so_far_w, top_w, now.drawn_w, loads_w)
+            more_w = self._exports.moves_w(need, pace_w, None, now.time)
+            self._imports.amend(-more_w)
+            moved_w += more_w
         return np.where(np.abs(moved_w) > _ROUNDING_W, wanted_w + moved_w, np.nan)
 
     def end_step(self) -> None:
@@ -132,6 +136,7 @@ class _Memory(NamedTuple):
     told_w: Floats  # NaN for a DER that held no limit
     stopping_w: Floats  # how far a load that is still on has come toward switching off; else NaN
     off_until: Floats
+    held_off: Floats  # 1 for a load that the limit keeps off
 
 
 class _OneWay:
@@ -140,11 +145,15 @@ class _OneWay:
     def __init__(self, rows: Indices, customers: int, last: Flags) -> None:
         self._rows, self._customers, self._last = rows, customers, last
         self._slots = rows + customers * last
-        self._blank = _Memory(*np.full((3, len(rows)), np.nan))
+        self._blank = _Memory(*np.full((4, len(rows)), np.nan))
         self._before = self._now = self._blank
 
     def end_step(self) -> None:
         self._before, self._now = self._now, self._blank
+
+    def amend(self, moves_w: Floats | float) -> None:
+        """What the other direction has moved a DER by is no sign that it falls short."""
+        self._now = self._now._replace(told_w=self._now.told_w + moves_w)
 
     def moves_w(self, need: _Need, pace_w: Floats | float, on_w: Floats | None, time: float) -> Floats | float:
         holds, before, drawn_w = ~np.isnan(need.limit_w), self._before, need.drawn_w
@@ -169,20 +178,23 @@ class _OneWay:
             last_moves_w = room_w - self._kept_w(room_w * self._last * ~resting, on_w, room_sums_w[1] - left_w)
             stops = self._last & (on_w > 0) & (room_w > 0) & (last_moves_w == room_w)
             free_w = np.where(stops, wanted_w + room_w, free_w)
+            if (resumes := (before.held_off == 1) & ~stops & (room_w > 0)).any():  # the others make way at once
+                pace_w = np.where(np.isin(self._rows, self._rows[resumes]), np.inf, pace_w)
         excess_w = -np.minimum(first_limit_w, last_limit_w) - need.loads_w - wanted_sums_w[0] - self._sums(free_w)[1]
         moves_w = room_w * _shares(np.array([excess_w, left_w]), room_sums_w).ravel()[self._slots]
         if last_moves_w is not None:
             moves_w = np.where(self._last, last_moves_w, moves_w)
 
         told_w = np.maximum(wanted_w, np.minimum(wanted_w + moves_w, np.fmax(drawn_w, before.stopping_w) + pace_w))
-        stopping_w = self._blank.stopping_w
+        stopping_w, held_off = self._blank.stopping_w, self._blank.held_off
         if on_w is not None:
             still_on = stops & (told_w < -_ROUNDING_W)
             stopping_w, told_w = np.where(still_on, told_w, np.nan), np.where(stops, 0, told_w)
             told_w = np.where(still_on, np.maximum(wanted_w, np.minimum(stopping_w, -on_w)), told_w)
+            held_off = (stops & ~still_on).astype(float)
             switched_off = stops & ~still_on & (drawn_w < -_FELL_SHORT_W) & (error_w > -_FELL_SHORT_W) & ~resting
             off_until = np.where(switched_off, time + STAYS_OFF_S, np.where(holds, off_until, np.nan))
-        self._now = _Memory(np.where(holds, told_w, np.nan), stopping_w, off_until)
+        self._now = _Memory(np.where(holds, told_w, np.nan), stopping_w, off_until, held_off)
         return np.asarray(told_w - wanted_w)
 
     def _sums(self, values: Floats) -> Floats:

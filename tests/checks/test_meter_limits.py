@@ -349,3 +349,63 @@ def test_the_old_limit_of_a_der_that_is_out_of_contact_excuses_the_others_behind
     service = IMPORT | {"limit_w": 0, "changes": [{"time": 40, "limit_w": 3000}]}
     found = verdict(study, "me.Setpoints(import_limit_w=3000 * (t >= 40) if on else np.nan)", service, **keys)
     assert (found.passed, found.figures["needless_wh"]) == (True, approx(0, abs=1e-6))
+
+
+def test_a_slow_ramp_that_the_derms_has_set_is_its_own_fault(study):
+    found = verdict(study, "me.Setpoints(min_p_w=-2000 if on else np.nan, ramp_w_per_s=10 if on else np.nan)")
+    assert (found.passed, found.figures["beyond_reach_wh"]) == (False, 0)
+    assert found.figures["depth_w"] == approx(3000 - 11 * 10, abs=1)
+
+
+@pytest.mark.parametrize(("until", "passes"), [(89, True), (100, False)])
+def test_allowed_outside_does_not_excuse_a_derms_that_never_lets_go(study, until, passes):
+    assert verdict(study, f"follow(1500, 10 <= t < {until})", check={"allowed_outside": 30}).passed == passes
+
+
+@pytest.mark.parametrize(("answer", "passes"), [("None", False), ("follow(1500)", True)])
+def test_a_link_that_drops_out_again_and_again_does_not_excuse_a_derms_that_never_reacts(study, answer, passes):
+    links = [{"path": "commands", "outage": {"windows": [[time, time + 1] for time in range(12, 70, 8)]}}]
+    found = verdict(study, answer, links=links)
+    assert (found.passed, found.figures["tested_s"] > 0) == (passes, True)
+
+
+def test_a_limit_that_binds_only_within_a_later_response_time_shows_nothing(study):
+    late_sun = verdict(study, "None", der_sources=[sun(study, shares={0: 0.1, 64: 0.1, 65: 1, 200: 1})])
+    late_link = verdict(study, "None", links=[{"path": "commands", "outage": {"windows": [[0, 65]]}}])
+    for found in (late_sun, late_link):
+        assert (found.passed, found.figures["tested_s"]) == (True, 0)
+        assert "within the response time, so this shows nothing of the DERMS" in found.reason
+
+
+def test_a_limit_that_is_kept_has_its_tolerance_and_its_time_while_a_lower_one_is_ignored(study):
+    both = limit(limit_w=2500), limit(limit_w=0, begins=20)
+    kept, ignored = street(study, "follow(2560)", *both, delay=2, disturbances=load_steps((40, 50))).checks
+    assert (kept.passed, ignored.passed) == (True, False)
+    assert kept.figures["excused_wh"] == approx(wh(3500 + 3 * 60, 3), rel=1e-3)
+
+
+@pytest.mark.parametrize(("limit_w", "passes"), [("4000", True), ("4000 + 2000 * (t > 40)", False)])
+def test_a_battery_that_reaches_its_reserve_gives_the_response_time_again(study, limit_w, passes):
+    heaters = {"type": "water_heaters", "customers": 1, "temperature_c": 47, "draw_l_per_day": 0}
+    sources = [BATTERIES | {"soc": 0.22, "reserve": 0.2, "capacity_wh": 1000}, heaters]
+    answer = f"me.Setpoints(import_limit_w={limit_w} if on else np.nan)"
+    assert verdict(study, answer, limit("import_limit", limit_w=4000), der_sources=sources).passed == passes
+
+
+@pytest.mark.parametrize("step", [1, 10])
+def test_ders_keep_both_limits_of_a_meter_when_one_switches_a_heater_off(study, step):
+    """With its heater on, ash imports nothing, birch 500 W and cedar 1.5 kW."""
+    heaters = {"type": "water_heaters", "customers": 1, "temperature_c": 47, "draw_l_per_day": 0}
+    services = limit(limit_w=0), limit("import_limit", limit_w=200, begins=30, duration=40)
+    keys = {"der_sources": [sun(study), heaters], "derms": {"type": "proportional"}, "simulation__timestep": step}
+    exports, imports = street(study, None, *services, check={"response_time": 20}, **keys).checks
+    assert (exports.passed, imports.passed) == (True, True)
+    assert (exports.figures["excused_wh"] > 0) == (step == 1)  # while the PV comes down
+
+
+def test_a_battery_that_keeps_an_import_limit_does_not_make_the_export_limit_curtail_the_rising_sun(study):
+    sources = [sun(study, shares={time: time / 250 for time in range(101)}), BATTERIES]
+    answer = "me.Setpoints(export_limit_w=0, import_limit_w=0, where=on)"
+    run = street(study, answer, limit("import_limit", limit_w=0), der_sources=sources, log={"tables": ["customers"]})
+    cedar = run.customers[(run.customers.customer == "cedar") & run.customers.time.between(START + 20, START + 69)]
+    assert list(cedar.p_w) == approx([0] * len(cedar), abs=1) and len(cedar)

@@ -1,7 +1,7 @@
 """What each DER did in a step, and what a DERMS could have had it do."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +9,10 @@ from me.arrays import Flags, Floats
 from me.components.component import Simulation
 from me.components.evidence.limits.other_services import OtherServices
 from me.components.evidence.limits.terms import LimitTerms
-from me.inputs.controlled import ControlledFleet
+from me.components.evidence.owners import sparing_owners
 from me.inputs.meter_limits import STAYS_OFF_S
 from me.services.service import Service
 
-# A DERMS need not go closer than this to letting an owner down.
-_RESERVE_MARGIN, _COLD_MARGIN_C, _DEPARTURE_MARGIN_S = 0.01, 5.0, 900.0
 _RESTING_W = 1e9  # the step of a load that has just been switched off, for which only the end of a limit makes room
 
 
@@ -56,6 +54,7 @@ class Reach:
         self._rated_va = self._nameplate("rated_va", np.inf)
         self._others = OtherServices(simulation.area, self._nameplate("min_p_w", 0), terms.response_time_s)
         self._upset_until, self._cut_off_until, self._rests_until = np.full((3, len(self.rated_w)), -np.inf)
+        self._shed_until = np.full(len(self.rated_w), -np.inf)
         self._relieves_until = {sign: np.full(len(self.rated_w), -np.inf) for sign in (-1, 1)}
         owners, rows = simulation.site.der_customers, simulation.site.feeder.customers.rows
         # A DER that has no customer is by itself.
@@ -76,19 +75,22 @@ class Reach:
         self._active = active = self._commandable & online
         self._p_w = p_w = inputs.drawn.real * self._commandable
         self._low_w, self._high_w, own_w = (self._state(name) * active for name in ("min_p_w", "max_p_w", "own_p_w"))
-        self._heading_w = inputs.dispatch.heading_w
+        self._heading_w, commands = inputs.dispatch.heading_w, inputs.dispatch.controls.columns
+        if "ramp_w_per_s" in commands:  # a ramp that the DERMS has set is no excuse
+            self._heading_w = np.where(np.isnan(commands["ramp_w_per_s"]), self._heading_w, p_w)
         if (outside := self._outside).any():
             own_w, self._heading_w = (np.where(outside, p_w, each) for each in (own_w, self._heading_w))
             self._low_w, self._high_w = (
                 self._low_w + np.minimum(p_w * outside, 0),
                 self._high_w + np.maximum(p_w * outside, 0),
             )
+        self._least_w = sparing_owners(self._low_w, self._fleets, time, self._step_s) * active
         before_w, own_before_w, was_online, was_cut_off = self._before or (p_w, own_w, online, cut_off)
         self._before, self._own_w = (p_w, own_w, online, cut_off), own_w
 
         moved_w, own_moved_w = p_w - before_w, own_w - own_before_w
         down_w = np.minimum(np.minimum(own_moved_w, self._high_w - before_w), 0)
-        up_w = np.maximum(np.maximum(own_moved_w, self._low_w - before_w), 0)
+        up_w = np.maximum(np.maximum(own_moved_w, self._least_w - before_w), 0)
         self._drift_w = np.minimum(np.maximum(moved_w, down_w), up_w)
         self._willed_move_w = moved_w - self._drift_w
         self._willed_w += self._willed_move_w
@@ -97,10 +99,15 @@ class Reach:
         )
         if cut_off.any():  # the old limit of one DER also holds back the others behind its meter
             self._cut_off_until[np.isin(self._meters, self._meters[cut_off])] = time + self._terms.response_time_s
+        self._just_off = self._switches & (before_w > 0) & (p_w == 0)
         self._rests_until[self._switches & (p_w > 0)] = time + self._step_s + STAYS_OFF_S
         for sign, ders in relieving.items():
             self._relieves_until[sign][ders] = time + self._terms.response_time_s
         self._moves: dict[int, Moves] = {}
+
+    def excuse_shedding(self, ders: Flags) -> None:
+        """After `note`. These DERs are under a limit on import, so one that is switched off may upset one on export."""
+        self._shed_until[ders & self._just_off] = self._time + self._terms.response_time_s
 
     def moves(self, sign: int) -> Moves:
         """`sign` is that of the power which is limited."""
@@ -111,9 +118,8 @@ class Reach:
     def _work_out(self, sign: int) -> Moves:
         claims, dispatch, q_var = self._others.claims, self._inputs.dispatch, self._inputs.drawn.imag
         own_w = np.minimum(np.maximum(self._own_w, claims.least_w), claims.most_w)
-        inmost_w = np.minimum(
-            np.maximum(self._least_w() if sign > 0 else self._most_w(), claims.least_w), claims.most_w
-        )
+        end_w = self._least_w if sign > 0 else self._most_w()
+        inmost_w = np.minimum(np.maximum(end_w, claims.least_w), claims.most_w)
         if q_var.any():  # reactive power may have the first claim on an inverter
             room_w = np.sqrt(np.maximum(self._rated_va**2 - q_var**2, 0))
             own_w = np.clip(own_w, -room_w, room_w)
@@ -142,7 +148,7 @@ class Reach:
             slack_w,
             np.minimum(np.maximum(outward_w - heading_w, 0), slack_w),
             range_w - slack_w,
-            self.rated_w * (self._upset_until > self._time),
+            self.rated_w * ((self._upset_until > self._time) | ((self._shed_until > self._time) & (sign < 0))),
             held_w,
             slack_w * counts,
             inward_w - held_w,
@@ -153,26 +159,6 @@ class Reach:
     def _most_w(self) -> Floats:
         """No heater need be switched on to take up power."""
         return np.where(self._on_off, self._own_w, self._high_w)
-
-    def _least_w(self) -> Floats:
-        least_w = self._low_w.copy()
-        for fleet, span in self._fleets:
-            least_w[span] = np.maximum(least_w[span], self._owed_w(fleet))
-        return least_w
-
-    def _owed_w(self, fleet: ControlledFleet) -> Any:
-        """The least power that does not let the owners down."""
-        nameplate, state = fleet.nameplate, fleet.state
-        if "capacity_wh" in nameplate:
-            spare = np.maximum(state["soc"] - nameplate.get("reserve", 0) - _RESERVE_MARGIN, 0)
-            return -spare * nameplate["capacity_wh"] * nameplate["efficiency"] * (3600 / self._step_s)
-        in_need = np.zeros(fleet.count, dtype=bool)
-        if "cold_c" in nameplate:
-            in_need |= state["temperature_c"] < nameplate["cold_c"] + _COLD_MARGIN_C
-        if "departs" in state:
-            left_s = state["departs"] - self._time - self._step_s - _DEPARTURE_MARGIN_S
-            in_need |= state["needed_wh"] * 3600 > nameplate["max_p_w"] * left_s
-        return np.where(in_need, state["max_p_w"], -np.inf)
 
     def _nameplate(self, name: str, lacking: float) -> Floats:
         values = np.full(len(self.rated_w), lacking, dtype=float)
