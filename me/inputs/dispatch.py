@@ -65,6 +65,18 @@ class Dispatch:
         """The DERs that have dropped their command, since they have heard nothing for their `after_silence`."""
         return self._defaults.silent
 
+    def held_only_by_default(self, key: str) -> Flags:
+        """The DERs whose default control has this limit at the meter, and no other key that moves active power."""
+        others = self._defaults.having("p_w", "min_p_w", "max_p_w", "volt_watt", "connected")
+        return self._defaults.having(key) & ~others
+
+    def moved_by_default_w(self) -> Floats:
+        """How far each DER's default control moves its own power in this step."""
+        moved_w = np.zeros(len(self._ids))
+        for fleet, span in self._defaults.fleets:
+            moved_w[span] = fleet.state["own_p_w"] - fleet.source_state["own_p_w"]
+        return moved_w
+
     def apply(self, controls: Controls) -> None:
         self._note_missed(self.controls.take(controls, self._time))
         self._defaults.hear(controls.ders, self._time)

@@ -5,13 +5,14 @@ from pytest import approx
 
 from me.report.limit_charts import limit_charts
 from tests.checks.homes import limit, street, sun, verdict, wh
-from tests.scenarios import START
+from tests.scenarios import START, warned
 
 pytestmark = pytest.mark.long
 
 BATTERIES = {"type": "batteries", "name": "bess", "customers": 1}
 IMPORT = limit("import_limit", limit_w=800)  # which birch passes by 200 W, and cedar by 1.2 kW
 PASSES_ON = "me.Setpoints(export_limit_w=1500 if on else np.nan)"
+STRICT = {"max_needless_curtailment": 0.05}
 SHED = "draw(np.array([0, -200, -1200]))"
 
 
@@ -292,13 +293,32 @@ def test_a_derms_that_loses_only_its_meters_is_still_held_to_the_limit(study):
     assert verdict(study, "follow(1500)", links=blind, disturbances=load_steps((30, 20))).figures["outside_s"] == 10
 
 
-def test_what_a_default_control_holds_back_is_not_laid_to_the_derms(study):
-    pv = sun(study, default_control={"export_limit_w": 500})
-    lifted, idle = (verdict(study, each, der_sources=[pv]) for each in (PASSES_ON, "None"))
-    assert (lifted.passed, idle.passed, idle.figures["needless_wh"]) == (True, True, 0)
-    assert "the limit never bound" in idle.reason
-    too_far = verdict(study, PASSES_ON.replace("1500", "2000"), der_sources=[pv])
-    assert too_far.figures["depth_w"] == approx(500, rel=1e-3)
+def test_a_derms_must_raise_a_default_limit_to_the_posted_one(study):
+    keys = {"der_sources": [sun(study, default_control={"export_limit_w": 500})], "check": STRICT}
+    late = PASSES_ON.replace("if on", "if 20 <= t < 70")
+    for run in (street(study, each, **keys) for each in (PASSES_ON, late)):
+        assert (run.passed, run.checks[0].figures["needless_wh"], warned(run)) == (True, approx(0, abs=0.01), [])
+        assert "kept the limit. It bound at 3 of 3 customers" in run.checks[0].reason
+    idle = street(study, "None", **keys)
+    assert (idle.passed, idle.checks[0].figures["needless_wh"]) == (False, approx(wh(3000, 50), rel=1e-3))
+    assert ["Only a command with its own export_limit_w" in each for each in warned(idle)] == [True]
+    too_far = verdict(study, PASSES_ON.replace("1500", "2000"), **keys)
+    assert (too_far.figures["depth_w"], too_far.figures["outside_s"]) == approx((500, 50), rel=1e-3)
+
+
+def test_a_derms_must_raise_a_default_import_limit_too(study):
+    keys = {"der_sources": [BATTERIES | {"default_control": {"import_limit_w": 300}}], "check": STRICT}
+    passed_on = verdict(study, "me.Setpoints(import_limit_w=800 if on else np.nan)", IMPORT, **keys)
+    idle = verdict(study, "None", IMPORT, **keys)
+    assert (passed_on.passed, idle.passed) == (True, False)
+    assert idle.figures["needless_wh"] == approx(wh(200 + 500 + 500, 50), rel=1e-3)
+
+
+def test_a_default_limit_that_holds_in_an_outage_or_under_a_flow_limit_is_not_needless(study):
+    keys = {"der_sources": [sun(study, default_control={"export_limit_w": 500, "after_silence": 5})], "check": STRICT}
+    cut_off = verdict(study, PASSES_ON, links=[{"path": "commands", "outage": {"windows": [[25, 50]]}}], **keys)
+    flow = verdict(study, "None", limit("flow_limit", min_p_w=-9000), **keys)
+    assert [(each.passed, each.figures["needless_wh"]) for each in (cut_off, flow)] == [(True, approx(0, abs=0.01))] * 2
 
 
 def test_a_heater_that_was_just_switched_off_may_rest_before_it_follows_a_raised_limit(study):

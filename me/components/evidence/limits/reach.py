@@ -8,6 +8,7 @@ import numpy as np
 from me.arrays import Flags, Floats
 from me.components.component import Simulation
 from me.components.evidence.limits.other_services import OtherServices
+from me.components.evidence.limits.raised_defaults import RaisedDefaults
 from me.components.evidence.limits.terms import LimitTerms
 from me.components.evidence.owners import sparing_owners
 from me.inputs.meter_limits import STAYS_OFF_S
@@ -54,6 +55,7 @@ class Reach:
         self._rated_va = self._nameplate("rated_va", np.inf)
         self._others = OtherServices(simulation.area, self._nameplate("min_p_w", 0), terms.response_time_s)
         self._upset_until, self._cut_off_until, self._rests_until = np.full((3, len(self.rated_w)), -np.inf)
+        self.defaults = RaisedDefaults(simulation, terms.response_time_s)
         self._shed_until = np.full(len(self.rated_w), -np.inf)
         self._relieves_until = {sign: np.full(len(self.rated_w), -np.inf) for sign in (-1, 1)}
         owners, rows = simulation.site.der_customers, simulation.site.feeder.customers.rows
@@ -63,11 +65,17 @@ class Reach:
         self._before: tuple[Floats, Floats, Flags, Flags] | None = None
 
     def note(
-        self, time: float, others: Iterable[Service], relieving: Mapping[int, Flags], supplied: Flags | bool
+        self,
+        time: float,
+        others: Iterable[Service],
+        relieving: Mapping[int, Flags],
+        supplied: Flags | bool,
+        metered: Mapping[int, Flags],
     ) -> None:
         """Once the step is solved. `others` are the services in force that are no limits.
 
-        `relieving` has the DERs that the standing order on loading may need to draw more, or less.
+        `relieving` has the DERs that the standing order on loading may need to draw more, or less, and `metered`
+        those whose meter has a limit. Both are by sign.
         """
         inputs, self._time = self._inputs, time
         self._others.note(others, time)
@@ -75,6 +83,7 @@ class Reach:
         self._active = active = self._commandable & online
         self._p_w = p_w = inputs.drawn.real * self._commandable
         self._low_w, self._high_w, own_w = (self._state(name) * active for name in ("min_p_w", "max_p_w", "own_p_w"))
+        own_w = own_w + self.defaults.note(time, metered) * active
         self._heading_w, commands = inputs.dispatch.heading_w, inputs.dispatch.controls.columns
         if "ramp_w_per_s" in commands:  # a ramp that the DERMS has set is no excuse
             self._heading_w = np.where(np.isnan(commands["ramp_w_per_s"]), self._heading_w, p_w)
@@ -132,6 +141,7 @@ class Reach:
         counts = unclaimed[-sign] & (self._curtailable | (sign > 0))
         # A claim outlasts its service, so a DER may rightly be anywhere between the two forms of its own power.
         inmost_own_w, outmost_own_w = (pick(sign * own_w, sign * self._own_w) for pick in (np.minimum, np.maximum))
+        inmost_own_w = inmost_own_w - self.defaults.not_yet_due_w.get(sign, 0)
         inward_w = np.maximum(inmost_own_w - np.maximum(outward_w, heading_w), 0) * unclaimed[-sign]
         unasked_w, answer_w = sign * self._own_w - outward_w, np.maximum(-sign * self._willed_move_w, 0)
         if (outside := self._outside).any():

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from me.arrays import Floats
+from me.arrays import Flags, Floats
 from me.components.component import Component, ComponentContext
 from me.components.evidence.limits.places import Key, PlaceFinder
 from me.components.evidence.limits.reach import Moves, Reach
@@ -58,13 +58,15 @@ class LimitRecorder(Component):
         others = (each for each in in_force if not each.request.is_limit)
         has_flows = any(key for key, _ in self._sides)  # a meter with no supply is within any limit
         relieving = self._strain.relieves if self._strain else {}
-        reach.note(time, others, relieving, self._finder.supplied() if has_flows else True)
+        reach.note(time, others, relieving, self._finder.supplied() if has_flows else True, self._metered())
         for side in (side for side in self._sides.values() if side.watch.sign > 0):
             for limit_w in side.limits_w.values():
                 reach.excuse_shedding(side.watch.ders_at(np.isfinite(limit_w)))
         standings = self._standings(reach)
         signs = {sign for _, sign in standings}
         spare_w = {sign: self._spare_w(sign, reach.moves(sign).held_w, standings, reach) for sign in signs}
+        for sign in signs:
+            reach.defaults.explain(sign, spare_w[sign])
         for (key, sign), standing in standings.items():
             side = self._sides[key, sign]
             self._tally(time, side, standing, side.watch.total(spare_w[sign]))
@@ -98,6 +100,14 @@ class LimitRecorder(Component):
                 side.limits_w[tag] = limit_w
                 if tag not in side.tallies:
                     side.tallies[tag] = Tally(places.names, self._clock.timestep_s)
+
+    def _metered(self) -> dict[int, Flags]:
+        """The DERs whose meter has a limit, by its sign."""
+        return {
+            sign: side.watch.ders_at(np.isfinite(np.min(list(side.limits_w.values()), axis=0)))
+            for (key, sign), side in self._sides.items()
+            if side.limits_w and not key
+        }
 
     def _standings(self, reach: Reach) -> dict[tuple[Key, int], Standing]:
         """Where limits pull against each other, meters come first, and then flows with fewer DERs or buses."""
