@@ -429,3 +429,9 @@ def test_a_battery_that_keeps_an_import_limit_does_not_make_the_export_limit_cur
     run = street(study, answer, limit("import_limit", limit_w=0), der_sources=sources, log={"tables": ["customers"]})
     cedar = run.customers[(run.customers.customer == "cedar") & run.customers.time.between(START + 20, START + 69)]
     assert list(cedar.p_w) == approx([0] * len(cedar), abs=1) and len(cedar)
+
+
+@pytest.mark.parametrize(("flow_w", "passed"), [(-6000, True), (-20000, False)])
+def test_a_margin_on_a_flow_limit_that_still_binds_is_no_failure_to_let_go(study, flow_w, passed):
+    flow = limit("flow_limit", min_p_w=flow_w, duration=200)
+    assert verdict(study, "follow(1500, t >= 10)", limit(), flow).passed == passed

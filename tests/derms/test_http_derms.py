@@ -154,6 +154,7 @@ def test_openapi_describes_every_route(study):
         paths = call("GET", "/openapi.json")[1]["paths"]
     assert set(paths) == {
         "/v1/site",
+        "/v1/below",
         "/v1/observation",
         "/v1/step",
         "/v1/commands",

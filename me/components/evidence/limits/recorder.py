@@ -69,9 +69,12 @@ class LimitRecorder(Component):
             reach.defaults.explain(sign, spare_w[sign])
         for (key, sign), standing in standings.items():
             side = self._sides[key, sign]
-            self._tally(time, side, standing, side.watch.total(spare_w[sign]))
+            free = self._free_of_others(side, standings)
+            self._tally(time, side, standing, spare_w[sign], free)
             if (ended := side.release.has_ended).any():
-                charging_w = side.watch.total(self._spare_w(sign, reach.moves(sign).charging_w, standings, reach))
+                charging_w = side.watch.total(
+                    self._spare_w(sign, reach.moves(sign).charging_w, standings, reach) * free
+                )
                 for tally in side.tallies.values():
                     tally.note_charging(time, charging_w * (ended & (charging_w > standing.margin_w)))
             for tag in [tag for tag, tally in side.tallies.items() if tally.idle_steps >= side.release.steps]:
@@ -141,11 +144,21 @@ class LimitRecorder(Component):
             spare_w = watch.within_room(spare_w, standing, moves)
         return spare_w
 
-    def _tally(self, time: float, side: _Side, standing: Standing, needless_w: Floats) -> None:
+    def _free_of_others(self, side: _Side, standings: dict[tuple[Key, int], Standing]) -> Flags:
+        """The DERs that no limit at another place binds. What the rest hold back may be a margin on that limit."""
+        free = np.ones(len(side.watch.has_place), dtype=bool)
+        for key, standing in standings.items():
+            if (other := self._sides[key]) is not side and other.watch.sign == side.watch.sign:
+                free &= ~other.watch.ders_at(standing.unasked_w - standing.limit_w > standing.margin_w)
+        return free
+
+    def _tally(self, time: float, side: _Side, standing: Standing, spare_w: Floats, free: Flags) -> None:
         watch, release = side.watch, side.release
-        unreleased = release.unreleased(standing, needless_w)
+        needless_w = watch.total(spare_w)
+        unfreed_w = needless_w if free.all() else watch.total(spare_w * free)
+        unreleased = release.unreleased(standing, unfreed_w)
         for tag, tally in side.tallies.items():
-            tally.note_release(time, release.began, unreleased, needless_w)
+            tally.note_release(time, release.began, unreleased, unfreed_w)
             own = side.own.get(tag, standing)
             if tag in side.limits_w and (row := tally.add(time, side.limits_w[tag], own, needless_w)):
                 self._journal.rows("limit_steps", [(time, self._label, tag, SIDES[watch.sign], *row)])
