@@ -116,12 +116,15 @@ class Delivery(ToleranceBand):
         if (limited := self.held & self.limited).any():
             gave = self.watts(self.mean(self.given, limited))
             held += f" of what limits on its DERs left room for ({gave} on average for {self.seconds(limited)} s)"
-            if limited[self.held].all() and self.mean(self.given, limited) <= self.tolerance:
-                held = f"limits on its DERs left no room for it, which is no fault of the DERMS. It gave {gave}"
+            if self._had_no_room():
+                held = "by no fault of the DERMS, limits on its DERs left no room for it"
         if self.released.any():
             return f"{held}, and let go" + " when it was cancelled" * (self.service.cancelled_at is not None)
         cause = "the run ended too soon" if self.may_let_go[self.after].all() else "another service left no time"
         return f"{held}; {cause} to show that it let go" if self.after.any() else f"{held} until the run ended"
+
+    def _had_no_room(self) -> bool:
+        return bool(self.limited[self.held].all() and self.mean(self.given, self.held) <= self.tolerance)
 
     def _excused(self) -> Flags:
         beyond = np.maximum(self.least - self.given, self.given - self.most) > self.margin - self.excused
@@ -166,6 +169,7 @@ class Delivery(ToleranceBand):
         }
         if (limited := self.held & self.limited).any():
             figures["limited_s"] = round(float(response.spans_s[limited].sum()), 6)
+            figures |= {"tested_s": 0} if self._had_no_room() else {}
         return {name: None if value is None or math.isnan(value) else value for name, value in figures.items()}
 
     def _early_s(self) -> float:

@@ -98,6 +98,7 @@ def test_a_change_for_which_an_export_limit_leaves_no_room_is_no_fault(study):
     services = asked("power_change", power_w=-4000), SERVED["export"][0]
     run = run_with(study, "tell(export_limit_w=1500)", *services, der_sources=[pv(study), batteries()])
     assert [each.passed for each in run.checks] == [True, True] and "left no room for it" in run.checks[0].reason
+    assert run.checks[0].figures["tested_s"] == 0
 
 
 @long
