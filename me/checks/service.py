@@ -65,8 +65,8 @@ class ServiceCheck(AboutServices):
             context.needs("feeder_head")
 
     def judge(self, run: Run) -> list[Verdict]:
-        services, verdicts = self.chosen(run)
-        services = [each for each in services if each.request.judged_by == "service" and not each.asks_nothing]
+        chosen, verdicts = self.chosen(run)
+        services = [each for each in chosen if each.request.judged_by == "service" and not each.asks_nothing]
         responses, last_time = Responses(run), run.site.clock.last_time
         verdicts += (each for service in services for each in withdrawal(service, responses, self.response_time))
         for service in (each for each in services if not each.withdrawn):
@@ -77,7 +77,7 @@ class ServiceCheck(AboutServices):
             brief &= not service.request.is_limit  # whose response time runs on from the limits before it
             verdicts += [] if brief else [self._judge(service, responses)]
         cause = "no service asked for a change of power during the run"
-        if empty := [each.tag for each in self.chosen(run)[0] if each.asks_nothing]:
+        if empty := [each.tag for each in chosen if each.asks_nothing]:
             cause += f", and there is no power, limit or curve in {some(empty)}"
         if services:
             cause = "every service was ended or cancelled too soon to be judged"

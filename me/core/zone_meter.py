@@ -31,17 +31,10 @@ class ZoneMeter:
             commanded = self._sum(self._of_der, change.real), var, self._sum(self._of_der, np.abs(change.real))
             stored_w = commanded[0] if self._stores.all() else self._sum(self._of_der, change.real * self._stores)
         live_w = self._sum(self._of_der[self._live], ders.real[self._live]) if len(self._live) else self._zeros
-        if (online := self._in_service()) is not self._online:
+        if (online := self._inputs.in_service()) is not self._online:
             upset_w = self._sum(self._of_der, self._inputs.identification.rated_w * (online != self._online))
             self._online = online
         return self._sum(self._of_bus, bus_powers.real), *commanded, live_w, stored_w, upset_w
-
-    def _in_service(self) -> Flags:
-        """The very array of `inputs.online`, while no DER has tripped."""
-        online = self._inputs.online
-        if any("tripped" in fleet.state and fleet.state["tripped"].any() for fleet, _ in self._inputs.dispatch.fleets):
-            return online & ~(self._inputs.values("tripped") > 0)
-        return online
 
     def _sum(self, zones: Indices, values: Floats) -> Floats:
         return np.bincount(zones, values, len(self._zeros)).astype(float, copy=False)

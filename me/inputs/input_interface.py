@@ -198,6 +198,12 @@ class MCInputInterface:
             total_w += float(held_back_w @ (self.online[span] & nameplate["curtailable"]))
         return total_w
 
+    def in_service(self) -> Flags:
+        """The DERs that are online and have not tripped. While none has tripped, it is the very array `online`."""
+        if any("tripped" in fleet.state and fleet.state["tripped"].any() for fleet, _ in self.dispatch.fleets):
+            return self.online & ~(self.values("tripped") > 0)
+        return self.online
+
     def values(self, name: str) -> Floats:
         """The power that every DER last drew, or a field of its state, with NaN for those that lack it."""
         if name in ("p_w", "q_var"):

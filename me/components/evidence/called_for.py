@@ -47,12 +47,13 @@ class CalledFor(Component):
 
     def after_step(self, time: float) -> None:
         for until, (lead_s, settling_s) in zip(self._until, self._margins, strict=True):
+            ends = round(time + self._step_s + settling_s, 6)
             due = (each for each in self._scope.due(time, lead_s) if isinstance(each.request, DER_BY_DER))
             for way, ders in (*(pair for each in due for pair in self._ways(each)), *self._ways_of_strain()):
-                self._any_until = max(self._any_until, ends := round(time + self._step_s + settling_s, 6))
+                self._any_until = max(self._any_until, ends)
                 np.copyto(until[way], ends, where=ders)
             if time < self._any_until and (stuck := (time < until) & self._inputs.dispatch.cut_off).any():
-                self._any_until = max(self._any_until, ends := round(time + self._step_s + settling_s, 6))
+                self._any_until = max(self._any_until, ends)
                 until[stuck] = ends  # no command can reach these to let them go
         if time >= self._any_until:
             return

@@ -143,7 +143,7 @@ class EachDER(Component):
             np.fmax(inputs.values("min_q_var"), -room_var),
             np.fmin(inputs.values("max_q_var"), room_var),
             np.where(gives_var, self._scope.beside_var_w(heading.imag), np.inf),
-            inputs.online & ~(inputs.values("tripped") > 0),
+            inputs.in_service(),
             ~dispatch.cut_off,
         )
 

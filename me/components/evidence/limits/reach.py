@@ -71,11 +71,12 @@ class Reach:
         relieving: Mapping[int, Flags],
         supplied: Flags | bool,
         metered: Mapping[int, Flags],
+        under_import: Iterable[Flags],
     ) -> None:
         """Once the step is solved. `others` are the services in force that are no limits.
 
         `relieving` has the DERs that the standing order on loading may need to draw more, or less, and `metered`
-        those whose meter has a limit. Both are by sign.
+        those whose meter has a limit. Both are by sign. `under_import` has those under each limit on import.
         """
         inputs, self._time = self._inputs, time
         self._others.note(others, time)
@@ -108,15 +109,12 @@ class Reach:
         )
         if cut_off.any():  # the old limit of one DER also holds back the others behind its meter
             self._cut_off_until[np.isin(self._meters, self._meters[cut_off])] = time + self._terms.response_time_s
-        self._just_off = self._switches & (before_w > 0) & (p_w == 0)
+        for ders in under_import:  # one that is switched off for such a limit may upset one on export
+            self._shed_until[ders & self._switches & (before_w > 0) & (p_w == 0)] = time + self._terms.response_time_s
         self._rests_until[self._switches & (p_w > 0)] = time + self._step_s + STAYS_OFF_S
         for sign, ders in relieving.items():
             self._relieves_until[sign][ders] = time + self._terms.response_time_s
         self._moves: dict[int, Moves] = {}
-
-    def excuse_shedding(self, ders: Flags) -> None:
-        """After `note`. These DERs are under a limit on import, so one that is switched off may upset one on export."""
-        self._shed_until[ders & self._just_off] = self._time + self._terms.response_time_s
 
     def moves(self, sign: int) -> Moves:
         """`sign` is that of the power which is limited."""

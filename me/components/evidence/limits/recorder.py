@@ -30,6 +30,10 @@ class _Side:
     forks: dict[str, Watch] = field(default_factory=dict)  # of those whose limit has not always been the lowest
     own: dict[str, Standing] = field(default_factory=dict)  # what the forks saw in this step
 
+    def limited_ders(self) -> Flags:
+        """Those at a place that has a limit. Some service must be in force."""
+        return self.watch.ders_at(np.isfinite(np.min(list(self.limits_w.values()), axis=0)))
+
 
 class LimitRecorder(Component):
     """The recorder of `limit_steps` and `limit_totals`, on the terms of one check. With no limit in force it rests."""
@@ -58,10 +62,10 @@ class LimitRecorder(Component):
         others = (each for each in in_force if not each.request.is_limit)
         has_flows = any(key for key, _ in self._sides)  # a meter with no supply is within any limit
         relieving = self._strain.relieves if self._strain else {}
-        reach.note(time, others, relieving, self._finder.supplied() if has_flows else True, self._metered())
-        for side in (side for side in self._sides.values() if side.watch.sign > 0):
-            for limit_w in side.limits_w.values():
-                reach.excuse_shedding(side.watch.ders_at(np.isfinite(limit_w)))
+        limited = {key: side.limited_ders() for key, side in self._sides.items() if side.limits_w}
+        metered = {sign: ders for (key, sign), ders in limited.items() if not key}
+        under_import = [ders for (_, sign), ders in limited.items() if sign > 0]
+        reach.note(time, others, relieving, self._finder.supplied() if has_flows else True, metered, under_import)
         standings = self._standings(reach)
         signs = {sign for _, sign in standings}
         spare_w = {sign: self._spare_w(sign, reach.moves(sign).held_w, standings, reach) for sign in signs}
@@ -103,14 +107,6 @@ class LimitRecorder(Component):
                 side.limits_w[tag] = limit_w
                 if tag not in side.tallies:
                     side.tallies[tag] = Tally(places.names, self._clock.timestep_s)
-
-    def _metered(self) -> dict[int, Flags]:
-        """The DERs whose meter has a limit, by its sign."""
-        return {
-            sign: side.watch.ders_at(np.isfinite(np.min(list(side.limits_w.values()), axis=0)))
-            for (key, sign), side in self._sides.items()
-            if side.limits_w and not key
-        }
 
     def _standings(self, reach: Reach) -> dict[tuple[Key, int], Standing]:
         """Where limits pull against each other, meters come first, and then flows with fewer DERs or buses."""
