@@ -9,7 +9,7 @@ from openleadr.messaging import XML_SCHEMA, create_message
 
 from me.derms.views import Nameplate, ServiceView
 from me.model.feeder import Bus
-from me.protocols.openadr.events import TimeMap
+from me.protocols.clock import TimeMap
 from me.protocols.openadr.vtn import VTN, Malformed
 from me.protocols.sunspec.devices.device import Device, Refused
 from me.protocols.sunspec.devices.readings import State

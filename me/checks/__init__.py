@@ -13,6 +13,7 @@ CHECKS: Family[Check] = Family(
         "frequency": "me.checks.frequency:Frequency",
         "loading": "me.checks.loading:Loading",
         "matches": "me.checks.matches:Matches",
+        "protocol": "me.checks.protocol:ProtocolCheck",
         "service": "me.checks.service:ServiceCheck",
         "side_effects": "me.checks.side_effects.check:SideEffects",
         "tracking": "me.checks.tracking:Tracking",

@@ -116,6 +116,7 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
     tables += ["fleets", "discomfort"] * bool(identification.fleets)
     tables += ["head_samples"] * ("feeder_head" in tables and "feeder_head" in config.log.intervals)
     tables += [*["links"] * bool(config.links), "traces"] if config.derms is not None else []
+    tables += ["protocol_totals"] * bool(isinstance(config.derms, dict) and config.derms.get("protocols"))
     simulation = None
     if area and edm:
         inputs = MCInputInterface(identification, area.site, journal)

@@ -14,11 +14,11 @@ from me.inputs.input_interface import declare
 from me.inputs.source import DERSource, SourceContext
 from me.inputs.source_keys import SourceKeys
 from me.model.locations import Locator
-from me.protocols import DEVICE_SOURCES
+from me.protocols import DEVICE_SOURCES, EXTRAS
 from me.record.journal import Journal
 
 SOURCE_TYPES: Family[DERSource] = Family(
-    DERSource, dict(sorted((SOURCES | DEVICE_SOURCES).items())), extras=tuple(DEVICE_SOURCES), shared=SourceKeys
+    DERSource, dict(sorted((SOURCES | DEVICE_SOURCES).items())), extras=EXTRAS, shared=SourceKeys
 )
 
 

@@ -66,7 +66,7 @@ class Family(Generic[P]):
     base: type[Any]
     types: Mapping[str, str]
     takes_user_classes: bool = True
-    extras: tuple[str, ...] = ()  # the types that need the extra of their name
+    extras: Mapping[str, str] | None = None  # by type, the extra that it needs
     shared: type[Settings] = Settings  # the keys that every part takes, and that ME acts on
 
     def build_all(self, entries: Sequence[Any], document: Document, at: KeyPath, findings: Findings) -> list[Part[P]]:
@@ -131,7 +131,7 @@ class Family(Generic[P]):
                 path = (folder / mirrored(Path(home.replace("\\", "/")))).resolve()
                 module, resolved = _load_file(path, place, findings), f"{path}:{class_name}"
             else:
-                with _importable(folder), _from_extra(resolved if resolved in self.extras else None, place):
+                with _importable(folder), _from_extra(resolved, (self.extras or {}).get(resolved), place):
                     module = importlib.import_module(home)
         cls = getattr(module, class_name, None)
         if not isinstance(cls, type):
@@ -205,14 +205,14 @@ def blamed(who: str, error: BaseException) -> InputError:
 
 
 @contextmanager
-def _from_extra(extra: str | None, place: str) -> Iterator[None]:
+def _from_extra(name: str, extra: str | None, place: str) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
         if extra is None:
             raise
         hint = f'Install ME with it: pip install ".[{extra}]" in a clone.'
-        raise InputError(f'{place}: {extra} needs the extra "{extra}" ({error}). {hint}') from None
+        raise InputError(f'{place}: {name} needs the extra "{extra}" ({error}). {hint}') from None
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""An event loop on a thread of its own, for a server that does not speak HTTP."""
+"""An event loop on a thread of its own, for a client, or a server that `HTTPServer` cannot be."""
 
 import asyncio
 import threading

@@ -16,6 +16,18 @@ def is_among_the_last(descriptor: int) -> bool:
     return most != resource.RLIM_INFINITY and descriptor >= most - _KEPT_FREE
 
 
+def allow(count: int) -> None:
+    """Raise the process's limit to at least this many, as far as the system lets it."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if soft != resource.RLIM_INFINITY and soft < count:
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (count if hard == resource.RLIM_INFINITY else min(count, hard), hard)
+            )
+
+
 class Reserve:
     """Descriptors that are held back, to be freed once other code has used up the rest."""
 

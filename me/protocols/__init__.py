@@ -3,13 +3,16 @@
 from me.files.parts import Family
 from me.protocols.protocol import Protocol
 
+EXTRAS = {"ieee2030_5": "ieee2030", "ieee2030_5_client": "ieee2030", "openadr": "openadr", "sunspec": "sunspec"}
 PROTOCOLS: Family[Protocol] = Family(
     Protocol,
     {
+        "ieee2030_5": "me.protocols.ieee2030_5.server.protocol:UtilityServer",
+        "ieee2030_5_client": "me.protocols.ieee2030_5.client.protocol:Clients",
         "openadr": "me.protocols.openadr.server:OpenADR",
         "sunspec": "me.protocols.sunspec.devices.server:SunSpec",
     },
-    extras=("openadr", "sunspec"),
+    extras=EXTRAS,
 )
-# The sources that reach a real device by a protocol. Each needs the extra of its name.
+# The sources that reach a real device by a protocol.
 DEVICE_SOURCES = {"sunspec": "me.protocols.sunspec.client.source:SunSpecDevice"}

@@ -15,6 +15,7 @@ from me.derms.views import Observation
 from me.errors import InputError
 from me.files.parts import Part, blame, close_part
 from me.inputs.controls import Controls
+from me.protocols.findings import ProtocolFindings
 from me.protocols.protocol import Protocol, ProtocolContext
 from me.record.folder import PROTOCOLS, write_json
 from me.record.journal import Journal
@@ -44,6 +45,7 @@ class WithProtocols(Connection):
         self._heard: set[str] = set()
         self._sockets = ExitStack()
         self._limits: list[ConnectionLimit] = []
+        self._findings = {each.name: ProtocolFindings(each.name, journal) for each in protocols}
         self.own_links = connection.own_links
         self.paths = [*connection.paths, *(path for each in protocols for path in each.instance.paths)]
 
@@ -58,7 +60,8 @@ class WithProtocols(Connection):
                 if each.name in names[:position]:
                     raise InputError(f"{each.place}: {each.name} is already among the protocols. Remove one.")
                 self._prepared.append(each)
-                context = ProtocolContext(self._site, self._journal, self._seed, each, self._sockets, heard)
+                found = self._findings[each.name]
+                context = ProtocolContext(self._site, self._journal, self._seed, each, self._sockets, heard, found)
                 each.instance.prepare(context)
                 server, ders = f"the {each.name} server", len(context.ders)
                 self._limits.append(ConnectionLimit(server, context.listeners, clock.steps, ders, by_device=True))
@@ -96,6 +99,8 @@ class WithProtocols(Connection):
         self._show(observation)
         with leaks_first(self._limits):
             self._connection.finish(observation)
+        for found in self._findings.values():
+            found.write()
         for each in (each for each in self.protocols if each.name not in self._heard):
             self._journal.warn(f"{each.place}: the DERMS sent no request by {each.name}.")
 

@@ -13,6 +13,7 @@ from me.derms.links.settings import PATHS
 from me.derms.views import Observation, Site
 from me.files.parts import Part
 from me.hosting.sockets import Listener, listen
+from me.protocols.findings import ProtocolFindings
 from me.record.context import Context
 from me.record.journal import Journal
 from me.record.site import SiteModel
@@ -21,7 +22,7 @@ Port = Annotated[int, Field(ge=0, le=65535)]  # 0 is any that is free
 
 
 class ProtocolContext(Context):
-    """What a protocol may ask of the run. `heard`, `event` and `warn` may be called on any thread."""
+    """What a protocol may ask of the run. `heard`, `judge`, `event` and `warn` may be called on any thread."""
 
     def __init__(
         self,
@@ -31,13 +32,26 @@ class ProtocolContext(Context):
         part: Part[Any],
         sockets: ExitStack,
         heard: Callable[[], None],
+        findings: ProtocolFindings,
     ) -> None:
         super().__init__(site.clock, journal, seed, part.name, part.place)
-        self._sockets, self._heard = sockets, heard
+        self._sockets, self._heard, self._findings = sockets, heard, findings
         self.listeners: list[Listener] = []  # on which ME watches for a leak of connections
         self.ders: list[str] = list(site.ders)  # their ids, in the order of the site
         self.base_v: dict[str, float] = {bus.name: bus.base_v for bus in site.feeder.buses.values()}  # to neutral
         self.buses = site.feeder.buses
+        self._site = site
+
+    @property
+    def customers(self) -> dict[str, str]:
+        """The customer of each DER that is behind a meter."""
+        return dict(self._site.der_customers)
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """Those that each DER is in."""
+        at = {bus: zone.groups for zone in self._site.zones.values() for bus in zone.buses}
+        return {der: list(at[der_em.bus]) for der, der_em in self._site.ders.items()}
 
     def listen(self, host: str = "127.0.0.1", port: int = 0) -> socket.socket:
         """A listening TCP socket, which ME closes at the end. A port that is in use is bad input."""
@@ -47,6 +61,10 @@ class ProtocolContext(Context):
     def heard(self) -> None:
         """The DERMS has sent a request, so it has joined and is alive."""
         self._heard()
+
+    def judge(self, rule: str, subject: str, finding: str | None = None) -> None:
+        """Count one case of a rule of the protocol, for the check `protocol`. `finding` says how it was broken."""
+        self._findings.add(str(rule), str(subject), None if finding is None else str(finding))
 
     def warn(self, message: str) -> None:
         super().warn(f"{self.place}: {message}")

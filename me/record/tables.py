@@ -170,6 +170,11 @@ _DER_TOTALS = [
     Column("held_at", "Unix s", "When it was first found not to be."),
     Column("held", "share", "How far commands held it then."),
 ]
+_PROTOCOL_TOTALS = [
+    Column("checked", "count", "The messages, responses or readings that were held to the rule."),
+    Column("broken", "count", "Those of them that broke it."),
+    Column("first_at", "Unix s", "When the first was found."),
+]
 _BRANCHES = [
     *_POWER,
     Column("current_a", "A", "The current."),
@@ -248,6 +253,7 @@ _JOURNALED = [
     Table("limit_totals", ("terms", "service", "side", "place"), _LIMIT_TOTALS),
     Table("der_steps", ("terms", "service"), _DER_STEPS),
     Table("der_totals", ("terms", "service", "der"), _DER_TOTALS),
+    Table("protocol_totals", ("protocol", "rule", "first"), _PROTOCOL_TOTALS, key_count=2),
     Table("traces", ("chart", "name"), [Column("value", "", "A figure that the DERMS logged.")]),
     Table("events", ("kind", "subject", "message"), []),
 ]

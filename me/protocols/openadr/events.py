@@ -5,12 +5,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 from xml.sax.saxutils import escape
 
 from me.derms.views import ServiceView
 from me.model.customers import PREFIX
 from me.phrases import printable
+from me.protocols.clock import TimeMap
 from me.services.band import Band
 from me.services.flow_limit import FlowLimit
 from me.services.generation_limit import GenerationLimit
@@ -35,19 +36,9 @@ def text(value: object) -> str:
     return escape(printable(str(value)))
 
 
-class TimeMap(NamedTuple):
-    """The map from simulated time to that of the events."""
-
-    simulated: float = 0
-    shown: float = 0  # the same moment
-    pace: float = 1
-
-    def __call__(self, time: float) -> datetime:
-        return datetime.fromtimestamp(self.shown + (time - self.simulated) / self.pace, UTC)
-
-    def whole_seconds(self, service: ServiceView) -> int:
-        """OpenADR has no fractions in a duration, and takes 0 for no end."""
-        return max(round(float(service.ends - service.begins) / self.pace), 1)
+def whole_seconds(service: ServiceView, times: TimeMap) -> int:
+    """OpenADR has no fractions in a duration, and takes 0 for no end."""
+    return max(round(float(service.ends - service.begins) / times.pace), 1)
 
 
 @dataclass(frozen=True)
@@ -73,14 +64,15 @@ class Event:
             "modification_number": self.modification,
             "priority": 0,
             "market_context": _MARKET,
-            "created_date_time": times(self.created),
+            "created_date_time": datetime.fromtimestamp(times(self.created), UTC),
             "event_status": status,
             "vtn_comment": text(f"{service.name} ({service.type})"),
         }
+        begins = datetime.fromtimestamp(times(service.begins), UTC)
         signals = _Signals(service, times, time - service.begins if status == "active" else None)
         return {
             "event_descriptor": descriptor,
-            "active_period": {"dtstart": times(service.begins), "duration": _duration(times.whole_seconds(service))},
+            "active_period": {"dtstart": begins, "duration": _duration(whole_seconds(service, times))},
             "event_signals": signals.all(),
             "targets": [_target(service)],
             "response_required": "always",
@@ -148,7 +140,7 @@ class _Signals:
         def payload(start: int) -> float:
             return float(min(max(value_at(start * pace), -_NO_BOUND), _NO_BOUND)) + 0
 
-        pace, whole = self._times.pace, self._times.whole_seconds(self._service)
+        pace, whole = self._times.pace, whole_seconds(self._service, self._times)
         steady_from = math.ceil(min(changing_s / pace, whole))
         stride = max(math.ceil(steady_from / _MOST_INTERVALS), 1)
         starts = [*range(0, steady_from, stride), *([steady_from] if steady_from < whole else [])]

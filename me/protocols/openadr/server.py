@@ -1,11 +1,10 @@
-"""The VTN's HTTP server, and its clock."""
+"""The VTN's HTTP server."""
 
 import logging
-import time
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
@@ -18,8 +17,9 @@ from me.hosting.gate import BodyTooLarge
 from me.hosting.server import HTTPServer, media_type
 from me.hosting.sockets import LOOPBACK, is_loopback
 from me.hosting.tls import TLS
-from me.phrases import iso, number
-from me.protocols.openadr.events import TimeMap
+from me.phrases import number
+from me.protocols.clock import ProtocolClock, Times
+from me.protocols.openadr.events import whole_seconds
 from me.protocols.openadr.vtn import VTN, VTN_ID, Malformed
 from me.protocols.protocol import Port, Protocol, ProtocolContext
 
@@ -38,7 +38,7 @@ class OpenADR(Protocol):
     host: str = LOOPBACK
     port: Port = 0
     poll: PositiveDuration = 1.0  # of wall time, that clients are asked to keep
-    times: Literal["wall", "simulated"] | None = None  # left out, wall in a paced run
+    times: Times | None = None  # left out, wall in a paced run
     tls: TLS | None = None
 
     _server = None
@@ -47,9 +47,7 @@ class OpenADR(Protocol):
         self._context, place = context, context.place
         if not float(self.poll).is_integer():
             raise InputError(f"{place}: poll is {number(self.poll)} s, and OpenADR has only whole seconds. Round it.")
-        if self.times == "wall" and not context.pace:
-            hint = "Set simulation.pace, or times: simulated."
-            raise InputError(f"{place}: a fast run's events have no place on the wall clock. {hint}")
+        self._clock = ProtocolClock(context, self.times, "openadr", "OpenADR")
         # Not guarded: OpenADR has no tokens, and its clients may know the server by any name.
         self._server = HTTPServer(place, self.host, self.port, guarded=False, tls=self.tls, max_body_bytes=_MOST_BYTES)
         context.listeners.append(self._server.listener)
@@ -59,7 +57,6 @@ class OpenADR(Protocol):
     def start(self, site: Site, observation: Observation) -> Mapping[str, Any]:
         assert self._server
         self._vtn, self._timestep_s = VTN(self._context, int(self.poll)), site.timestep_s
-        self._map: TimeMap | None = None
         routes = [Route(f"{_PATH}/{service}", self._handle, methods=["POST"]) for service in _SERVICES]
         self._server.start(Router(routes, redirect_slashes=False))
         url = self._server.url + _PATH
@@ -67,9 +64,9 @@ class OpenADR(Protocol):
         return {"url": url, "vtn_id": VTN_ID}
 
     def show(self, observation: Observation) -> None:
-        times = self._map = self._map or self._first_map(observation.time)
+        times = self._clock.step(observation.time)
         for service in observation.services:
-            if abs(times.whole_seconds(service) * times.pace - (service.ends - service.begins)) > self._timestep_s:
+            if abs(whole_seconds(service, times) * times.pace - (service.ends - service.begins)) > self._timestep_s:
                 cause = "OpenADR has only whole seconds, so an event's end is more than a step from its service's"
                 self._context.warn(f"{cause}. Lower the pace, or make the windows a multiple of it.")
         self._vtn.show(observation.time, observation.services, times)
@@ -77,14 +74,6 @@ class OpenADR(Protocol):
     def close(self) -> None:
         if self._server:
             self._server.close()
-
-    def _first_map(self, now: float) -> TimeMap:
-        if self.times == "simulated" or not self._context.pace:
-            return TimeMap()
-        times = TimeMap(now, time.time(), self._context.pace)
-        message = f"OpenADR's events show this moment as {iso(times.shown)}, and {number(times.pace)} s as 1 s."
-        self._context.event("clock", "openadr", message)
-        return times
 
     async def _handle(self, request: Request) -> Response:
         self._context.heard()

@@ -13,7 +13,8 @@ from openleadr.messaging import XML_SCHEMA, create_message
 from me.derms.views import ServiceView
 from me.files.xml_file import Element, name_of
 from me.phrases import quote
-from me.protocols.openadr.events import Event, TimeMap, text
+from me.protocols.clock import TimeMap
+from me.protocols.openadr.events import Event, text
 from me.protocols.protocol import ProtocolContext
 
 VTN_ID = "ME"

@@ -1,0 +1,1 @@
+"""The DERs as clients of a utility's server."""

@@ -1,0 +1,1 @@
+"""The grid operator as a utility's server."""

@@ -1,0 +1,170 @@
+"""The protocol `ieee2030_5`."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, Field
+
+from me.derms.views import Observation, Site
+from me.devices.curves import VOLT_VAR, VOLT_WATT, Curve
+from me.errors import InputError, MEError
+from me.files.settings import Settings
+from me.hosting.sockets import LOOPBACK, url_of
+from me.phrases import quote, some, suggest
+from me.protocols.ieee2030_5 import modes
+from me.protocols.ieee2030_5.certificates import AGGREGATOR, SERVER, of_device
+from me.protocols.ieee2030_5.identity import LFDI, PIN, made_up_lfdi, sfdi_of
+from me.protocols.ieee2030_5.server.directory import Directory
+from me.protocols.ieee2030_5.server.dispatcher import Dispatcher, volt_var_curve
+from me.protocols.ieee2030_5.server.https import HTTPS
+from me.protocols.ieee2030_5.server.members import Level, Members, members_of
+from me.protocols.ieee2030_5.server.readings import Readings
+from me.protocols.ieee2030_5.server.responses import review_responses
+from me.protocols.ieee2030_5.settings import End, Period
+from me.protocols.protocol import Port, ProtocolContext
+
+_Limit = Annotated[float, Field(ge=0, le=1e12)]
+_REVIEW_S = 60
+
+
+class DefaultControl(Settings):
+    """What a client is to keep while it has no control."""
+
+    export_limit_w: _Limit | None = None
+    import_limit_w: _Limit | None = None
+    generation_share: Annotated[float, Field(ge=0, le=1)] | None = None
+    volt_var: (
+        Annotated[Curve, BeforeValidator(lambda c: VOLT_VAR.default if c is True else VOLT_VAR.curve(c))] | None
+    ) = None
+    volt_watt: (
+        Annotated[Curve, BeforeValidator(lambda c: VOLT_WATT.default if c is True else VOLT_WATT.curve(c))] | None
+    ) = None
+
+    def modes_for(self, members: Members, device: int) -> modes.Modes:
+        given: modes.Modes = {}
+        if members.controllable[device] and (members.customers[device] or members.is_group[device]):
+            given |= {"opModExpLimW": self.export_limit_w, "opModImpLimW": self.import_limit_w}
+        if members.out_w[device]:
+            given["opModMaxLimW"] = self.generation_share
+        if members.smart[device]:
+            given["opModVoltVar"] = self.volt_var and volt_var_curve(self.volt_var)
+            given["opModVoltWatt"] = self.volt_watt and modes.Curve(self.volt_watt, modes.OF_MAX_W)
+        return {name: value for name, value in given.items() if value is not None}
+
+
+@dataclass(kw_only=True)
+class UtilityServer(End):
+    """The grid operator's IEEE 2030.5 server, which gives the posted services to its clients as controls."""
+
+    paths: ClassVar[Sequence[str]] = ("services",)
+
+    host: str = LOOPBACK
+    port: Port = 0
+    end_devices: Level = "ders"
+    registration: Literal["out_of_band", "in_band"] = "out_of_band"
+    lfdis: dict[str, LFDI] | None = None  # by the name of a device, or of the aggregator
+    pin: PIN = 111115
+    poll: Period = 10.0
+    post: Period = 10.0
+    csip_aus: bool = True
+    default_control: DefaultControl | None = None
+
+    _https = None
+
+    def prepare(self, context: ProtocolContext) -> None:
+        self._prepare(context, "ieee2030_5")
+        customers = {der: [customer] for der, customer in context.customers.items()}
+        places = {"ders": {}, "customers": customers, "groups": context.groups}[self.end_devices]
+        self._members = members_of(self._chosen, places)
+        self._lfdis = {name.lower(): lfdi for name, lfdi in (self.lfdis or {}).items()}
+        names, default = [*self._members, AGGREGATOR], self.default_control
+        for name in (name for name in self._lfdis if name not in names):
+            hint = suggest(name, names, f"The devices are {some(names)}.")
+            raise InputError(f"{context.place}: in lfdis, there is no device {quote(name)}. {hint}")
+        if not self.csip_aus and default and (default.export_limit_w, default.import_limit_w) != (None, None):
+            raise InputError(f"{context.place}: a default limit at the meter is part of CSIP-AUS. Set csip_aus: true.")
+        self._parties = {name: of_device(name) for name in self._members} | {AGGREGATOR: AGGREGATOR}
+        self._certificates.check([SERVER], list(self._parties.values()))
+        self._check_unique(self._known_lfdis() if self.certificates else self._lfdis)
+        self._listener = context.listen(self.host, self.port)
+
+    def start(self, site: Site, observation: Observation) -> Mapping[str, Any]:
+        context, certificates = self._context, self._certificates
+        certificates.issue(
+            [SERVER, *(party for name, party in self._parties.items() if name not in self._lfdis)], self.host
+        )
+        lfdis, members = self._known_lfdis(), Members(self._members, self.end_devices, site)
+        self._directory = directory = Directory(self._clock.now, int(self.poll), int(self.post), self.pin, self.pen)
+        directory.in_band, directory.csip_aus = self.registration == "in_band", self.csip_aus
+        directory.keeps_wall_time = self._clock.times == "wall"
+        if aggregator := lfdis.get(AGGREGATOR):
+            directory.add_aggregator(aggregator)
+        for device, name in enumerate(members.names):
+            premises = directory.new_premises(name, lfdis.get(name) or made_up_lfdi(aggregator or "", name, self.pen))
+            if self.default_control:
+                directory.set_default(premises, premises.programs[0], self.default_control.modes_for(members, device))
+            if not directory.in_band:
+                directory.register(premises.lfdi, aggregator, in_band=False)
+        self._dispatcher, self._reviewed_at = Dispatcher(directory, members, context, site.timestep_s), directory.now()
+        self._readings = Readings(members, site, context.buses, int(self.post), self.der_forward == "fed", context)
+        self._https = HTTPS(
+            self._listener,
+            certificates,
+            directory,
+            context.zone,
+            context,
+            lambda mirror, kind, value, period: self._readings.add(mirror, kind, value, period, directory.now()),
+            context.heard,
+        )
+        url = url_of("https", self.host, self._listener.getsockname()[1]) + "/dcap"
+        logging.getLogger("me").info("IEEE 2030.5 at %s, with certificates in %s", url, certificates.folder)
+        devices = [
+            self._identity(name, directory.premises[name].lfdi) | {"name": name, "ders": ders, "customer": customer}
+            for (name, ders), customer in zip(self._members.items(), members.customers, strict=True)
+        ]
+        own = {"pin": self.pin, "aggregator": aggregator and self._identity(AGGREGATOR, aggregator), "devices": devices}
+        return self._shared_addresses(url) | own
+
+    def show(self, observation: Observation) -> None:
+        directory, times = self._directory, self._clock.step(observation.time)
+        if self._https and self._https.failure:
+            raise MEError(f"The IEEE 2030.5 server has failed: {self._https.failure!r}.") from self._https.failure
+        with directory.lock:
+            self._readings.show(observation, directory.now())
+            if not observation.done:
+                self._dispatcher.show(observation, times)
+            if observation.done or directory.now() > self._reviewed_at + _REVIEW_S:
+                self._reviewed_at = directory.now()
+                review_responses(directory, self._context, observation.done)
+            if observation.done:
+                self._warn_of_strangers()
+
+    def close(self) -> None:
+        if self._https:
+            self._https.close()
+        super().close()
+
+    def _known_lfdis(self) -> dict[str, str]:
+        having = {name: party for name, party in self._parties.items() if self._certificates.has(party)}
+        return {name: self._certificates.lfdi(party) for name, party in having.items()} | self._lfdis
+
+    def _check_unique(self, lfdis: Mapping[str, str]) -> None:
+        for lfdi in (lfdi for lfdi, uses in Counter(lfdis.values()).items() if uses > 1):
+            sharing = some([name for name in lfdis if lfdis[name] == lfdi])
+            hint = "Give each its own, or give that one to the aggregator alone."
+            raise InputError(f"{self._context.place}: {sharing} have the same LFDI. {hint}")
+
+    def _identity(self, name: str, lfdi: str) -> dict[str, Any]:
+        files = {} if name in self._lfdis else self._certificates.paths(self._parties[name])
+        return {"lfdi": lfdi, "sfdi": sfdi_of(lfdi)} | files
+
+    def _warn_of_strangers(self) -> None:
+        devices, aggregators = self._directory.devices.values(), self._directory.aggregators
+        if unknown := [each.lfdi for each in devices if each.premises.name is None and each.lfdi not in aggregators]:
+            hint = "Name each under lfdis, or have it put a ConnectionPoint with the name of its device."
+            self._context.warn(
+                f"{some(unknown, 2)} registered, and got no control, since ME knows no such device. {hint}"
+            )
