@@ -87,9 +87,13 @@ def write(model: type[BaseModel], fields: Fields, csip_aus: str = CSIP_AUS) -> b
 
 
 def tree_of(model: type[BaseModel], fields: Fields, csip_aus: str = CSIP_AUS) -> Element:
-    root = TreeSerializer(config=_WRITING, context=_CONTEXT).render(make(model, fields), {None: SEP, "csipaus": CSIP_AUS}).getroot()
-    for extension in list(root.iterfind(f".//{{{CSIP_AUS}}}*")):  # the models put them first, and CSIP-AUS last
-        extension.getparent().append(extension)
+    root = (
+        TreeSerializer(config=_WRITING, context=_CONTEXT)
+        .render(make(model, fields), {None: SEP, "csipaus": CSIP_AUS})
+        .getroot()
+    )
+    for added in list(root.iterdescendants(f"{{{CSIP_AUS}}}*")):  # the models put them first, and CSIP-AUS last
+        added.getparent().append(added)
     if csip_aus != CSIP_AUS:
         _move_csip_aus(root, csip_aus)
     return root

@@ -14,7 +14,7 @@ from me.protocols.ieee2030_5.messages import Fields, make, scaled, ten_to, unsca
 Modes = dict[str, Any]
 
 # What a percent of power is of: DERUnitRefType.
-OF_MAX_W, OF_MAX_VAR, OF_AVAILABLE_VAR, OF_AVAILABLE_W, OF_MAX_VA = 1, 2, 3, 7, 8
+OF_MAX_W, OF_MAX_VAR, OF_AVAILABLE_VAR, OF_MAX_VA = 1, 2, 3, 8
 _HUNDREDTHS = 10_000  # of a percent, in a share
 
 
