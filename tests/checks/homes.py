@@ -4,7 +4,7 @@ from tests.scenarios import START
 
 LOADS_W = {"ash": 500, "birch": 1000, "cedar": 2000}
 _WIRE = "r1=0.01 x1=0.01 r0=0.01 x0=0.01 c1=0 c0=0 length=1 normamps=1"
-_FEEDER = f"""\
+FEEDER = f"""\
 Clear
 New Circuit.street bus1=head basekv=12.47 r1=0 x1=0.001 r0=0 x0=0.001
 New Line.trunk bus1=head bus2=a {_WIRE}
@@ -53,7 +53,7 @@ def street(study, answer, *services, delay=0, check=None, duration=100, added=""
     """A run with a response time of 10 s, in which nothing is logged. `added` is for the feeder's file."""
     study.write("scripted.py", _DERMS.format(answer=answer, delay=delay))
     usual = {
-        "model": {"feeder": study.write("street.dss", _FEEDER.replace("Set Volt", f"{added}Set Volt"))},
+        "model": {"feeder": study.write("street.dss", FEEDER.replace("Set Volt", f"{added}Set Volt"))},
         "simulation": {"start_time": START, "duration": duration, "measurement_interval": 20},
         "der_sources": keys.get("der_sources") or [sun(study)],
         "grid_operator": {"services": list(services or [limit()])},
