@@ -9,7 +9,7 @@ from py20305.models.sep import sep
 
 from me.phrases import quote
 from me.protocols.ieee2030_5.codes import Status
-from me.protocols.ieee2030_5.messages import MEDIA_TYPE, Fields, Unreadable, received, write
+from me.protocols.ieee2030_5.messages import MEDIA_TYPE, Fields, Message, Unreadable, received, to_bytes, write
 from me.protocols.ieee2030_5.server.directory import Directory
 from me.protocols.ieee2030_5.server.resources import NotFound, Page, Resource, Resources
 from me.protocols.ieee2030_5.server.submissions import (
@@ -99,7 +99,7 @@ class Answers:
         return self._written[key][1]
 
     def _submit(self, request: Request, action: Action) -> Answer:
-        message = None
+        message = breach = None
         try:
             if request.method != "DELETE":
                 if request.body is None:
@@ -107,15 +107,20 @@ class Answers:
                 if request.media_type != MEDIA_TYPE:
                     raise Refused(415, f"its Content-Type is not {MEDIA_TYPE}", BAD_FORMAT)
                 if (message := received(request.body)).breach:
-                    raise Unreadable(f"is a {message.name} that breaks the schema: {message.breach}")
+                    breach, message = _broken(message), _counted(message)
+                if message.breach:
+                    raise Unreadable(_broken(message))
             done = action(message)
         except Unreadable as error:
-            who = self._name(request.caller)
-            self._witness.judge("schema", who, f"What {who} sent to {quote(request.path)} {error}.")
+            self._judge(request, str(error))
             raise Refused(400, f"it {error}", BAD_FORMAT) from None
         if message:
-            self._witness.judge("schema", self._name(request.caller))
+            self._judge(request, breach)
         return Answer(done.status, headers={"Location": done.location} if done.location else None)
+
+    def _judge(self, request: Request, breach: str | None) -> None:
+        who = self._name(request.caller)
+        self._witness.judge("schema", who, breach and f"What {who} sent to {quote(request.path)} {breach}.")
 
     def _refuse(self, request: Request, refusal: Refused) -> Answer:
         who, cause = self._name(request.caller), str(refusal)
@@ -137,6 +142,19 @@ def note_fetched(resource: Resource, now: float) -> None:
             control.fetched_at = control.fetched_at or now
         else:
             control.fetched_over_at = control.fetched_over_at or now
+
+
+def _broken(message: Message) -> str:
+    return f"is a{'n' * (message.name[0] in 'AEIO')} {message.name} that breaks the schema: {message.breach}"
+
+
+def _counted(message: Message) -> Message:
+    """A list that lacks only its counts is still a breach, but is taken: they serve paging, and it comes whole."""
+    lacking = {"all", "results"} - set(message.root.attrib)
+    if not (lacking and message.name.endswith("List")):
+        return message
+    message.root.attrib.update(dict.fromkeys(lacking, str(len(message.root))))
+    return received(to_bytes(message.root))
 
 
 def _page(query: Mapping[str, str]) -> Page:
