@@ -150,6 +150,7 @@ class Directory:
         self.clients: set[str] = set()  # the LFDIs that are known, registered or not
         self.aggregators: set[str] = set()
         self.premises: dict[str, Premises] = {}  # by name
+        self.connection_points: dict[str, str] | None = None  # the name that each id stands for. None lets any pass.
         self.devices: dict[int, EndDevice] = {}
         self.mirrors: dict[int, Mirror] = {}
         self.reading_owners: dict[bytes, str] = {}  # the client that first used each mRID
@@ -203,6 +204,11 @@ class Directory:
 
     def device_of(self, lfdi: str) -> EndDevice | None:
         return self._by_lfdi.get(lfdi)
+
+    def premises_at(self, connection_point: str) -> Premises | None:
+        """The name of a device serves as an id of its connection point."""
+        point = connection_point.strip().lower()
+        return self.premises.get((self.connection_points or {}).get(point, point))
 
     def seen_by(self, client: str) -> list[EndDevice]:
         if client in self.aggregators:

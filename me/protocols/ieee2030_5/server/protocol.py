@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, StringConstraints
 
 from me.derms.views import Observation, Site
 from me.devices.curves import VOLT_VAR, VOLT_WATT, Curve
 from me.errors import InputError, MEError
-from me.files.settings import Settings
+from me.files.settings import ONE_OR_MORE, Settings
 from me.hosting.sockets import LOOPBACK, url_of
 from me.phrases import quote, some, suggest
 from me.protocols.ieee2030_5 import modes
@@ -27,6 +27,7 @@ from me.protocols.ieee2030_5.settings import End, Period
 from me.protocols.protocol import Port, ProtocolContext
 
 _Limit = Annotated[float, Field(ge=0, le=1e12)]
+_PointId = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=32)]  # as the schema has it
 _REVIEW_S = 60
 
 
@@ -66,6 +67,7 @@ class UtilityServer(End):
     end_devices: Level = "ders"
     registration: Literal["out_of_band", "in_band"] = "out_of_band"
     lfdis: dict[str, LFDI] | None = None  # by the name of a device, or of the aggregator
+    connection_points: dict[str, Annotated[list[_PointId], ONE_OR_MORE]] | None = None  # such as NMIs, by device
     pin: PIN = 111115
     poll: Period = 10.0
     post: Period = 10.0
@@ -86,6 +88,7 @@ class UtilityServer(End):
             raise InputError(f"{context.place}: in lfdis, there is no device {quote(name)}. {hint}")
         if not self.csip_aus and default and (default.export_limit_w, default.import_limit_w) != (None, None):
             raise InputError(f"{context.place}: a default limit at the meter is part of CSIP-AUS. Set csip_aus: true.")
+        self._points = None if self.connection_points is None else self._names_by_point(self.connection_points)
         self._parties = {name: of_device(name) for name in self._members} | {AGGREGATOR: AGGREGATOR}
         self._certificates.check([SERVER], list(self._parties.values()))
         self._check_unique(self._known_lfdis() if self.certificates else self._lfdis)
@@ -99,7 +102,7 @@ class UtilityServer(End):
         lfdis, members = self._known_lfdis(), Members(self._members, self.end_devices, site)
         self._directory = directory = Directory(self._clock.now, int(self.poll), int(self.post), self.pin, self.pen)
         directory.in_band, directory.csip_aus = self.registration == "in_band", self.csip_aus
-        directory.keeps_wall_time = self._clock.times == "wall"
+        directory.keeps_wall_time, directory.connection_points = self._clock.times == "wall", self._points
         if aggregator := lfdis.get(AGGREGATOR):
             directory.add_aggregator(aggregator)
         for device, name in enumerate(members.names):
@@ -146,6 +149,22 @@ class UtilityServer(End):
         if self._https:
             self._https.close()
         super().close()
+
+    def _names_by_point(self, given: Mapping[str, Sequence[str]]) -> dict[str, str]:
+        place, names = self._context.place, list(self._members)
+        if not self.csip_aus:
+            raise InputError(f"{place}: connection_points are part of CSIP-AUS. Set csip_aus: true.")
+        found: dict[str, str] = {}
+        for name, points in ((name.lower(), points) for name, points in given.items()):
+            if name not in self._members:
+                hint = suggest(name, names, f"The devices are {some(names)}.")
+                raise InputError(f"{place}: in connection_points, there is no device {quote(name)}. {hint}")
+            for point in points:
+                key = point.lower()
+                if (other := key if key in self._members else found.setdefault(key, name)) != name:
+                    cause = f"{quote(point)} stands for both {other} and {name}"
+                    raise InputError(f"{place}: in connection_points, {cause}. Give each id to one device.")
+        return found
 
     def _known_lfdis(self) -> dict[str, str]:
         having = {name: party for name, party in self._parties.items() if self._certificates.has(party)}

@@ -151,15 +151,18 @@ class Submissions:
 
     def _place(self, device: EndDevice, message: Message, path: str) -> Done:
         """A device that ME does not know by its LFDI says by this what it stands for."""
-        point, known = message.read(csipaus.ConnectionPoint).connection_point_id or "", self._directory.premises
-        if device.premises.name is None:
-            premises = known.get(point.strip().lower())
-            if premises is None:
-                hint = suggest(point, known, "Give the name of a device in protocols.json.").rstrip(".")
-                raise Refused(400, f"there is no connection point {quote(point)}. {hint}")
+        point, directory = message.read(csipaus.ConnectionPoint).connection_point_id or "", self._directory
+        premises, listed = directory.premises_at(point), directory.connection_points
+        if premises is None and (device.premises.name is None or listed is not None):
+            advice = (
+                f"Give {'an id under connection_points, or ' * bool(listed)}the name of a device in protocols.json."
+            )
+            hint = suggest(point, [*(listed or ()), *directory.premises], advice).rstrip(".")
+            raise Refused(400, f"there is no connection point {quote(point)}. {hint}")
+        if premises and device.premises.name is None:
             if premises.device:
                 raise Refused(409, f"{premises.name} is already registered, as {premises.device.lfdi}")
-            self._directory.bind(device, premises)
+            directory.bind(device, premises)
             self._witness.event("registered", device.name, f"The EndDevice {device.lfdi} stands for {device.name}.")
         is_new, device.connection_point = device.connection_point is None, point
         return Done(201 if is_new else 204, path)
