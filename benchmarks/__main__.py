@@ -6,7 +6,18 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import cases, elements, limits, meters, over_modbus, packets, readers, scheduling, sweeps
+from benchmarks import (
+    cases,
+    elements,
+    limits,
+    meters,
+    over_ieee2030_5,
+    over_modbus,
+    packets,
+    readers,
+    scheduling,
+    sweeps,
+)
 from benchmarks.bench import Bench
 
 _OF_A_RUN = (cases.homes, cases.ten_thousand, cases.hundred_thousand, cases.day, cases.gridlab_d, cases.http)
@@ -20,6 +31,7 @@ CASES = {
         elements.elements,
         limits.export_limits,
         *_OF_A_PART,
+        over_ieee2030_5.ieee2030_5,
         packets.pem_real_time,
         packets.pem_largest,
     )

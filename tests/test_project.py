@@ -19,7 +19,7 @@ def test_it_works_when_installed_outside_the_checkout(tmp_path, source):
 
     copy = tmp_path / "checkout"
     shutil.copytree(
-        ROOT, copy, ignore=shutil.ignore_patterns(".venv", ".git", "runs", ".*_cache", "__pycache__", "tests")
+        ROOT, copy, ignore=shutil.ignore_patterns(".venv", ".peers", ".git", "runs", ".*_cache", "__pycache__", "tests")
     )
     pip = [sys.executable, "-m", "pip", "--quiet"]
     if source == "wheel":

@@ -146,18 +146,22 @@ def _types_in(model: type[BaseModel]) -> dict[str, Any]:
 
 
 @cache
-def _lacking(model: Any) -> dict[str, None] | None:
-    """What stands for the required fields that a message lacks. None for a type that only wraps a value."""
+def _lacking(model: Any) -> Fields | None:
+    """What stands for each field that a message lacks. None for a type that only wraps a value.
+
+    Messages share these, since they are only read, and pydantic takes longer to make a default than to read a message.
+    """
     if model.model_fields.keys() - {"any_attributes"} == {"value"} and not issubclass(model, csipaus.DoecontrolType):
         return None
-    return {name: None for name, field in model.model_fields.items() if field.is_required()}
+    fields = model.model_fields.items()
+    return {name: None if each.is_required() else each.get_default(call_default_factory=True) for name, each in fields}
 
 
 def _built(model: Any, fields: dict[str, Any]) -> Any:
     if not issubclass(model, BaseModel):
         return model(**fields)
     lacking = _lacking(model)
-    return fields.get("value") if lacking is None else model.model_construct(**lacking | fields)
+    return fields.get("value") if lacking is None else model.model_construct(set(fields), **lacking | fields)
 
 
 _READING = ParserConfig(class_factory=_built, fail_on_unknown_properties=False, fail_on_converter_warnings=True)

@@ -13,7 +13,7 @@ from me.protocols.ieee2030_5.client.jobs import Jobs
 from me.protocols.ieee2030_5.client.session import Session
 from me.protocols.ieee2030_5.client.shared import Shared
 
-_LOOK_S = 0.05
+_LOOK_S = 0.1
 _AT_ONCE = 64  # clients that are in the middle of their jobs
 _FIRST_CONTACT_S = 0.25  # between tries, while the server is still starting
 _LONGEST_JOINING_S = 20  # from the server's first answer, after which the run may begin with clients still to join
