@@ -58,7 +58,7 @@ def ieee2030_5(bench: Bench) -> Iterator[Line]:
     run = me.load_run(of_clients.folder)
     moved_at = run.ders[run.ders.p_w <= -99].groupby("der").time.min()
     assert len(moved_at) == devices, "not every DER followed its control"
-    assert not run.protocol_totals.broken.any() and "outage" not in set(run.events.kind), run.warnings
+    assert not run.protocol_totals.broken.any() and "no_contact" not in set(run.events.kind), run.warnings
     spread_s, requests = moved_at.max() - moved_at.min(), run.protocol_totals.set_index("rule").checked["requests"]
     result = f"{requests:,.0f} requests; a control with no notice reaches the last DER {spread_s:.0f} s after the first"
     kept_up = spread_s <= poll_s + 1 and not any("fell more than a period behind" in each for each in run.warnings)

@@ -22,6 +22,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 with atheris.instrument_imports(include=["me"]):
+    from ieee2030_5 import IEEE2030_5_SEEDS
     from messages import MESSAGE_SEEDS
     from protocols import PROTOCOL_SEEDS
 
@@ -422,6 +423,7 @@ SEEDS = (
     }
     | MESSAGE_SEEDS
     | PROTOCOL_SEEDS
+    | IEEE2030_5_SEEDS
 )
 READERS = list(SEEDS)
 # Regular expressions and libraries do not guide the fuzzer, so it is given the words that they look for.

@@ -1,4 +1,5 @@
 import math
+import re
 import socket
 import subprocess
 import sys
@@ -31,11 +32,25 @@ def test_the_paced_scenarios_pass_with_their_outside_derms(study):
     assert set(events(me.load_run("sunspec"), "written").subject) == {f"bess-{number}" for number in range(1, 7)}
 
 
-@pytest.mark.parametrize("name", ["sunspec", "openadr", "home"])
+@pytest.mark.long
+def test_the_ieee2030_5_scenarios_pass_with_their_outside_programs(study):
+    names = ("ieee2030_5_server", "ieee2030_5_clients")
+    commands = [[*ME, "run", "--config", SHIPPED / f"{name}.yaml", "--out", name] for name in names]
+    for process in [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for command in commands]:
+        output = process.communicate()[0]
+        assert process.returncode == 0 and "PASSED service1" in output and "PASSED schema" in output, output
+    assert set(events(me.load_run(names[0]), "written").subject) == {"bess-1", "bess-2", "bess-3"}
+    assert not any(b"PRIVATE KEY" in path.read_bytes() for path in study.folder.rglob("*") if path.is_file())
+    source = (SHIPPED / "ieee2030_5_utility.py").read_text()
+    assert set(re.findall(r"^(?:import|from) (\w+)", source, re.MULTILINE)) <= sys.stdlib_module_names
+
+
+@pytest.mark.parametrize("name", ["sunspec", "openadr", "home", "ieee2030_5_server", "ieee2030_5_clients"])
 def test_with_no_derms_a_scenario_fails_and_no_server_starts(study, name, monkeypatch):
     monkeypatch.delattr(socket, "create_server")
     run = me.run(SHIPPED / f"{name}.yaml", overrides={"derms": None, "simulation.pace": "fast"})
-    assert run.status == "failed" and [check.name for check in run.checks] in (["service1"], ["feeder_head"])
+    assert run.status == "failed" and run.checks[0].name in ("service1", "feeder_head")
+    assert not any(check.passed for check in run.checks)
 
 
 @pytest.mark.long
@@ -96,6 +111,8 @@ def test_a_port_in_use_is_bad_input(study, protocol):
     [
         ("pymodbus", "sunspec", {"derms": {"type": "http", "protocols": BOTH[:1]}}),
         ("openleadr", "openadr", {"derms": {"type": "http", "protocols": BOTH[1:]}}),
+        ("py20305", "ieee2030", {"derms": {"type": "http", "protocols": [{"type": "ieee2030_5"}]}}),
+        ("py20305", "ieee2030", {"derms": {"type": "http", "protocols": [{"type": "ieee2030_5_client"}]}}),
         ("sunspec2", "sunspec", {"der_sources": [{"type": "sunspec"}]}),
     ],
 )
@@ -103,7 +120,7 @@ def test_a_missing_extra_is_bad_input_with_its_hint(study, monkeypatch, library,
     for name in [library, *sys.modules]:
         if name.partition(".")[0] == library:
             monkeypatch.setitem(sys.modules, name, None)
-        elif name.startswith("me.") and f".{extra}." in name:
+        elif name.startswith("me.") and f".{extra}" in name:
             monkeypatch.delitem(sys.modules, name)
     assert f'pip install ".[{extra}]"' in study.input_error(**keys)
 

@@ -161,6 +161,7 @@ def _built(model: Any, fields: dict[str, Any]) -> Any:
     if not issubclass(model, BaseModel):
         return model(**fields)
     lacking = _lacking(model)
+    fields = {name: value for name, value in fields.items() if value != ""}  # what an empty number is read as
     return fields.get("value") if lacking is None else model.model_construct(set(fields), **lacking | fields)
 
 

@@ -53,7 +53,7 @@ def test_a_der_registers_reports_follows_a_control_and_responds(study, csip_aus)
     assert [number(ratings.find(name)) for name in ("rtgMaxW", "rtgMaxChargeRateW", "rtgMaxWh")] == [5000, 5000, 13_500]
     assert (ratings.find("doeModesSupported") is not None) == csip_aus and ratings.findtext("type") == "80"
     assert utility.messages("DERStatus")[0][1].findtext("stateOfChargeStatus/value") == "5000"
-    assert said(run, "finding") == said(run, "refused") == []
+    assert said(run, "finding") == said(run, "declined") == []
 
 
 def test_polls_and_posts_keep_the_servers_rates_unless_the_scenario_asks_for_more(study):
@@ -165,7 +165,7 @@ def test_out_of_contact_a_der_keeps_its_events_and_then_the_default_and_afterwar
     run, utility = served(study, DISCHARGE, clients=keys, then=then, duration=90)
     (_, *before), (fell, after) = list(changes(run).items())[-3:-1], list(changes(run).items())[-1]
     assert before == [(20, -2500)] and after == 500 and ends - 5 < fell <= ends
-    assert len(said(run, "outage")) == len(said(run, "contact")) == 1 and said(run, "finding") == []
+    assert len(said(run, "no_contact")) == len(said(run, "contact")) == 1 and said(run, "finding") == []
     assert utility.responses()[:3] == ([1, 2, 254] if keys else [1, 2, 3])
 
 
@@ -188,6 +188,11 @@ def test_a_server_that_comes_back_with_nothing_is_joined_again(study):
         ({"meters": 500}, "requests", "with 500"),
         ({"said": 500}, "requests", 'POST "/u/said"'),
         ({"time": (302, "/u/time")}, "requests", "with 302"),
+        (
+            {"default": document(tags(DefaultDERControl=tags(mRID="03", DERControlBase="", setGradW="")))},
+            "schema",
+            "setGradW",
+        ),
         ({"time": b"<html>"}, "schema", "is not XML"),
         (
             {"time": document(tags(Time=tags(currentTime=START)))},

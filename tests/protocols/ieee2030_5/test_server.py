@@ -154,7 +154,7 @@ def test_a_bad_message_gets_the_standards_answer_and_the_server_goes_on(study):
         href = gateway.follow(gateway.end_device(), "DERListLink").find(".//DERStatusLink").get("href")
         for body in broken:
             assert gateway.ask("PUT", href, body) == 400 and gateway.root.findtext("reasonCode") == "0"
-        assert gateway.ask("PUT", href, sound, "text/xml") == 415
+        assert gateway.ask("PUT", href, sound, "text/xml") == 415 and gateway.mirror({"uom": 38}, mrid="") == 400
         assert gateway.ask("POST", "/tm", sound) == 405 and gateway.answer.getheader("Allow") == "GET, HEAD"
         assert gateway.ask("GET", "/nowhere") == 404 and gateway.register() == 409
         assert gateway.ask("PUT", href, b" " * (2**20 + 1)) == 413
@@ -170,7 +170,7 @@ def test_a_bad_message_gets_the_standards_answer_and_the_server_goes_on(study):
         yield
 
     run = played(study, script, SERVER, duration=2, checks=[{"type": "protocol"}])
-    assert len(said(run, "refused")) == len(broken) + 7 and totals(run) == {"schema": (len(broken) + 1, len(broken))}
+    assert len(said(run, "refused")) == len(broken) + 8 and totals(run) == {"schema": (len(broken) + 1, len(broken))}
     assert run.status == "failed" and "8 findings in 9 cases. The first: What bess-1 sent" in run.checks[0].reason
 
 

@@ -149,7 +149,7 @@ class Connection:
         # A link may be stale for once, as after a restart. The client then looks the links up again.
         if (may_fail and reply.status < 500) or (reply.status in (404, 410) and self._missing[url] == 1):
             if self._missing[url] == 1:
-                self._context.event("refused", self.name, said)
+                self._context.event("declined", self.name, said)
         else:
             self._context.judge("requests", self.name, said)
         raise Failed(reply.status)
@@ -178,7 +178,7 @@ class Connection:
 
     def _away(self, cause: str) -> Unreachable:
         if self.has_answered and not self.trouble:
-            self._context.event("outage", self.name, f"{self.name} has lost contact with its server: {cause}")
+            self._context.event("no_contact", self.name, f"{self.name} has lost contact with its server: {cause}")
         self.trouble = cause
         return Unreachable()
 

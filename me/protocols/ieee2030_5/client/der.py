@@ -91,7 +91,7 @@ class DER:
         for step in steps:
             what = f", {described(step.offer.modes)}" if step.response == Response.STARTED else ""
             said = f"{self.name}, {kind} {step.offer.mrid.hex().upper()}: {step.response.words}{what}."
-            self._shared.context.event(kind, self.name, said)
+            self._shared.context.event("der_control" if kind == "control" else kind, self.name, said)
             if step.is_asked_for:
                 self.outbox.append((model, step))
 

@@ -138,7 +138,7 @@ class Clients(End):
             who = "no client reached" if not any(each.has_answered for each in connections) else None
             who = who or f"{some([each.name for each in unheard])} never reached"
             said = f"{who} {self._url}: {unheard[0].trouble}"
-            self._context.event("outage", unheard[0].name, said[0].upper() + said[1:])
+            self._context.event("no_contact", unheard[0].name, said[0].upper() + said[1:])
         devices = [device for each in runner.sessions if each.connection.has_answered for device in each.devices]
         if unknown := [device.der.name for device in devices if not device.end_device]:
             hint = "Let it take registrations, or give it the LFDIs in protocols.json."

@@ -143,11 +143,11 @@ class Dispatcher:
                 wanted.remove(span)
             else:
                 self._directory.cancel(premises, control)
-                self._witness.event("control", name, f"The control {control.mrid.hex().upper()} is cancelled.")
+                self._witness.event("der_control", name, f"The control {control.mrid.hex().upper()} is cancelled.")
         for span in wanted:
             mrid = self._directory.issue(premises, program, span.modes, span.start, span.end).mrid.hex().upper()
             said = f"The control {mrid} gives {name} {described(span.modes)} from {iso(span.start)} to {iso(span.end)}."
-            self._witness.event("control", name, said)
+            self._witness.event("der_control", name, said)
 
 
 def _merged(spans: Sequence[_Span], now: int) -> Iterator[_Span]:

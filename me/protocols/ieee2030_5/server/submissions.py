@@ -198,6 +198,8 @@ class Submissions:
         device = directory.device_of((given.device_lfdi or b"").hex().upper())
         if device is None or self._caller.lfdi not in (device.lfdi, device.aggregator):
             raise Refused(403, "its deviceLFDI is that of no EndDevice of this client")
+        if not (given.m_rid and given.role_flags):
+            raise Refused(400, "its mRID or its roleFlags is empty")
         known = device.mirrors.get(given.m_rid)
         if known is None and len(device.mirrors) >= _MOST_MIRRORS:
             raise Refused(403, f"{device.name} already has {_MOST_MIRRORS} usage points", NO_ROOM)
@@ -222,6 +224,8 @@ class Submissions:
         """Those of the mirror, once it has taken these readings."""
         types = dict(mirror.types)
         for reading in readings:
+            if not reading.m_rid:
+                raise Refused(400, "the mRID of a MirrorMeterReading is empty")
             if reading.reading_type:
                 kind = {name: getattr(reading.reading_type, name) for name in _OF_A_TYPE}
                 types[reading.m_rid] = {
