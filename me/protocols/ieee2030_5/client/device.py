@@ -13,7 +13,7 @@ from me.protocols.ieee2030_5.client import reports
 from me.protocols.ieee2030_5.client.connection import Connection, Failed, Listing
 from me.protocols.ieee2030_5.client.der import DER
 from me.protocols.ieee2030_5.client.jobs import Job, Jobs
-from me.protocols.ieee2030_5.client.mirrors import Mirror
+from me.protocols.ieee2030_5.client.mirrors import MINUTE_S, Mirror
 from me.protocols.ieee2030_5.client.programs import ProgramReader, Programs
 from me.protocols.ieee2030_5.client.shared import Shared
 from me.protocols.ieee2030_5.messages import Fields
@@ -42,6 +42,7 @@ class Device:
         self._links: Any = None  # its DER resource
         self._sent: dict[type[BaseModel], Fields] = {}
         self._was_stale = False
+        self._trusts_server = shared.pin is None
         self._der_list_s: int | None = None
         places = [False, *[True] * bool(der.customer)]
         self.mirrors = [Mirror(der.client, lfdi, der.nameplate, at_the_meter, shared) for at_the_meter in places]
@@ -68,6 +69,8 @@ class Device:
 
     def send_soon(self) -> None:
         """What the DER has left to send."""
+        for mirror in self.mirrors:
+            mirror.note_minute(self.der.offset_s)
         if self.der.outbox and not self._responding.failures:
             self._responding.wake()
         if self.der.reservations and self.der.reservations.outbox and not self._reserving.failures:
@@ -83,6 +86,14 @@ class Device:
     def _now(self) -> int:
         return int(self._shared.clock.now() + self.der.offset_s)
 
+    @property
+    def _is_joined(self) -> bool:
+        return bool(self.end_device) and self._trusts_server
+
+    @property
+    def _is_csip_aus(self) -> bool:
+        return bool(self._connection.csip_aus) if self._shared.csip_aus is None else self._shared.csip_aus
+
     async def _join(self) -> float | None:
         end_device, shared, name = self.end_device, self._shared, self.der.name
         if not end_device:
@@ -92,7 +103,9 @@ class Device:
             if (pin := registration and registration.p_in) != shared.pin:
                 finding = f"The server has the PIN {pin} for {name}, so {name} takes it for another's server."
                 shared.context.judge("requests", name, finding)
+                self._trusts_server = False
                 return shared.poll_s(registration and registration.poll_rate)
+        self._trusts_server = True
         for link in (each for each in end_device.other_element if isinstance(each, csipaus.ConnectionPointLink)):
             point = {"connection_point_id": (self.der.customer or name)[:_LONGEST_ID]}
             with suppress(Failed):  # a utility may take only its own ids
@@ -109,7 +122,7 @@ class Device:
 
     async def _read_assignments(self) -> float | None:
         """A device that is assigned nothing takes the programs that the server shows to all."""
-        if not self.end_device:
+        if not self._is_joined:
             return None
         assigned = Listing([], self._capability.poll_rate, True)
         if link := self.end_device.function_set_assignments_list_link:
@@ -124,7 +137,7 @@ class Device:
         return self._shared.poll_s(rate_s)
 
     async def _read_programs(self) -> float | None:
-        if not (self.end_device and self._program_lists):
+        if not (self._is_joined and self._program_lists):
             self.der.inbox.append(Programs([], [], True))
             return self._assignments.period_s or self._shared.poll_s(None)
         programs, rates = await self._reader.read(self._connection, self._program_lists)
@@ -144,7 +157,7 @@ class Device:
             self.der.outbox.popleft()
 
     async def _read_ders(self) -> float | None:
-        if not (link := self.end_device and self.end_device.derlist_link):
+        if not (link := self._is_joined and self.end_device.derlist_link):
             return None
         listing = await self._connection.listing(link.href, sep.Derlist, "der")
         had, self._links, self._der_list_s = self._links, next(iter(listing.items), None), listing.poll_s
@@ -155,10 +168,10 @@ class Device:
 
     async def _report(self) -> float | None:
         """The status is sent each time, and the rest when it has changed."""
-        if not (self.end_device and self._links):
+        if not (self._is_joined and self._links):
             return None
         der, links, now, modes = self.der, self._links, self._now, self.der.schedule.modes
-        csip_aus = bool(self._connection.csip_aus) if self._shared.csip_aus is None else self._shared.csip_aus
+        csip_aus = self._is_csip_aus
         state = {name: float(values[der.client]) for name, values in self._shared.telemetry.latest.state.items()}
         is_connected = False not in (modes.get("opModConnect"), modes.get("opModEnergize"))
         settings = reports.settings(der.nameplate, der.able, modes.get("setGradW", 0), csip_aus)
@@ -186,13 +199,14 @@ class Device:
         return self._shared.post_s(self.end_device.post_rate or self._der_list_s)
 
     async def _post(self, mirror: Mirror) -> float | None:
-        if not (link := self.end_device and self._capability.mirror_usage_point_list_link):
+        """CSIP-AUS wants readings for whole minutes. A rate that is not in minutes leaves no room for that."""
+        if not (link := self._is_joined and self._capability.mirror_usage_point_list_link):
             return None
-        is_new = mirror.href is None
-        await mirror.post(self._connection, link.href, self.der.offset_s)
+        is_new, rate_s = mirror.href is None, self._shared.post_s(mirror.post_s or self.end_device.post_rate)
+        await mirror.post(self._connection, link.href, self.der.offset_s, self._is_csip_aus and not rate_s % MINUTE_S)
         if is_new:
             self._mirrored()
-        return self._shared.post_s(mirror.post_s or self.end_device.post_rate)
+        return rate_s
 
     async def _reserve(self) -> float | None:
         return await self.der.reservations.exchange(self._connection, self._now) if self.der.reservations else None

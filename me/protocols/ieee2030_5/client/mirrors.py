@@ -1,5 +1,6 @@
 """The readings of one device, which it mirrors on its server."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ from me.protocols.ieee2030_5.messages import Fields
 _ROLES = {False: b"\x00\x49", True: b"\x00\x03"}  # a mirror of a DER's submeter, and of a customer's meter
 _NAMES = {WATTS: "Active power", VARS: "Reactive power", VOLTS: "Voltage"}
 _ELECTRICITY, _ON = 0, 1
+MINUTE_S = 60
 
 
 @dataclass
@@ -41,19 +43,35 @@ class Mirror:
         self.href: str | None = None
         self.post_s: int | None = None  # as the server has it
         self._since: _Since | None = None
+        self._minute: _Since | None = None  # the latest whole one of the server's clock
+        self._next_minute, self._offset_s = math.inf, math.nan
+        self._takes_lists = True
 
     def heed(self, listed: Any) -> None:
         self.href, self.post_s = self.href or listed.href, listed.post_rate
 
-    async def post(self, connection: Connection, list_href: str, offset_s: float) -> None:
+    def note_minute(self, offset_s: float) -> None:
+        """Keep the sums as a minute ends, so that clients can post at different moments for the same periods."""
+        now = self._shared.telemetry.latest.time + offset_s
+        if offset_s != self._offset_s:
+            self._next_minute, self._offset_s = math.ceil(now / MINUTE_S) * MINUTE_S, offset_s
+        if now >= self._next_minute:
+            minute = now - now % MINUTE_S
+            self._minute, self._next_minute = self._sums(minute - offset_s), minute + MINUTE_S
+            self._since = self._since or self._minute
+
+    async def post(self, connection: Connection, list_href: str, offset_s: float, in_minutes: bool) -> None:
+        """With `in_minutes`, each reading begins and ends on a whole minute."""
         if self.href is None:
             await self._create(connection, list_href)
-        latest, since = self._shared.telemetry.latest, self._since
-        until = _Since(latest.time, latest.sums[:, self._client].tolist(), latest.counts[:, self._client].tolist())
+        since, until = self._since, self._minute if in_minutes else self._sums()
+        if until is None:
+            return
         if since is None or until.counts == since.counts or not self.href:
             self._since = since if since and any(since.counts) else until
             return
-        begins, ends = round(since.time + offset_s), round(until.time + offset_s)
+        unit_s = MINUTE_S if in_minutes else 1  # the offset may have been corrected since a minute was noted
+        begins, ends = (round((each.time + offset_s) / unit_s) * unit_s for each in (since, until))
         readings = []
         for row, (uom, mrid) in self._channels.items():
             if steps := until.counts[row] - since.counts[row]:
@@ -62,13 +80,31 @@ class Mirror:
                 period = {"start": begins, "duration": ends - begins}
                 readings.append({"m_rid": mrid, "reading": {"time_period": period, "value": value}})
         if ends > begins and readings:
-            fields = {"all": len(readings), "results": len(readings), "mirror_meter_reading": readings}
             try:
-                await connection.send("POST", self.href, sep.MirrorMeterReadingList, fields)
+                await self._send(connection, self.href, readings)
             except Failed as error:
                 self.href = None if error.status in (404, 410) else self.href
                 raise
             self._since = until
+
+    def _sums(self, time: float | None = None) -> _Since:
+        latest = self._shared.telemetry.latest
+        sums, counts = latest.sums[:, self._client].tolist(), latest.counts[:, self._client].tolist()
+        return _Since(latest.time if time is None else time, sums, counts)
+
+    async def _send(self, connection: Connection, href: str, readings: list[Fields]) -> None:
+        """Some servers take readings only one at a time."""
+        if self._takes_lists:
+            fields = {"all": len(readings), "results": len(readings), "mirror_meter_reading": readings}
+            try:
+                await connection.send("POST", href, sep.MirrorMeterReadingList, fields)
+                return
+            except Failed as error:
+                if error.status != 400:
+                    raise
+        for reading in readings:
+            await connection.send("POST", href, sep.MirrorMeterReading, reading)
+            self._takes_lists = False
 
     async def _create(self, connection: Connection, list_href: str) -> None:
         types = [

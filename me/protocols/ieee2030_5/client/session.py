@@ -120,6 +120,7 @@ class Session:
         fields["device_category"] = reports.category_of(device.der.nameplate).to_bytes(4)
         try:
             location = await self.connection.send("POST", href, sep.EndDevice, fields, may_fail=True)
+            self._discovery.wake()  # a server may show a registered client more links, and other rates
             return location and await self.connection.get(location, sep.EndDevice)
         except Failed:
             return None
