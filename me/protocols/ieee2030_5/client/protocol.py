@@ -114,6 +114,7 @@ class Clients(End):
         if self._runner.failure:
             raise MEError(f"An IEEE 2030.5 client has failed: {self._runner.failure!r}.") from self._runner.failure
         if observation.done:
+            self._runner.close()  # before the DERMS is ended, which would look like a loss of contact
             for der in (der for der in self._ders if der.reservations):
                 der.reservations.finish(self._clock.now() + der.offset_s)  # type: ignore[union-attr]
 

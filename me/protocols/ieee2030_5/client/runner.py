@@ -35,6 +35,8 @@ class Runner:
         """The run has begun, or has moved on."""
         if self._stepped is None:
             self._stepped = self._now() - self._shared.clock.now()
+            for jobs in self._jobs:
+                jobs.periods_late = 0
 
     def catch_up(self) -> None:
         """Wait until all that is due has been done, as a fast run must."""

@@ -70,7 +70,7 @@ _OF_ALL = [
 ]
 _OF_GENERATORS = [
     _of_704("WMaxLimPct", {"WMaxLimPct": _LIMIT}),
-    _of_704("VarSet", {"VarSet": _ANY, "VarSetPct": _PERCENT}, VarSetMod=Allowed(0, 4, but=(2,)), VarSetPri=_ONLY_ZERO),
+    _of_704("VarSet", {"VarSet": _ANY, "VarSetPct": _PERCENT}, VarSetMod=Allowed(0, 4, but=(2,)), VarSetPri=_SWITCH),
     _older(123, "WMaxLimPct", "WMaxLim_Ena", WMaxLimPct=_LIMIT),
     _older(123, "VArPct", "VArPct_Ena", VArWMaxPct=_PERCENT, VArMaxPct=_PERCENT, VArPct_Mod=Allowed(0, 2)),
 ]
