@@ -102,7 +102,7 @@ COMMANDS = [
     (124, {"OutWRte": -30, "StorCtl_Mod": 2}, 1500),
     (124, {"StorCtl_Mod": 3}, 0),
     (124, {"StorCtl_Mod": 0}, 0),
-    (704, {"VarSetMod": 4, "VarSet": 1200, "VarSetEna": 1}, -1200j),
+    (704, {"VarSetMod": 4, "VarSet": 1200, "VarSetPri": 1, "VarSetEna": 1}, -1200j),
     (704, {"VarSetMod": 0, "VarSetPct": -10}, 500j),
     (704, {"VarSetMod": 3}, 600j),
     (123, {"Conn": 0}, 0),
