@@ -104,7 +104,7 @@ async def _talk(edits):
     for device in list(directory.devices.values()):
         await exchange("POST", URL(f"{device.href}/sub"), SUBSCRIPTION.encode())
         await exchange("GET", URL(f"{device.href}/sub"), None)
-    review_responses(directory, context, is_last=True)
+    review_responses(directory, context, 1, is_last=True)
 
 
 IEEE2030_5_SEEDS = {ieee2030_5: ["\x01\x02\x00\x00", "\x14\x09\x01\x03\n\x20\x05\x02\x00/edev"]}

@@ -19,7 +19,7 @@ class ProtocolCheck(Settings, Check):
         rows = run.protocol_totals.to_dict("records") if "protocol_totals" in run.tables else []
         seen = list(dict.fromkeys(row["rule"] for row in rows))
         if not (self.rules or seen):
-            return [Verdict(False, "no message came by a protocol whose rules ME checks.", {})]
+            return [Verdict(False, "the DERMS did nothing that a rule of a protocol is about.", {})]
         return [
             _verdict(rule, [row for row in rows if row["rule"] == rule], seen)
             for rule in dict.fromkeys(self.rules or sorted(seen))

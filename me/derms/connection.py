@@ -32,6 +32,7 @@ class Harness:
     run_folder: Path
     journal: Journal
     preview: Callable[[], Observation]  # the state at the start, for what must answer before the first step
+    true_state: Callable[[], Observation]  # that of the present step, as no link has held it up or changed it
     environment: Mapping[str, str] = field(default_factory=dict)  # more of it, for a program that is started
 
 

@@ -1,6 +1,7 @@
 """A DERMS's part in a run: what it is shown, over which links, and what becomes of its answers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,7 @@ class DERMSSession:
         elements = ElementObserver(model.feeder)
         self._observer, self._network = Observer(model, inputs, board, elements), Network(plan, output, journal)
         self._packets: PacketLine | None = None
+        self._true_state: Callable[[], Observation] = self._observer.preview
         actions = SiteActions(
             LinearModels(study, model), self._network.own_path, Traces(journal).log, self._bid, elements.below
         )
@@ -58,9 +60,8 @@ class DERMSSession:
         """Start the DERMS, and wait until it is there."""
         self._log, self._context.run_folder, identification = log, folder, self._inputs.identification
         reader, preview = CommandReader(identification, self._model.clock, self._journal), self._observer.preview
-        self._derms.open(
-            Harness(self._site, reader, identification, self._output, self._network, folder, self._journal, preview)
-        )
+        ways = self._site, reader, identification, self._output, self._network
+        self._derms.open(Harness(*ways, folder, self._journal, preview, lambda: self._true_state()))
 
     def step(self, time: float, measured: Measurement | None, customer_loads: Complexes) -> Sequence[Controls]:
         """The controls that reach the DERs in this step."""
@@ -85,8 +86,9 @@ class DERMSSession:
     def _observation(
         self, time: float, measured: Measurement | None, customer_loads: Complexes, done: bool
     ) -> Observation:
-        snapshot = self._network.to_derms(time, self._observer.snapshot(measured, customer_loads))
-        return self._observer.observation(time, snapshot, done)
+        snapshot = self._observer.snapshot(measured, customer_loads)
+        self._true_state = partial(self._observer.observation, time, snapshot, done)
+        return self._observer.observation(time, self._network.to_derms(time, snapshot), done)
 
     def _bid(self, begins: Any, demand_w: Any) -> None:
         if self._board.take_bid is None:

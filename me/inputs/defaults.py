@@ -55,6 +55,12 @@ class Defaults:
         none = np.full(len(self._has_one), np.nan)
         return np.asarray(~np.isnan([self.columns.get(key, none) for key in keys]).all(axis=0))
 
+    def reactive_is_repeated(self, commands: Columns, span: slice) -> Flags:
+        """Where a command's mode for reactive power is just the default's, so that the command decides nothing."""
+        none = np.full(len(self._has_one), np.nan)
+        told, usual = (np.array([each.get(name, none)[span] for name in REACTIVE]) for each in (commands, self.columns))
+        return np.asarray(np.isclose(told, usual, equal_nan=True).all(axis=0) & np.isnan(commands["q_var"][span]))
+
     def hear(self, ders: Indices | slice, time: float) -> None:
         if self._is_needed:
             self._heard_at[ders] = time

@@ -224,6 +224,8 @@ class Dispatch:
         for name in (name for name in INVERTER_MODES if name in columns):
             has_mode = ~np.isnan(columns[name][span])
             has_q, told = has_q | has_mode if name in REACTIVE else has_q, told | has_mode
+        if self._defaults.fleets and has_q.any():
+            has_q = has_q & ~self._defaults.reactive_is_repeated(columns, span)
         if "smart_inverter" in fleet.nameplate and told.any():  # volt-watt, a ramp or Q's priority may move P
             has_p = has_p | (told & (np.abs(given.real - fleet.state["own_p_w"]) > _ROUNDING_W))
         if "connected" in columns:

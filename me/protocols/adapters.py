@@ -42,6 +42,7 @@ class WithProtocols(Connection):
         self._connection, self.protocols = connection, protocols
         self._site, self._seed, self._journal = site, seed, journal
         self._prepared: list[Part[Protocol]] = []
+        self._contexts: list[ProtocolContext] = []
         self._heard: set[str] = set()
         self._sockets = ExitStack()
         self._limits: list[ConnectionLimit] = []
@@ -62,6 +63,7 @@ class WithProtocols(Connection):
                 self._prepared.append(each)
                 found = self._findings[each.name]
                 context = ProtocolContext(self._site, self._journal, self._seed, each, self._sockets, heard, found)
+                self._contexts.append(context)
                 each.instance.prepare(context)
                 server, ders = f"the {each.name} server", len(context.ders)
                 self._limits.append(ConnectionLimit(server, context.listeners, clock.steps, ders, by_device=True))
@@ -75,6 +77,14 @@ class WithProtocols(Connection):
     def open(self, harness: Harness) -> None:
         self._reader, addresses, file = harness.reader, {}, harness.run_folder / PROTOCOLS
         first = harness.preview()
+        defaults = {
+            der.id: default.control
+            for source, _ in harness.identification.spans
+            if (default := source.part.shared.default_control)
+            for der in source.ders
+        }
+        for context in self._contexts:
+            context.true_state, context.default_controls = harness.true_state, defaults
         for each in self.protocols:
             with blame(each.call("start")):
                 addresses[each.name] = dict(each.instance.start(harness.site, first))

@@ -20,6 +20,9 @@ class TimeMap(NamedTuple):
     def __call__(self, time: float) -> float:
         return self.shown + (time - self.simulated) / self.pace
 
+    def back(self, shown: float) -> float:
+        return self.simulated + (shown - self.shown) * self.pace
+
 
 class ProtocolClock:
     """Left out, `times` is wall in a paced run. The first step fixes the map, since a run may wait long for it."""
@@ -38,8 +41,8 @@ class ProtocolClock:
         self._time = simulated
         if self.map is None and self.times == "wall":
             self.map = TimeMap(simulated, time.time(), self.pace)
-            shown = f"show this moment as {iso(self.map.shown)}, and {number(self.pace)} s as 1 s"
-            self._context.event("clock", self._protocol, f"{self._title}'s events {shown}.")
+            shown = f"show this moment as {iso(self.map.shown)}, and count a simulated {number(self.pace)} s as 1 s"
+            self._context.event("clock", self._protocol, f"{self._title}'s messages {shown}.")
         self.map = self.map or TimeMap()
         return self.map
 

@@ -24,6 +24,10 @@ Port = Annotated[int, Field(ge=0, le=65535)]  # 0 is any that is free
 class ProtocolContext(Context):
     """What a protocol may ask of the run. `heard`, `judge`, `event` and `warn` may be called on any thread."""
 
+    # These are known from `start` on.
+    true_state: Callable[[], Observation]  # of the present step, untouched by links
+    default_controls: dict[str, dict[str, Any]]  # of the DERs that have one
+
     def __init__(
         self,
         site: SiteModel,

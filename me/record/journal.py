@@ -10,7 +10,18 @@ from me.phrases import count, iso
 from me.record.tables import JOURNALED
 
 # The first event of each of these kinds is repeated among the warnings, where nobody can miss it.
-_TROUBLE = ("clipped", "undelivered", "outage", "stale", "ignored", "refused", "expired", "finding", "no_contact")
+_TROUBLE = (
+    "clipped",
+    "undelivered",
+    "outage",
+    "stale",
+    "ignored",
+    "refused",
+    "expired",
+    "finding",
+    "no_contact",
+    "declined",
+)
 
 
 class Event(NamedTuple):

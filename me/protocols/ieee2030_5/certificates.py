@@ -1,6 +1,7 @@
 """A folder of certificates. ME uses those that are there, and issues the rest from the folder's authority."""
 
 import ipaddress
+import logging
 import os
 import socket
 import ssl
@@ -27,6 +28,7 @@ AUTHORITY, SERVER, AGGREGATOR = "ca", "server", "aggregator"
 
 _CIPHER = "ECDHE-ECDSA-AES128-CCM8"
 _GCM = "ECDHE+AESGCM"
+_SUFFIXES = (".pem", ".crt", ".cer", ".der", ".p12", ".pfx")
 _NO_END = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC)  # the standard's certificates do not expire
 
 
@@ -74,8 +76,10 @@ class Certificates:
         if not self._given:
             return
         present = [party for party in (*own, *others) if self.has(party)]
-        if present and not self.has(AUTHORITY):
-            hint = "Add the certificate of the authority that the other side's certificates descend from."
+        if not self.has(AUTHORITY) and (
+            present or any(each.suffix.lower() in _SUFFIXES for each in self.folder.glob("*"))
+        ):
+            hint = "Give the authority's certificate that name, or name an empty folder for ME to fill."
             raise InputError(f"{self._place}: {short_path(self.certificate(AUTHORITY))} does not exist. {hint}")
         if not self.can_issue and (missing := [f"{party}.crt" for party in own if party not in present]):
             hint = "Add each with its .key file, or add ca.key so that ME can issue them."
@@ -95,6 +99,8 @@ class Certificates:
             with FileLock(self.folder / ".lock"):  # the runs of a sweep share the folder
                 if not self.has(AUTHORITY):
                     self._write(AUTHORITY, None, "")
+                    if self._given:
+                        logging.getLogger("me").info("Made a new test authority in %s", short_path(self.folder))
                 authority = self._read(AUTHORITY), self._authority_key()
                 for party in (party for party in missing if not self.has(party)):
                     self._write(party, authority, host)

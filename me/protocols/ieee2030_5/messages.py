@@ -57,6 +57,8 @@ class Message(NamedTuple):
             raise Unreadable(f"is a {self.name}, where a {name_of(model)} belongs")
         root = copy.deepcopy(self.root)  # the parser empties what it has read
         _move_csip_aus(root, CSIP_AUS)
+        if root.tag != _CONTEXT.build(model).qname:
+            raise Unreadable(f"is a {self.name} in the wrong namespace")
         try:
             return XmlParser(config=_READING, context=_CONTEXT, handler=LxmlEventHandler).parse(root, model)
         except (ValueError, TypeError) as error:
@@ -160,6 +162,8 @@ def _lacking(model: Any) -> Fields | None:
 def _built(model: Any, fields: dict[str, Any]) -> Any:
     if not issubclass(model, BaseModel):
         return model(**fields)
+    if any(type(value) is int and value.bit_length() > 64 for value in fields.values()):
+        raise ValueError("a number has more than 64 bits")
     lacking = _lacking(model)
     fields = {name: value for name, value in fields.items() if value != ""}  # what an empty number is read as
     return fields.get("value") if lacking is None else model.model_construct(set(fields), **lacking | fields)
@@ -178,7 +182,7 @@ def _breach(root: Element) -> str | None:
     """Held to the edition that it claims. Extensions other than those of CSIP-AUS 1.2 have no schema here."""
     is_2023, namespace = "schemaVer" in root.attrib, etree.QName(root).namespace
     if namespace not in (SEP, CSIP_AUS):
-        return None
+        _move_csip_aus(root := copy.deepcopy(root), namespace := CSIP_AUS)
     known = ("{" + SEP + "}", *["{" + CSIP_AUS + "}"] * (namespace == CSIP_AUS or not is_2023))
     if others := {each.tag for each in root.iter() if each.tag[0] == "{" and not each.tag.startswith(known)}:
         root = copy.deepcopy(root)

@@ -193,6 +193,9 @@ def test_a_server_that_comes_back_with_nothing_is_joined_again(study):
             "schema",
             "setGradW",
         ),
+        ({"s": 503}, "requests", "with 503"),
+        ({"said": 503}, "requests", "with 503"),
+        ({"time": document(tags(Time=tags(currentTime="9" * 400)))}, "schema", "more than 64 bits"),
         ({"time": b"<html>"}, "schema", "is not XML"),
         (
             {"time": document(tags(Time=tags(currentTime=START)))},
@@ -212,6 +215,31 @@ def test_a_link_that_fails_is_a_finding_and_costs_only_what_is_behind_it(study, 
 def test_controls_that_cannot_be_read_for_a_while_are_not_taken_for_cancelled(study):
     run, _ = served(study, DISCHARGE, then={22: faults(controls=500), 35: faults()})
     assert changes(run) == {0: 0, 20: -2500, 40: 0} and totals(run)["requests"][1] >= 2
+
+
+def test_a_server_that_asks_for_patience_is_not_at_fault_and_gets_its_responses_later(study):
+    busy = having(faults=dict.fromkeys(["/u/said", "/u/controls", "/u/s", "/u/default"], 429))
+    run, utility = served(study, DISCHARGE, then={15: busy, 45: faults()}, duration=100)
+    assert changes(run) == {0: 0, 20: -2500, 40: 0} and utility.responses() == [1, 2, 3]
+    assert said(run, "finding") == [] and len(utility.asked) < 130
+
+
+def test_a_link_that_the_server_has_moved_is_looked_up_again_and_is_no_finding(study):
+    def move(utility):
+        link = tags(FunctionSetAssignments='<DERProgramListLink href="/moved"/>' + tags(mRID="01"))
+        listed = document(f'<FunctionSetAssignmentsList all="1" results="1">{link}</FunctionSetAssignmentsList>')
+        utility.faults = {f"/u/assignments/{lfdi}": listed for lfdi in utility.devices}
+        utility.others = {"/moved": ('DERProgramList pollRate="5"', [])}
+        utility.faults |= dict.fromkeys([f"/u/programs/{lfdi}" for lfdi in utility.devices], 404)
+
+    run, _ = served(study, DISCHARGE, clients={"aggregator": True}, sources=[BATTERIES | {"count": 3}], then={10: move})
+    assert said(run, "finding") == [] and len(said(run, "declined")) == 3 and changes(run) == {0: 0}
+
+
+def test_a_control_connects_a_der_whose_own_default_is_off(study):
+    off = BATTERIES | {"count": 1, "default_control": {"connected": False}}
+    run, _ = served(study, control(1, 20, 20, opModConnect="true", opModFixedW=5000), sources=[off])
+    assert changes(run) == {0: 0, 20: -2500, 40: 0}
 
 
 def test_no_link_and_no_redirect_is_followed_to_another_server(study, listening):
@@ -240,6 +268,11 @@ def test_a_server_that_registers_out_of_band_is_waited_for(study):
     assert changes(run) == {0: 0, 20: -2500, 40: 0} and said(run, "finding") == []
     run, _ = served(study, DISCHARGE, then={0: closed})
     assert changes(run) == {0: 0} and any("had no EndDevice for bess-1" in warning for warning in run.warnings)
+
+
+def test_a_server_that_never_lists_its_devices_fails(study):
+    run, _ = served(study, then={0: faults(devices=429)}, duration=10)
+    assert "never got the server's list of devices" in said(run, "finding")[0]
 
 
 def test_a_server_with_another_pin_is_not_obeyed(study):
@@ -274,7 +307,7 @@ ASKING = {"clients": {"flow_reservation": True}, "sources": [HEATER]}
 
 def test_a_heater_asks_for_its_energy_and_heats_only_in_the_interval_that_it_is_given(study):
     run, utility = served(study, then={10: lambda utility: grant(utility, 20, 20)}, **ASKING)
-    assert {second: p_w for second, p_w in changes(run, "heater-1").items() if second > 2} == {20: 4500, 40: 0}
+    assert changes(run, "heater-1") == {0: 0, 20: 4500, 40: 0}
     (_, request), (again, _) = utility.messages("FlowReservationRequest")
     needed_wh = (52 + 3.1 - 47) * 275 * 1.161  # up to the top of its thermostat's band
     assert number(request.find("energyRequested")) == pytest.approx(needed_wh, rel=0.01)
@@ -297,6 +330,10 @@ def test_a_cancelled_or_empty_reservation_gives_no_heat(study):
 
 def test_a_reservation_that_is_never_answered_is_a_finding_and_cold_water_does_not_wait(study):
     run, _ = served(study, **ASKING)
+    assert said(run, "finding") == [] and any("ended before the server had answered" in each for each in run.warnings)
+    brief = {"clients": ASKING["clients"] | {"reservation_window": 5}, "sources": [HEATER | {"tank_l": 5}]}
+    run, _ = served(study, **brief)
+    assert powers(run, "heater-1")[40] == 0 and powers(run, "heater-1")[55] == 4500
     assert said(run, "finding") == ["The server never answered the FlowReservationRequest of heater-1."]
     run, utility = served(study, **ASKING | {"sources": [HEATER | {"temperature_c": 41}]})
     assert changes(run, "heater-1") == {0: 4500} and utility.messages("FlowReservationRequest") == []

@@ -19,6 +19,8 @@ ONE = [BATTERIES | {"count": 1}]
         (change(-1000), [1, 2], ["completed"]),
         (change(-1000), [1, 4], []),
         (change(-1000), [252], []),
+        (change(-1000), [6], ["received", "started", "completed"]),
+        (change(-1000, cancelled=25), [1, 2, 7], []),
         (change(-1000, cancelled=25), [1, 2], ["cancelled"]),
         (change(-1000, cancelled=25), [1, 2, 6], []),
         (change(-1000, cancelled=5), [1, 6], []),
@@ -38,6 +40,18 @@ def test_a_response_that_was_owed_and_never_came_is_a_finding(study, service, se
     )
     assert [finding.split('"')[1] for finding in said(run, "finding")] == missing
     assert run.passed == (not missing)
+
+
+def test_a_response_is_not_owed_before_the_client_has_had_a_step_to_send_it(study):
+    def script(puppet):
+        gateway = Gateway(puppet)
+        (control,) = gateway.controls()
+        yield from puppet.until(120)
+        assert [gateway.respond(control, status) for status in (1, 2)] == [201, 201]
+
+    steps = {"start_time": START, "duration": 600, "timestep": 60}
+    run = played(study, script, SERVER, sources=ONE, services=[change(-1000, 120, 450)], simulation=steps)
+    assert totals(run)["responses"] == (2, 0)
 
 
 def test_a_control_that_nobody_fetched_is_a_finding_unless_it_stood_too_briefly(study):
@@ -111,9 +125,12 @@ def test_an_average_over_a_change_passes_and_a_stale_or_misdated_reading_does_no
         yield from puppet.until(40)
         gateway.read(1, 0)
         gateway.read(1, -3000, START + 3600)
+        gateway.read(1, -3000, START - 8 * 3600)
+        gateway.read(1, -9000, START - 860, 900)
 
     run = played(study, script, SERVER, duration=70, sources=ONE)
-    assert totals(run)["readings"] == (3, 2) and "when the server's clock said" in said(run, "finding")[1]
+    assert totals(run)["readings"] == (5, 4)
+    assert sum("when the server's clock said" in finding for finding in said(run, "finding")) == 2
 
 
 def test_the_check_fails_with_nothing_to_look_at(study):
@@ -122,7 +139,7 @@ def test_the_check_fails_with_nothing_to_look_at(study):
         yield
 
     (verdict,) = study.run(**street(study, 2, checks=[{"type": "protocol"}])).checks
-    assert not verdict.passed and "no message came" in verdict.reason
+    assert not verdict.passed and "did nothing" in verdict.reason
     run = played(
         study, script, SERVER, duration=2, checks=[{"type": "protocol", "rules": ["schema", "readings", "shema"]}]
     )

@@ -77,6 +77,22 @@ def test_a_cancellation_ends_an_event_at_once(later):
     assert changes == {0: {}, 30: {W: "a"}, 40: {}} and responses["a"] == [(1, 0), (2, 30), (6, 40)]
 
 
+def test_an_event_that_was_missing_from_its_list_and_returns_is_taken_up_again():
+    assert lived({0: [A], 35: [], 40: [A]})[0] == {0: {}, 30: {W: "a"}, 35: {}, 40: {W: "a"}, 50: {}}
+
+
+def test_an_event_keeps_its_own_time_once_the_one_before_it_is_cancelled_or_it_is_moved():
+    first, second = offer("a", 10, 30, randomize_start=3000), offer("c", 30, 50)
+    assert lived({0: [first, second], 5: [replace(first, status=2), second]})[0] == {0: {}, 30: {W: "c"}, 50: {}}
+    first = offer("a", 10, 30)
+    assert list(lived({0: [first, second], 5: [first, replace(second, start=45)]})[0]) == [0, 10, 30, 45, 65]
+
+
+def test_the_ramp_time_of_a_var_control_does_not_slow_another_controls_active_power():
+    reactive = offer("v", 0, 90, {"opModTargetVar": 1, "rampTms": 60}, created=9)
+    assert lived({0: [reactive, A]})[0][30] == {"opModTargetVar": 1, W: "a"}
+
+
 def test_a_list_that_could_not_be_read_whole_cancels_nothing():
     schedule = Schedule(np.random.default_rng(0))
     schedule.update([A], [], True, 35)

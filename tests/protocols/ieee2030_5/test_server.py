@@ -147,6 +147,7 @@ def test_a_bad_message_gets_the_standards_answer_and_the_server_goes_on(study):
     sound = tags(DERStatus=tags(readingTime=START))
     bomb = b'<!DOCTYPE d [<!ENTITY e SYSTEM "missing.txt">]>' + document(tags(DERStatus=tags(readingTime="&e;")))
     broken = [b"", b"<DERStatus", b"<DERStatus/>", bomb, tags(DERStatus=""), tags(DERStatus=tags(readingTime="noon"))]
+    broken += [b'<DERStatus xmlns="https://csipaus.org/ns/v1.3"/>']
     broken += [end_device(STRANGER), tags(DERStatus=tags(readingTime=1, alarmStatus="00"))]
 
     def script(puppet):
@@ -171,7 +172,7 @@ def test_a_bad_message_gets_the_standards_answer_and_the_server_goes_on(study):
 
     run = played(study, script, SERVER, duration=2, checks=[{"type": "protocol"}])
     assert len(said(run, "refused")) == len(broken) + 8 and totals(run) == {"schema": (len(broken) + 1, len(broken))}
-    assert run.status == "failed" and "8 findings in 9 cases. The first: What bess-1 sent" in run.checks[0].reason
+    assert run.status == "failed" and "9 findings in 10 cases. The first: What bess-1 sent" in run.checks[0].reason
 
 
 def test_messages_of_2023_and_with_a_makers_extension_are_no_finding(study):
@@ -248,7 +249,7 @@ def test_a_folder_of_certificates_is_filled_once_and_then_needs_no_key_of_the_au
         ({"lfdis": {"bess-3": STRANGER}}, None, "there is no device"),
         ({"lfdis": {"bess-1": "ABC"}}, None, "40 hex digits"),
         ({"lfdis": {"bess-1": STRANGER, "bess-2": STRANGER}}, None, "have the same LFDI"),
-        ({"csip_aus": False, "default_control": {"export_limit_w": 0}}, None, "part of CSIP-AUS"),
+        ({}, lambda: [each.rename(each.with_suffix(".pem")) for each in [*Path("pki").glob("*.crt")]], "that name"),
         ({}, lambda: Path("pki/ca.crt").unlink(), "ca.crt does not exist"),
         ({}, lambda: Path("pki/server.crt").write_bytes(b"\x30\x82"), "cannot be read as a certificate in PEM"),
         ({}, lambda: shutil.copy("pki/ca.key", "pki/server.key"), "each with its own key"),

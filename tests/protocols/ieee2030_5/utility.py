@@ -87,7 +87,7 @@ class Utility:
     def _answer(self, client, method, target, body):
         url = urlsplit(target)
         self.asked.append((self.puppet.second, method, url.path, client))
-        if body:
+        if body and self.faults.get(url.path) != 429:
             self.sent.append((self.puppet.second, root := valid(body, self.csip_aus)))
         match self.faults.get(url.path):
             case int(status):

@@ -22,7 +22,7 @@ _OF_ALL = {"opModConnect", "opModEnergize", "opModFixedW", "opModTargetW", "opMo
 _OF_INVERTERS = {"opModFixedVar", "opModTargetVar"}
 _OF_SMART_INVERTERS = {"opModFixedPFInjectW", "opModFixedPFAbsorbW", "opModVoltVar", "opModVoltWatt", "opModWattVar"}
 _CURVE_KEYS = {"opModVoltVar": "volt_var", "opModVoltWatt": "volt_watt", "opModWattVar": "watt_var"}
-_OF_DISCHARGE_W = 6  # DERUnitRefType
+_OF_DISCHARGE_W, _OF_AVAILABLE_W = 6, 7  # DERUnitRefType
 
 
 class Present(NamedTuple):
@@ -43,6 +43,10 @@ class Abilities:
         modes = _OF_ALL | (_OF_INVERTERS if self.va else set()) | (_OF_SMART_INVERTERS if self.is_smart else set())
         self.modes = modes if nameplate.controllable else set()
 
+    def can_follow(self, name: str, value: Any) -> bool:
+        """ME's inverters have volt-watt only as a percent of their rating."""
+        return name in self.modes and not (name == "opModVoltWatt" and value.of == _OF_AVAILABLE_W)
+
     def command(self, modes: Modes, present: Present) -> Command:
         """Raises ValueError for a curve or a reference that makes no sense."""
         command = self._active(modes) | self._limits(modes)
@@ -55,8 +59,8 @@ class Abilities:
             command["power_factor"] = factor
         for name in _CURVE_KEYS.keys() & modes:
             command[_CURVE_KEYS[name]] = checked_curve(_CURVE_KEYS[name], self._points(name, modes[name], p_w))
-        if False in (modes.get("opModConnect"), modes.get("opModEnergize")):
-            command["connected"] = False
+        if switches := [modes[name] for name in ("opModConnect", "opModEnergize") if name in modes]:
+            command["connected"] = all(switches)
         return command
 
     def distance_w(self, command: Command, present: Present) -> float:
@@ -95,7 +99,7 @@ class Abilities:
     def _points(self, name: str, curve: Curve, p_w: float) -> list[tuple[float, float]]:
         if name == "opModVoltWatt":
             if curve.of not in (OF_MAX_W, _OF_DISCHARGE_W):
-                raise ValueError(f"ME's volt-watt is a percent of setMaxW, and not of the reference {curve.of}")
+                raise ValueError(f"volt-watt cannot be a percent of the reference {curve.of}")
             return list(curve.points)
         scale, way = self._vars_of(curve.of, p_w) / self.va, -1 if name == "opModWattVar" else 1
         return [(way * x, min(max(0 - y * scale, -1), 1)) for x, y in curve.points]

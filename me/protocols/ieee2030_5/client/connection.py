@@ -1,8 +1,8 @@
 """The requests of one certificate to its server, and what ME finds wrong with the answers."""
 
 import asyncio
+import re
 import ssl
-from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,31 +11,19 @@ from pydantic import BaseModel
 from yarl import URL
 
 from me.phrases import one_line, quote
+from me.protocols.ieee2030_5.client.failures import LATER, TOO_MANY_REQUESTS, Failed, Failures, Unreachable
 from me.protocols.ieee2030_5.messages import CSIP_AUS, MEDIA_TYPE, Fields, Unreadable, received, write
 from me.protocols.protocol import ProtocolContext
 
 MOST_BYTES = 4 * 2**20
 _PAGE, _MOST_ITEMS, _MOST_REDIRECTS, _MOST_KEPT = 100, 100_000, 3, 20_000
 _MOVED = (301, 302, 307, 308)
-_AWAY = (429, 502, 503, 504)  # the server, or what stands before it, asks to be tried later
 _HINTS = {
-    "CERTIFICATE_VERIFY_FAILED": " The server's certificate must descend from ca.crt.",
-    "TLSV1_ALERT_UNKNOWN_CA": " The server must trust the authority of the clients' certificates.",
+    "CERTIFICATE_VERIFY_FAILED": " The server's certificate must descend from ca.crt, and come with any intermediates.",
+    "TLSV1_ALERT_UNKNOWN_CA": " The server must trust ca.crt, and the client's file have any intermediates appended.",
 }
 _NOBODY = "nothing listens there."
 _NO_HANDSHAKE = " If the server lacks the standard's cipher, set allow_gcm: true. It must also trust ca.crt."
-
-
-class Unreachable(Exception):
-    """The server is away."""
-
-
-class Failed(Exception):
-    """A request that got no answer that can be used. It has left its event."""
-
-    def __init__(self, status: int = 0) -> None:
-        super().__init__(status)
-        self.status = status
 
 
 class Listing(NamedTuple):
@@ -66,12 +54,14 @@ class Connection:
         timeout_s: float,
         context: ProtocolContext,
         came_back: Callable[[], None],
+        look_up: Callable[[], None],
     ) -> None:
         self._http, self._tls, self.url, self.name, self._timeout_s = http, tls, url, name, timeout_s
         self._context, self._came_back, self._turns = context, came_back, asyncio.Semaphore(at_once)
         self._kept: dict[URL, tuple[bytes, Any]] = {}  # most polls get the same as the last
         self._urls: dict[tuple[str, int | None], URL] = {}
-        self._missing: Counter[URL] = Counter()
+        self._was_gone = False
+        self.failures = Failures(name, context, look_up)
         self.csip_aus: str | None = None  # its namespace, if the server has declared one
         self.has_answered = False
         self.found_nobody = False  # at its last failure to connect
@@ -93,14 +83,17 @@ class Connection:
     async def listing(self, href: str, model: type[BaseModel], name: str) -> Listing:
         """A server may give fewer items than were asked for, or ignore the query."""
         items: dict[Any, Any] = {}
-        start, lengths = 0, set()
+        start, lengths, first = 0, set(), None
         while page := await self.get(href, model, start):
+            first = first or page
             known, shown = len(items), getattr(page, name)
             items |= {getattr(each, "m_rid", None) or each.href or repr(each): each for each in shown}
             start, poll_s = start + len(shown), getattr(page, "poll_rate", None)
             lengths.add(page.all or 0)
             if start >= min(page.all or 0, _MOST_ITEMS) or len(items) == known:
-                return Listing(list(items.values()), poll_s, len(lengths) == 1 and len(items) >= max(lengths))
+                is_whole = len(lengths) == 1 and len(items) >= max(lengths)
+                has_moved = is_whole and page is not first and await self.get(href, model, 0) is not first
+                return Listing(list(items.values()), poll_s, is_whole and not has_moved)
         return Listing(list(items.values()), None, not items)
 
     async def send(
@@ -109,7 +102,8 @@ class Connection:
         """The Location of the answer."""
         body = write(model, fields, self.csip_aus or CSIP_AUS)
         reply = await self._request(method, self._resolved(href), body, may_fail)
-        return reply.headers.get("Location")
+        location = reply.headers.get("Location")
+        return location and str(self._resolved(location, base=reply.url))
 
     def _resolved(self, href: str, start: int | None = None, base: URL | None = None) -> URL:
         if base is None and (known := self._urls.get((href, start))):
@@ -130,29 +124,26 @@ class Connection:
 
     async def _request(self, method: str, url: URL, body: bytes | None, may_fail: bool) -> _Reply:
         reply = await self._exchange(method, url, body)
+        if reply.status == TOO_MANY_REQUESTS and self._context.pace:  # or a chain of links might never be walked whole
+            await asyncio.sleep(min(_wait_s(reply) or 1, self._timeout_s))
+            reply = await self._exchange(method, url, body)
         for _ in range(_MOST_REDIRECTS):
             if reply.status in _MOVED:
                 moved = self._resolved(reply.headers.get("Location", ""), base=reply.url)
                 reply = await self._exchange(method, moved if moved.query else moved.with_query(url.query), body)
-        if reply.status in _AWAY:
-            raise self._away(f"it answers {reply.status}.")
+        if reply.status in LATER and not self.has_answered:
+            raise self._away(f"it answers {reply.status}.", is_whole=True)
         if self.trouble and self.has_answered:
             self._context.event("contact", self.name, f"{self.name} is in contact with its server again.")
-            self._came_back()
-        self.trouble, self.has_answered = None, True
+            if self._was_gone:
+                self._came_back()
+        self.trouble, self.has_answered, self._was_gone = None, True, False
         if reply.status < 300:
-            self._missing.pop(url, None)
-            self._context.judge("requests", self.name)
+            self.failures.succeeded(url)
             return reply
         said = f"The server answered {method} {quote(url.path)} of {self.name} with {reply.status}."
-        self._missing[url] += 1
-        # A link may be stale for once, as after a restart. The client then looks the links up again.
-        if (may_fail and reply.status < 500) or (reply.status in (404, 410) and self._missing[url] == 1):
-            if self._missing[url] == 1:
-                self._context.event("declined", self.name, said)
-        else:
-            self._context.judge("requests", self.name, said)
-        raise Failed(reply.status)
+        self.failures.failed(url, reply.status, said, may_fail, is_link=url != self.url)
+        raise Failed(reply.status, _wait_s(reply))
 
     async def _exchange(self, method: str, url: URL, body: bytes | None, is_retry: bool = False) -> _Reply:
         headers = {"Accept": MEDIA_TYPE} | ({"Content-Type": MEDIA_TYPE} if body else {})
@@ -167,20 +158,24 @@ class Connection:
                         raise Failed
                 return _Reply(url, answer.status, answer.headers, bytes(content))
         except TimeoutError:
-            raise self._away(f"{method} {quote(url.path)} had no answer within {self._timeout_s:g} s.") from None
+            cause = f"had no answer within {self._timeout_s:g} s"
         except aiohttp.ClientConnectorError as error:
             self.found_nobody = _cause(error) == _NOBODY
-            raise self._away(_cause(error)) from None
+            raise self._away(_cause(error), is_whole=True) from None
         except (aiohttp.ClientError, OSError) as error:
             if not is_retry:  # a server may close an idle connection just as it is used again
                 return await self._exchange(method, url, body, is_retry=True)
-            raise self._away(f"{one_line(str(error) or type(error).__name__)[:200].rstrip('.')}.") from None
+            cause = f"had no whole answer: {one_line(str(error) or type(error).__name__)[:200].rstrip('.')}"
+        self.failures.failed(url, None, said := f"{method} {quote(url.path)} of {self.name} {cause}.")
+        raise self._away(said, is_whole=False)
 
-    def _away(self, cause: str) -> Unreachable:
+    def _away(self, cause: str, is_whole: bool) -> Unreachable:
         if self.has_answered and not self.trouble:
             self._context.event("no_contact", self.name, f"{self.name} has lost contact with its server: {cause}")
-        self.trouble = cause
-        return Unreachable()
+        if cause != _NOBODY or not self.trouble:  # any other cause says more
+            self.trouble = cause
+        self._was_gone |= is_whole
+        return Unreachable(is_whole)
 
     def _read(self, reply: _Reply, model: type[BaseModel]) -> Any:
         """What breaks the schema is a finding, and is still used as far as it can be read."""
@@ -197,6 +192,11 @@ class Connection:
             finding = finding or f"{about} has the Content-Type {quote(media_type)}, and not {MEDIA_TYPE}."
         self._context.judge("schema", self.name, finding)
         return found
+
+
+def _wait_s(reply: _Reply) -> int:
+    seconds = re.fullmatch("[0-9]{1,4}", reply.headers.get("Retry-After", ""))
+    return int(seconds[0]) if seconds else 0
 
 
 def _cause(error: aiohttp.ClientConnectorError) -> str:

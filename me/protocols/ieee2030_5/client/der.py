@@ -10,7 +10,7 @@ from me.derms.views import Nameplate
 from me.protocols.ieee2030_5.client.commands import Abilities, Command
 from me.protocols.ieee2030_5.client.programs import Programs
 from me.protocols.ieee2030_5.client.reservations import Reservations
-from me.protocols.ieee2030_5.client.schedule import Schedule, Step
+from me.protocols.ieee2030_5.client.schedule import REACTIVE, Schedule, Step
 from me.protocols.ieee2030_5.client.shared import Shared
 from me.protocols.ieee2030_5.codes import Response
 from me.protocols.ieee2030_5.modes import Modes, described
@@ -59,7 +59,7 @@ class DER:
     def _advance(self, now: float) -> None:
         silence_s = self._shared.after_silence_s
         if self.inbox:
-            self.schedule.update(*self.inbox.pop(), now)
+            self.schedule.update(*self.inbox.pop(), True, now)
             self._silent_at = now + silence_s / self._shared.clock.pace if silence_s else math.inf
         elif now >= self._silent_at:
             self._silent_at = math.inf
@@ -77,10 +77,10 @@ class DER:
         command = able.command(modes, present)
         if limit_w is not None and "p_w" not in command:
             command["max_p_w"] = min(limit_w, command.get("max_p_w", limit_w))
-        if modes != self._modes:
+        if (active := {name: modes[name] for name in modes.keys() - REACTIVE}) != self._modes:
             ramp_s, distance_w = modes.get("rampTms"), able.distance_w(command, present)
             rate = 0 if ramp_s is None or not distance_w else distance_w / (ramp_s * pace) if ramp_s else math.inf
-            self._modes, self._ramp = modes, (rate, now + max(ramp_s or 0, 1))
+            self._modes, self._ramp = active, (rate, now + max(ramp_s or 0, 1))
         elif now >= self._ramp[1]:
             self._ramp = 0, -math.inf
         rate = self._ramp[0] or modes.get("setGradW", 0) * able.max_w / pace

@@ -10,8 +10,9 @@ from py20305.models.sep import sep
 from pydantic import BaseModel
 
 from me.protocols.ieee2030_5.client import reports
-from me.protocols.ieee2030_5.client.connection import Connection, Failed, Listing
+from me.protocols.ieee2030_5.client.connection import Connection, Listing
 from me.protocols.ieee2030_5.client.der import DER
+from me.protocols.ieee2030_5.client.failures import Failed
 from me.protocols.ieee2030_5.client.jobs import Job, Jobs
 from me.protocols.ieee2030_5.client.mirrors import MINUTE_S, Mirror
 from me.protocols.ieee2030_5.client.programs import ProgramReader, Programs
@@ -51,7 +52,7 @@ class Device:
         self._ders, self._status, self._reserving = Job(self._read_ders), Job(self._report), Job(self._reserve)
         self.readings = [Job(partial(self._post, mirror)) for mirror in self.mirrors]
         jobs = [self._joining, self._responding, self._ders, self._status, self._assignments, self._programs]
-        self.jobs = Jobs([*jobs, self._reserving, *self.readings], der.rng, self._link_failed)
+        self.jobs = Jobs([*jobs, self._reserving, *self.readings], der.rng, self._link_failed, shared.longest_poll_s)
 
     def found(self, end_device: Any, capability: Any) -> None:
         """With None, the server has dropped it."""
@@ -116,6 +117,8 @@ class Device:
             if not all(links):
                 shared.context.warn("the server offers no flow reservation, so heaters keep to their thermostats.")
         self._sent = {}
+        for mirror in self.mirrors:
+            mirror.href = None
         for job in (self._ders, self._status, self._assignments, *self.readings):
             job.wake()
         return None
@@ -138,7 +141,7 @@ class Device:
 
     async def _read_programs(self) -> float | None:
         if not (self._is_joined and self._program_lists):
-            self.der.inbox.append(Programs([], [], True))
+            self.der.inbox.append(Programs([], []))
             return self._assignments.period_s or self._shared.poll_s(None)
         programs, rates = await self._reader.read(self._connection, self._program_lists)
         self.der.inbox.append(programs)
@@ -152,8 +155,11 @@ class Device:
             model, step = self.der.outbox[0]
             fields = {"created_date_time": int(step.time), "end_device_lfdi": bytes.fromhex(self.lfdi)}
             fields |= {"status": int(step.response), "subject": step.offer.mrid}
-            with suppress(Failed):
+            try:
                 await self._connection.send("POST", step.offer.reply_to or "", model, fields)
+            except Failed as error:
+                if error.is_for_now:
+                    raise
             self.der.outbox.popleft()
 
     async def _read_ders(self) -> float | None:
@@ -193,7 +199,7 @@ class Device:
                     await self._connection.send("PUT", link.href, model, fields | stamp)
                     self._sent[model] = fields
                 except Failed as error:
-                    stale = error if error.status in (404, 410) else stale
+                    stale = error if error.is_stale else stale
         if stale:
             raise stale
         return self._shared.post_s(self.end_device.post_rate or self._der_list_s)

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from me.protocols.ieee2030_5.client.connection import Failed, Unreachable
+from me.protocols.ieee2030_5.client.failures import Failed, Unreachable, asker
 
-DEFAULT_RATE_S = 900  # the standard's, where a server gives none
 _LONGEST_RETRY_S = 30
 
 
@@ -28,8 +27,15 @@ class Job:
 class Jobs:
     """Those of one device or one certificate. They run one at a time, in their order."""
 
-    def __init__(self, jobs: Sequence[Job], rng: np.random.Generator, link_failed: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        jobs: Sequence[Job],
+        rng: np.random.Generator,
+        link_failed: Callable[[], None],
+        longest_poll_s: float | None,
+    ) -> None:
         self._jobs, self._phase, self._link_failed = jobs, 1 - rng.random(), link_failed
+        self._longest_retry_s = min(longest_poll_s or _LONGEST_RETRY_S, _LONGEST_RETRY_S)
         self.is_busy = False
         self.periods_late = 0.0  # at the worst
 
@@ -46,6 +52,7 @@ class Jobs:
             job.wake()
 
     async def run(self, now: Callable[[], float]) -> None:
+        asker.set(self)
         for job in self._jobs:
             if job.due <= now() and not await self._run(job, now):
                 for waiting in (each for each in self._jobs if each.due <= now()):
@@ -54,18 +61,22 @@ class Jobs:
 
     async def _run(self, job: Job, now: Callable[[], float]) -> bool:
         """False if the server is away."""
-        due, job.due, is_reachable = job.due, math.inf, True
+        due, job.due = job.due, math.inf
         if job.period_s and math.isfinite(due):
             self.periods_late = max(self.periods_late, (now() - due) / job.period_s)
         try:
             period_s = await job.action()
         except (Failed, Unreachable) as error:
-            is_reachable, job.failures = isinstance(error, Failed), job.failures + 1
-            wait_s = min(2 ** min(job.failures - 1, 10), job.period_s or DEFAULT_RATE_S)
-            job.due = now() + (wait_s if is_reachable else min(wait_s, _LONGEST_RETRY_S))
-            if isinstance(error, Failed) and error.status in (404, 410) and job.failures == 1:
+            job.failures += 1
+            wait_s = min(2 ** min(job.failures - 1, 10), job.period_s or math.inf, self._longest_retry_s)
+            job.due = now() + wait_s
+            if isinstance(error, Unreachable):
+                return not error.is_whole
+            if error.is_for_now:  # clients that were turned away together must not come back together
+                job.due = now() + max(wait_s, error.wait_s) * (1 + self._phase)
+            if error.is_stale and job.failures == 1:
                 self._link_failed()
-            return is_reachable
+            return True
         if period_s is not None:
             # The first wait is a share of the period, so that clients which start together do not poll together.
             wait_s = period_s * (self._phase if job.period_s is None else 1)

@@ -8,7 +8,8 @@ from py20305.models.sep import sep
 
 from me.derms.views import Nameplate
 from me.protocols.ieee2030_5.client import reports
-from me.protocols.ieee2030_5.client.connection import Connection, Failed
+from me.protocols.ieee2030_5.client.connection import Connection
+from me.protocols.ieee2030_5.client.failures import Failed
 from me.protocols.ieee2030_5.client.shared import Shared
 from me.protocols.ieee2030_5.client.telemetry import CHANNELS
 from me.protocols.ieee2030_5.codes import VARS, VOLTS, WATTS
@@ -48,7 +49,7 @@ class Mirror:
         self._takes_lists = True
 
     def heed(self, listed: Any) -> None:
-        self.href, self.post_s = self.href or listed.href, listed.post_rate
+        self.href, self.post_s = listed.href or self.href, listed.post_rate
 
     def note_minute(self, offset_s: float) -> None:
         """Keep the sums as a minute ends, so that clients can post at different moments for the same periods."""
@@ -83,7 +84,7 @@ class Mirror:
             try:
                 await self._send(connection, self.href, readings)
             except Failed as error:
-                self.href = None if error.status in (404, 410) else self.href
+                self.href = None if error.is_stale else self.href
                 raise
             self._since = until
 

@@ -115,8 +115,12 @@ class Clients(End):
             raise MEError(f"An IEEE 2030.5 client has failed: {self._runner.failure!r}.") from self._runner.failure
         if observation.done:
             self._runner.close()  # before the DERMS is ended, which would look like a loss of contact
-            for der in (der for der in self._ders if der.reservations):
-                der.reservations.finish(self._clock.now() + der.offset_s)  # type: ignore[union-attr]
+            for der in self._ders:
+                if der.reservations:
+                    der.reservations.finish(self._clock.now() + der.offset_s)
+            for session in (each for each in self._runner.sessions if not each.has_listed):
+                name, cause = session.connection.name, session.connection.trouble or "see the other events."
+                self._context.judge("requests", name, f"{name} never got the server's list of devices: {cause}")
 
     def collect(self) -> Answer:
         assert self._runner
@@ -140,7 +144,7 @@ class Clients(End):
             who = who or f"{some([each.name for each in unheard])} never reached"
             said = f"{who} {self._url}: {unheard[0].trouble}"
             self._context.event("no_contact", unheard[0].name, said[0].upper() + said[1:])
-        devices = [device for each in runner.sessions if each.connection.has_answered for device in each.devices]
+        devices = [device for each in runner.sessions if each.has_listed for device in each.devices]
         if unknown := [device.der.name for device in devices if not device.end_device]:
             hint = "Let it take registrations, or give it the LFDIs in protocols.json."
             self._context.warn(f"the server had no EndDevice for {some(unknown)}. {hint}")

@@ -11,7 +11,8 @@ import numpy as np
 from py20305.models.sep import sep
 
 from me.derms.views import Nameplate
-from me.protocols.ieee2030_5.client.connection import Connection, Failed
+from me.protocols.ieee2030_5.client.connection import Connection
+from me.protocols.ieee2030_5.client.failures import Failed
 from me.protocols.ieee2030_5.client.programs import offer_of
 from me.protocols.ieee2030_5.client.schedule import Offer, Schedule
 from me.protocols.ieee2030_5.client.shared import Shared
@@ -75,7 +76,7 @@ class Reservations:
             and not request.is_answered
             and now > request.sent_at + 3 * max(self._poll_s, 10)
         ):
-            self._unanswered()
+            self._shared.context.warn("the run ended before the server had answered every FlowReservationRequest.")
 
     async def exchange(self, connection: Connection, now: float) -> float | None:
         """The seconds until the responses are to be read again."""
@@ -89,7 +90,9 @@ class Reservations:
                     request.sent_at = now
                 elif request.href:
                     await connection.send("PUT", request.href, sep.FlowReservationRequest, fields)
-            except Failed:
+            except Failed as error:
+                if error.is_for_now:
+                    raise
                 request.has_failed = True
             self.outbox.popleft()
         if not (waiting := self._request):

@@ -84,6 +84,7 @@ class Runner:
             is_there = first.connection.trouble and not first.connection.found_nobody
             self._start_due(self._jobs if is_there else [first.jobs])
             await asyncio.sleep(_FIRST_CONTACT_S if first.connection.trouble else _LOOK_S)
+        first.jobs.hurry()
         while time.monotonic() < deadline:
             if any(each.connection.has_answered for each in self.sessions):
                 deadline = min(deadline, time.monotonic() + _LONGEST_JOINING_S)
@@ -95,11 +96,19 @@ class Runner:
         self._shared.context.heard()
 
     async def _catch_up(self) -> None:
+        if not any(each.connection.has_answered for each in self.sessions):
+            await asyncio.gather(*self._working(), return_exceptions=True)
+            self.sessions[0].jobs.hurry()  # its knocks have made it wait longer than the others
         for _ in range(_MOST_ROUNDS):
             self._start_due()
-            if not (working := [task for task in self._tasks if task.get_name() == "jobs"]):
-                return
+            if not (working := self._working()):
+                break
             await asyncio.wait(working)
+        if any(each.connection.has_answered for each in self.sessions):
+            self._shared.context.heard()
+
+    def _working(self) -> list[asyncio.Task[None]]:
+        return [task for task in self._tasks if task.get_name() == "jobs"]
 
     def _start_due(self, among: Sequence[Jobs] | None = None) -> None:
         for device in self._devices:

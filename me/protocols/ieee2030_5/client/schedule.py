@@ -11,11 +11,16 @@ import numpy as np
 from me.protocols.ieee2030_5.codes import RESPOND_TO_PROGRESS, RESPOND_TO_RECEIPT, Response, Status
 from me.protocols.ieee2030_5.modes import Modes
 
+REACTIVE = {
+    "opModFixedVar",
+    "opModTargetVar",
+    "opModFixedPFInjectW",
+    "opModFixedPFAbsorbW",
+    "opModVoltVar",
+    "opModWattVar",
+}
 # A DER can follow only one mode of each of these at a time, so a control's mode displaces the default's.
-_FAMILIES = (
-    {"opModFixedW", "opModTargetW"},
-    {"opModFixedVar", "opModTargetVar", "opModFixedPFInjectW", "opModFixedPFAbsorbW", "opModVoltVar", "opModWattVar"},
-)
+_FAMILIES = ({"opModFixedW", "opModTargetW"}, REACTIVE)
 _RAMP = "rampTms"  # which tells how to reach the other modes, and conflicts with none
 
 
@@ -64,6 +69,8 @@ class _Event:
     cut: tuple[float, Response] | None = None
     is_running: bool = False
     is_over: bool = False
+    before: "_Event | None" = None  # the event that it came back to back with
+    was_removed: bool = False  # from its list
 
     @property
     def start(self) -> float:
@@ -72,6 +79,12 @@ class _Event:
     @property
     def end(self) -> float:
         return self.start + self.offer.duration + self.shifts[1]
+
+    def join(self) -> None:
+        """It starts when the event before it ends, unless that has been moved, cancelled or superseded."""
+        before = self.before
+        is_joined = before and before.offer.end == self.offer.start and before.modes and not before.cut
+        self.follows = before.end if before and is_joined else None
 
     @property
     def modes(self) -> set[str]:
@@ -98,12 +111,17 @@ class Schedule:
         """`defaults` has the weakest first. If `is_whole`, an event that is not among `offers` was removed."""
         self._defaults, listed = defaults, {offer.mrid: offer for offer in offers}
         for offer in sorted(listed.values(), key=lambda each: each.start):
-            event = self._events.get(offer.mrid) or self._receive(offer, now)
+            event = self._events.get(offer.mrid)
+            if event is None or (event.was_removed and event.is_over and offer.status <= Status.ACTIVE):
+                event = self._receive(offer, now)
+            elif event.was_removed and not event.is_over:
+                event.was_removed, event.cut = False, None
             if not event.is_over:
                 event.offer, event.rank = offer, (-offer.primacy, *event.rank[1:])
                 self._heed_status(event, now)
         for event in [each for each in self._events.values() if is_whole and each.offer.mrid not in listed]:
             if not event.is_over and now < event.offer.end - 1:  # a server also removes what it takes to be over
+                event.was_removed = not event.cut or event.was_removed
                 self._cancel(event, now, is_randomized=True)
             elif event.is_over and now > event.offer.end:
                 del self._events[event.offer.mrid]
@@ -116,7 +134,9 @@ class Schedule:
 
     def advance(self, now: float) -> None:
         live = sorted((each for each in self._events.values() if not each.is_over), key=lambda each: each.rank)
-        for event in live:
+        for event in sorted(live, key=lambda each: each.offer.start):
+            if not event.is_running:
+                event.join()
             if event.cut and event.cut[0] <= min(now, event.end):
                 self._finish(event, event.cut[1], now)
         self._supersede([each for each in live if not each.is_over], now)
@@ -139,7 +159,8 @@ class Schedule:
         event = _Event(offer, (-offer.primacy, offer.created, next(self._arrivals)), shifts)
         for other in self._events.values():
             if not other.is_over and other.offer.end == offer.start and other.modes & event.modes:
-                event.follows = other.end
+                event.before = other
+        event.join()
         self._events[offer.mrid] = event
         if offer.status in (Status.CANCELLED, Status.CANCELLED_WITH_RANDOMIZATION, Status.SUPERSEDED):
             self._finish(event, Response.SUPERSEDED if offer.status == Status.SUPERSEDED else Response.CANCELLED, now)
@@ -173,7 +194,7 @@ class Schedule:
                 self._finish(event, Response.SUPERSEDED, now)
 
     def _finish(self, event: _Event, response: Response, now: float) -> None:
-        event.is_over = True
+        event.is_over, event.before = True, None
         self.steps.append(Step(event.offer, response, now))
 
     def _draw(self, bound_s: int) -> float:
@@ -184,5 +205,9 @@ def _layered(layers: Iterable[Modes]) -> Modes:
     modes: Modes = {}
     for layer in layers:
         displaced = {name for family in _FAMILIES if family & layer.keys() for name in family}
+        if layer.keys() - REACTIVE - {_RAMP}:  # a DER ramps only its active power, at the pace of the strongest
+            displaced.add(_RAMP)
+        else:
+            layer = {name: value for name, value in layer.items() if name != _RAMP}
         modes = {name: value for name, value in modes.items() if name not in displaced} | layer
     return modes

@@ -11,9 +11,10 @@ from yarl import URL
 
 from me.phrases import number
 from me.protocols.ieee2030_5.client import reports
-from me.protocols.ieee2030_5.client.connection import Connection, Failed
+from me.protocols.ieee2030_5.client.connection import Connection
 from me.protocols.ieee2030_5.client.der import DER
 from me.protocols.ieee2030_5.client.device import Device
+from me.protocols.ieee2030_5.client.failures import Failed
 from me.protocols.ieee2030_5.client.jobs import Job, Jobs
 from me.protocols.ieee2030_5.client.shared import Shared
 from me.protocols.ieee2030_5.identity import sfdi_of
@@ -38,17 +39,19 @@ class Session:
     ) -> None:
         """`ders` is by LFDI."""
         self._shared, at_once = shared, min(len(ders), _AGGREGATORS_CONNECTIONS)
-        self.connection = Connection(http, tls, url, name, at_once, timeout_s, shared.context, self._came_back)
+        self.connection = Connection(
+            http, tls, url, name, at_once, timeout_s, shared.context, self._came_back, self._look_up
+        )
         self._discovery, self._time = Job(self._discover, -math.inf), Job(self._read_time)
-        self._registration, self._usage_points = Job(self._register), Job(self._read_mirrors)
+        self._registration, self._usage_points = Job(self._look_devices_up), Job(self._read_mirrors)
         jobs = [self._discovery, self._time, self._registration, self._usage_points]
-        self.jobs = Jobs(jobs, shared.context.random_stream(f"polls of {name}"), self._look_up)
+        self.jobs = Jobs(jobs, shared.context.random_stream(f"polls of {name}"), self._look_up, shared.longest_poll_s)
         self.devices = [
             Device(der, lfdi, self.connection, shared, self._look_up, self._usage_points.wake)
             for lfdi, der in ders.items()
         ]
         self._capability: Any = None
-        self._offset_s = 0.0
+        self._offset_s, self.has_listed = 0.0, False
 
     def _look_up(self) -> None:
         for job in (self._discovery, self._registration):
@@ -92,12 +95,21 @@ class Session:
                     device.der.offset_s = offset_s
         return self._shared.poll_s(told and told.poll_rate)
 
+    async def _look_devices_up(self) -> float | None:
+        failures = self.connection.failures
+        failures.look_ups_begun += 1
+        try:
+            return await self._register()
+        finally:
+            failures.look_ups_done = failures.look_ups_begun
+
     async def _register(self) -> float | None:
         """The list may have other devices too, such as an aggregator's own, in any order."""
         if not (link := self._capability.end_device_list_link):
             self._shared.context.warn("the server's DeviceCapability has no EndDeviceListLink, so no DER can register.")
             return None
         listing = await self.connection.listing(link.href, sep.EndDeviceList, "end_device")
+        self.has_listed = True
         listed = {each.l_fdi.hex().upper() if each.l_fdi else each.s_fdi: each for each in listing.items}
         for device in self.devices:
             end_device = listed.get(device.lfdi) or listed.get(sfdi_of(device.lfdi))

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from me.protocols.clock import ProtocolClock
-from me.protocols.ieee2030_5.client.jobs import DEFAULT_RATE_S
 from me.protocols.ieee2030_5.client.telemetry import Telemetry
 from me.protocols.protocol import ProtocolContext
+
+_DEFAULT_RATE_S = 900  # the standard's, where a server gives none
 
 
 @dataclass(frozen=True)
@@ -33,5 +34,5 @@ class Shared:
 
 
 def _rate_s(given: int | None, longest_s: float | None) -> float:
-    rate_s = DEFAULT_RATE_S if given is None else max(given, 1)
+    rate_s = _DEFAULT_RATE_S if given is None else max(given, 1)
     return min(rate_s, longest_s or rate_s)

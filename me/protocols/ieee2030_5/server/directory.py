@@ -12,6 +12,7 @@ from me.protocols.ieee2030_5.identity import mrid_of
 from me.protocols.ieee2030_5.messages import Fields
 from me.protocols.ieee2030_5.modes import Curve, Modes
 
+_LINGER_S = 2  # after its end, so that a client whose clock is behind does not take a control for removed
 _MOST_CANCELLED = 24  # that a list keeps once its client has had time to see them
 
 
@@ -223,6 +224,7 @@ class Directory:
         """A new control supersedes those of its program that have just the same modes and overlap it."""
         now = int(self.now())
         control = Control(self.new_mrid(), modes, start, end, now)
+        self._make_room(program)
         for old in program.controls:
             if old.is_live(now) and old.modes.keys() == modes.keys() and old.start < end and start < old.end:
                 old.superseded_at = min(max(start, now), old.superseded_at or end)
@@ -237,12 +239,15 @@ class Directory:
 
     def listed(self, program: Program) -> list[Control]:
         """In the standard's order. A cancelled control stays for as long as it would have run, if there is room."""
-        now = self.now()
-        controls = [control for control in program.controls if now < control.latest_end]
+        controls = (control for control in program.controls if self.now() < control.latest_end + _LINGER_S)
+        return sorted(controls, key=lambda each: (-each.start, each.created, each.mrid), reverse=True)
+
+    def _make_room(self, program: Program) -> None:
+        """Only when the list changes anyway, so that its pages do not shift under a client."""
+        controls = [control for control in program.controls if self.now() < control.latest_end + _LINGER_S]
         seen = [each for each in controls if each.cancelled_at and (each.fetched_over_at or not each.fetched_at)]
         dropped = set(seen[:-_MOST_CANCELLED])
         program.controls = [control for control in controls if control not in dropped]
-        return sorted(program.controls, key=lambda each: (-each.start, each.created, each.mrid), reverse=True)
 
     def subscriptions(self) -> Iterator[tuple[EndDevice, Subscription]]:
         return ((device, each) for device in self.devices.values() for each in list(device.subscriptions.values()))

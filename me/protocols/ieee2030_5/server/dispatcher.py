@@ -14,7 +14,8 @@ import numpy as np
 from me.derms.views import Observation, ServiceView
 from me.phrases import iso
 from me.protocols.clock import TimeMap
-from me.protocols.ieee2030_5.modes import OF_MAX_VAR, Curve, FixedVar, Modes, described
+from me.protocols.ieee2030_5.modes import OF_MAX_VAR, FixedVar, Modes, described
+from me.protocols.ieee2030_5.server.defaults import volt_var_curve
 from me.protocols.ieee2030_5.server.directory import Directory, Premises
 from me.protocols.ieee2030_5.server.members import Members
 from me.protocols.ieee2030_5.server.set_points import Slice, slices
@@ -25,6 +26,7 @@ from me.services.meter_limit import ExportLimit, MeterLimit
 from me.services.other import Other
 from me.services.volt_var import VoltVar
 
+_NOTICEABLE_LAG_S = 2
 _LOWEST_HOLDS = ("opModExpLimW", "opModImpLimW", "opModMaxLimW")
 
 
@@ -34,64 +36,61 @@ class _Span(NamedTuple):
     modes: Modes
 
 
-def volt_var_curve(points: Sequence[Sequence[float]]) -> Curve:
-    return Curve(tuple((voltage_pu, 0 - drawn) for voltage_pu, drawn in points), OF_MAX_VAR)
-
-
 class Dispatcher:
     """It issues controls, and cancels those that no longer hold. The caller holds the directory's lock."""
 
     def __init__(self, directory: Directory, members: Members, witness: Witness, timestep_s: float) -> None:
         self._directory, self._members, self._witness, self._timestep_s = directory, members, witness, timestep_s
         self._services: list[tuple[ServiceView, Any]] = []
-        self._slices: dict[str, list[Slice]] = {}  # by quantity
+        self._slices: list[Slice] = []
         self._planned_at = -math.inf
 
-    def show(self, observation: Observation, times: TimeMap) -> None:
+    def show(self, posted: Sequence[ServiceView], state: Observation, times: TimeMap) -> None:
         """Times are whole seconds, so it plans at most once in each. For a drift it waits until clients have polled."""
-        now, services = self._directory.now(), [(each, each.request) for each in observation.services]
-        still_posted = [each for each in self._services if each[0].ends > observation.time]
+        now, services = self._directory.now(), [(each, each.request) for each in posted]
+        still_posted = [each for each in self._services if each[0].ends > state.time]
         if int(now) > self._planned_at and (
-            services != still_posted
-            or (now >= self._planned_at + self._directory.poll_s() and self._drifts(observation))
+            services != still_posted or (now >= self._planned_at + self._directory.poll_s() and self._drifts(state))
         ):
             self._services, self._planned_at = services, int(now)
-            for name, spans in zip(self._members.names, self._plan(observation, times, int(now)), strict=True):
-                self._follow(self._directory.premises[name], list(_merged(spans, int(now))), int(now))
+            for name, spans in zip(self._members.names, self._plan(posted, state, times, int(now)), strict=True):
+                self._follow(self._directory.premises[name], list(_merged(spans, int(now))), int(now), times)
+        if posted and now - times(state.time) > _NOTICEABLE_LAG_S:
+            cause = "the run fell behind the wall clock, so controls began and ended too early for the feeder"
+            self._witness.warn(f"{cause}, and a verdict on a service may be unfair. Lower the pace.")
 
-    def _drifts(self, observation: Observation) -> bool:
-        return any(
-            each.has_drifted(self._members.range_of(quantity, observation))
-            for quantity, planned in self._slices.items()
-            for each in [each for each in planned if each.ends > observation.time][:1]
-        )
+    def _drifts(self, state: Observation) -> bool:
+        present = next((each for each in self._slices if each.ends > state.time), None)
+        return present is not None and present.has_drifted(self._members, state)
 
-    def _plan(self, observation: Observation, times: TimeMap, now: int) -> list[list[_Span]]:
-        members, time = self._members, observation.time
+    def _plan(self, posted: Sequence[ServiceView], state: Observation, times: TimeMap, now: int) -> list[list[_Span]]:
+        members = self._members
         spans: list[list[_Span]] = [[] for _ in members.names]
-        of_groups: dict[str, list[ServiceView]] = {"p_w": [], "q_var": []}
+        changes, limits = [], []
 
         def second(moment: float) -> int:
             """Never early. What is due holds from the present second."""
-            return math.ceil(round(times(moment), 6)) if moment > time else now
+            return math.ceil(round(times(moment), 6)) if moment > state.time else now
 
-        for service in observation.services:
-            request = service.request
-            if request.about == "group" and not isinstance(request, Other):
-                of_groups[request.quantity].append(service)
+        for service in posted:
+            if service.request.about == "group" and not isinstance(service.request, Other):
+                changes.append(service)
                 self._review(service, bool(members.of_group(service.group).any()), times)
                 continue
-            by_device = dict(self._modes(service))
+            limits.append((service, by_device := dict(self._modes(service))))
             self._review(service, bool(by_device), times)
             for device, modes in by_device.items():
                 spans[device].append(_Span(second(service.begins), second(service.ends), modes))
-        for quantity, services in of_groups.items():
-            room = members.range_of(quantity, observation)
-            self._slices[quantity] = list(slices(services, members, room, time, max(times.pace, self._timestep_s)))
-            for each in self._slices[quantity]:
-                for device in np.flatnonzero(~np.isnan(each.set_points)).tolist():
-                    modes = self._set_point(device, quantity, 0 - float(each.set_points[device]))
+        defaults = [self._directory.premises[name].programs[0].default for name in members.names]
+        self._slices = list(slices(changes, limits, defaults, members, state, max(times.pace, self._timestep_s)))
+        for each in self._slices:
+            for quantity, shares in each.shares.items():
+                for device in np.flatnonzero(~np.isnan(shares.set_points)).tolist():
+                    modes = self._set_point(device, quantity, 0 - float(shares.set_points[device]))
                     spans[device].append(_Span(second(each.begins), second(each.ends), modes))
+                for group in shares.missed if each.begins <= state.time else ():
+                    cause = f"the server's devices in {group} had no room for just what was asked"
+                    self._witness.warn(f"{cause}, so a client that follows its set points misses that too.")
         return spans
 
     def _modes(self, service: ServiceView) -> Iterator[tuple[int, Modes]]:
@@ -136,7 +135,7 @@ class Dispatcher:
             return
         self._witness.warn(f"{service.name} may reach no client as a control, since {cause}.")
 
-    def _follow(self, premises: Premises, wanted: list[_Span], now: int) -> None:
+    def _follow(self, premises: Premises, wanted: list[_Span], now: int, times: TimeMap) -> None:
         program, name = premises.programs[0], str(premises.name)
         for control in [each for each in program.controls if each.is_live(now)]:
             if (span := _Span(max(control.start, now), control.end, control.modes)) in wanted:
@@ -146,7 +145,8 @@ class Dispatcher:
                 self._witness.event("der_control", name, f"The control {control.mrid.hex().upper()} is cancelled.")
         for span in wanted:
             mrid = self._directory.issue(premises, program, span.modes, span.start, span.end).mrid.hex().upper()
-            said = f"The control {mrid} gives {name} {described(span.modes)} from {iso(span.start)} to {iso(span.end)}."
+            start, end = (iso(round(times.back(each))) for each in (span.start, span.end))
+            said = f"The control {mrid} gives {name} {described(span.modes)} from {start} to {end}."
             self._witness.event("der_control", name, said)
 
 

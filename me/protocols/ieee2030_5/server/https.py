@@ -21,9 +21,9 @@ from me.protocols.ieee2030_5.server.notifier import Notifier
 from me.protocols.ieee2030_5.server.submissions import Caller, OnReading, Witness
 
 _HINTS = {
-    "NO_SHARED_CIPHER": " The client lacks the standard's cipher. allow_gcm: true lets it use another.",
-    "CERTIFICATE_VERIFY_FAILED": " The client's certificate must descend from ca.crt.",
-    "TLSV1_ALERT_UNKNOWN_CA": " The client must trust ca.crt.",
+    "NO_SHARED_CIPHER": " The client must offer ECDHE-ECDSA-AES128-CCM8, or the scenario set allow_gcm: true.",
+    "CERTIFICATE_VERIFY_FAILED": " The client's certificate must descend from ca.crt, and come with any intermediates.",
+    "TLSV1_ALERT_UNKNOWN_CA": " The client must trust ca.crt, and server.crt have any intermediates appended.",
 }
 
 

@@ -1,24 +1,16 @@
 """Which DERs each EndDevice stands for, and their sums."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from me.arrays import Flags, Floats
-from me.derms.views import Observation, Site
+from me.derms.views import Site
 from me.protocols.ieee2030_5.settings import customers_of
 
 Level = Literal["ders", "customers", "groups"]
-
-
-class Range(NamedTuple):
-    """For each device, what it draws with no control, and the least and the most that it can."""
-
-    own: Floats
-    low: Floats
-    high: Floats
 
 
 def members_of(ders: Sequence[str], places: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
@@ -39,13 +31,18 @@ class Members:
         pairs = [(row, positions[der]) for row, ders in enumerate(members.values()) for der in ders]
         self._all = csr_array((np.ones(len(pairs)), tuple(zip(*pairs, strict=True))), (len(members), len(positions)))
         self._commanded = csr_array(self._all.multiply(plates.controllable))
-        self._reserve, self._va = plates.reserve, np.nan_to_num(plates.rated_va)
-        self.out_w, self.in_w, self.va = self._sum(-plates.min_p_w), self._sum(plates.max_p_w), self._sum(self._va)
+        self.reserve, self.der_va = plates.reserve, np.nan_to_num(plates.rated_va)
+        self.out_w, self.in_w, self.va = (
+            self.commanded(-plates.min_p_w),
+            self.commanded(plates.max_p_w),
+            self.commanded(self.der_va),
+        )
         self.controllable, self.smart = self._any(plates.controllable), self._any(plates.smart_inverter)
         self.is_one_der = np.array([list(ders) == [name] and level != "groups" for name, ders in members.items()])
         switched = plates.on_off | (plates.least_w > 0)
         self.storage = self._any(~switched & ~plates.curtailable)  # or a generator: its power is its own to choose
-        self.switched = self.controllable & ~self._any(~switched)
+        self.switched = self._any(switched) & (self.commanded(np.ones(len(positions))) == 1)
+        self.least_w = np.where(self._any(plates.on_off), np.inf, self.commanded(np.nan_to_num(plates.least_w)))
 
         firsts, customers = [ders[0] for ders in members.values()], customers_of(site)
         is_group = [
@@ -53,6 +50,8 @@ class Members:
         ]
         self.is_group = np.array(is_group)
         self.customers = [None if group else customers.get(der) for der, group in zip(firsts, is_group, strict=True)]
+        rows = {name: row for row, name in enumerate(site.customers)}
+        self.meters = np.array([rows.get(name or "", -1) for name in self.customers])  # -1 is none
         self._groups = [
             {name} if group else set(site.ders[der].groups)
             for name, der, group in zip(members, firsts, is_group, strict=True)
@@ -68,19 +67,9 @@ class Members:
     def drawn(self, by_der: Floats) -> Floats:
         return np.asarray(self._all @ by_der)
 
-    def range_of(self, quantity: str, observation: Observation) -> Range:
-        """A battery is not asked for its owner's reserve."""
-        state = observation.arrays
-        if quantity == "p_w":
-            own = np.nan_to_num(state.own_p_w)
-            low, high = np.where(state.soc <= self._reserve, np.minimum(own, 0), state.min_p_w), state.max_p_w
-        else:
-            own, va = np.nan_to_num(state.own_q_var), self._va * state.online
-            low, high = np.fmax(state.min_q_var, -va), np.fmin(state.max_q_var, va)
-        return Range(self._sum(own), self._sum(np.fmin(low, own)), self._sum(np.fmax(high, own)))
-
-    def _sum(self, by_der: Any) -> Floats:
+    def commanded(self, by_der: Any) -> Floats:
+        """The sum of those of its DERs that take commands."""
         return np.asarray(self._commanded @ by_der)
 
     def _any(self, by_der: Flags) -> Flags:
-        return self._sum(by_der.astype(float)) > 0
+        return self.commanded(by_der.astype(float)) > 0

@@ -6,19 +6,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, StringConstraints
+from pydantic import StringConstraints
 
 from me.derms.views import Observation, Site
-from me.devices.curves import VOLT_VAR, VOLT_WATT, Curve
 from me.errors import InputError, MEError
-from me.files.settings import ONE_OR_MORE, Settings
+from me.files.settings import ONE_OR_MORE
 from me.hosting.sockets import LOOPBACK, url_of
 from me.phrases import quote, some, suggest
-from me.protocols.ieee2030_5 import modes
 from me.protocols.ieee2030_5.certificates import AGGREGATOR, SERVER, of_device
 from me.protocols.ieee2030_5.identity import LFDI, PIN, made_up_lfdi, sfdi_of
+from me.protocols.ieee2030_5.server.defaults import default_of
 from me.protocols.ieee2030_5.server.directory import Directory
-from me.protocols.ieee2030_5.server.dispatcher import Dispatcher, volt_var_curve
+from me.protocols.ieee2030_5.server.dispatcher import Dispatcher
 from me.protocols.ieee2030_5.server.https import HTTPS
 from me.protocols.ieee2030_5.server.members import Level, Members, members_of
 from me.protocols.ieee2030_5.server.readings import Readings
@@ -26,34 +25,8 @@ from me.protocols.ieee2030_5.server.responses import review_responses
 from me.protocols.ieee2030_5.settings import End, Period
 from me.protocols.protocol import Port, ProtocolContext
 
-_Limit = Annotated[float, Field(ge=0, le=1e12)]
 _PointId = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=32)]  # as the schema has it
 _REVIEW_S = 60
-
-
-class DefaultControl(Settings):
-    """What a client is to keep while it has no control."""
-
-    export_limit_w: _Limit | None = None
-    import_limit_w: _Limit | None = None
-    generation_share: Annotated[float, Field(ge=0, le=1)] | None = None
-    volt_var: (
-        Annotated[Curve, BeforeValidator(lambda c: VOLT_VAR.default if c is True else VOLT_VAR.curve(c))] | None
-    ) = None
-    volt_watt: (
-        Annotated[Curve, BeforeValidator(lambda c: VOLT_WATT.default if c is True else VOLT_WATT.curve(c))] | None
-    ) = None
-
-    def modes_for(self, members: Members, device: int) -> modes.Modes:
-        given: modes.Modes = {}
-        if members.controllable[device] and (members.customers[device] or members.is_group[device]):
-            given |= {"opModExpLimW": self.export_limit_w, "opModImpLimW": self.import_limit_w}
-        if members.out_w[device]:
-            given["opModMaxLimW"] = self.generation_share
-        if members.smart[device]:
-            given["opModVoltVar"] = self.volt_var and volt_var_curve(self.volt_var)
-            given["opModVoltWatt"] = self.volt_watt and modes.Curve(self.volt_watt, modes.OF_MAX_W)
-        return {name: value for name, value in given.items() if value is not None}
 
 
 @dataclass(kw_only=True)
@@ -72,7 +45,6 @@ class UtilityServer(End):
     poll: Period = 10.0
     post: Period = 10.0
     csip_aus: bool = True
-    default_control: DefaultControl | None = None
 
     _https = None
 
@@ -82,12 +54,10 @@ class UtilityServer(End):
         places = {"ders": {}, "customers": customers, "groups": context.groups}[self.end_devices]
         self._members = members_of(self._chosen, places)
         self._lfdis = {name.lower(): lfdi for name, lfdi in (self.lfdis or {}).items()}
-        names, default = [*self._members, AGGREGATOR], self.default_control
+        names = [*self._members, AGGREGATOR]
         for name in (name for name in self._lfdis if name not in names):
             hint = suggest(name, names, f"The devices are {some(names)}.")
             raise InputError(f"{context.place}: in lfdis, there is no device {quote(name)}. {hint}")
-        if not self.csip_aus and default and (default.export_limit_w, default.import_limit_w) != (None, None):
-            raise InputError(f"{context.place}: a default limit at the meter is part of CSIP-AUS. Set csip_aus: true.")
         self._points = None if self.connection_points is None else self._names_by_point(self.connection_points)
         self._parties = {name: of_device(name) for name in self._members} | {AGGREGATOR: AGGREGATOR}
         self._certificates.check([SERVER], list(self._parties.values()))
@@ -105,14 +75,14 @@ class UtilityServer(End):
         directory.keeps_wall_time, directory.connection_points = self._clock.times == "wall", self._points
         if aggregator := lfdis.get(AGGREGATOR):
             directory.add_aggregator(aggregator)
-        for device, name in enumerate(members.names):
+        for name, ders in self._members.items():
             premises = directory.new_premises(name, lfdis.get(name) or made_up_lfdi(aggregator or "", name, self.pen))
-            if self.default_control:
-                directory.set_default(premises, premises.programs[0], self.default_control.modes_for(members, device))
+            own = [(site.ders[der], context.default_controls.get(der, {})) for der in ders]
+            directory.set_default(premises, premises.programs[0], default_of(own, self._clock.pace, self.csip_aus))
             if not directory.in_band:
                 directory.register(premises.lfdi, aggregator, in_band=False)
         self._dispatcher, self._reviewed_at = Dispatcher(directory, members, context, site.timestep_s), directory.now()
-        self._readings = Readings(members, site, context.buses, int(self.post), self.der_forward == "fed", context)
+        self._readings = Readings(members, site, context.buses, directory, self.der_forward == "fed", context)
         self._https = HTTPS(
             self._listener,
             certificates,
@@ -128,8 +98,12 @@ class UtilityServer(End):
             self._identity(name, directory.premises[name].lfdi) | {"name": name, "ders": ders, "customer": customer}
             for (name, ders), customer in zip(self._members.items(), members.customers, strict=True)
         ]
-        own = {"pin": self.pin, "aggregator": aggregator and self._identity(AGGREGATOR, aggregator), "devices": devices}
-        return self._shared_addresses(url) | own
+        found = {
+            "pin": self.pin,
+            "aggregator": aggregator and self._identity(AGGREGATOR, aggregator),
+            "devices": devices,
+        }
+        return self._shared_addresses(url) | found
 
     def show(self, observation: Observation) -> None:
         directory, times = self._directory, self._clock.step(observation.time)
@@ -138,10 +112,10 @@ class UtilityServer(End):
         with directory.lock:
             self._readings.show(observation, directory.now())
             if not observation.done:
-                self._dispatcher.show(observation, times)
+                self._dispatcher.show(observation.services, self._context.true_state(), times)
             if observation.done or directory.now() > self._reviewed_at + _REVIEW_S:
                 self._reviewed_at = directory.now()
-                review_responses(directory, self._context, observation.done)
+                review_responses(directory, self._context, self._context.timestep_s / times.pace, observation.done)
             if observation.done:
                 self._warn_of_strangers()
 

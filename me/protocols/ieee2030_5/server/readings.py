@@ -13,13 +13,13 @@ from me.model.feeder import Bus
 from me.phrases import iso, number, watts
 from me.protocols.ieee2030_5.codes import AT_THE_METER, FORWARD, REVERSE, VARS, VOLTS, WATTS
 from me.protocols.ieee2030_5.messages import Fields
-from me.protocols.ieee2030_5.server.directory import Mirror
+from me.protocols.ieee2030_5.server.directory import Directory, Mirror
 from me.protocols.ieee2030_5.server.members import Members
 from me.protocols.ieee2030_5.server.submissions import Witness
 
 _TOLERANCE = 0.02  # of a device's rating, or of the value
 _CLOCKS_S = 2  # by which two clocks in whole seconds may differ
-_LEAST_KEPT_S = 360  # a client may average over five minutes, whatever the post rate
+_LEAST_KEPT_S = 1000  # a client may average over 15 min, whatever the post rate
 _PHASES = {0: None, 224: None, 128: 0, 129: 0, 64: 1, 65: 1, 32: 2, 33: 2}  # PhaseCode; the rest are between two lines
 _STATISTICS = (None, 0, 2, 8, 9, 12)  # DataQualifierType: none, average, maximum, minimum and normal
 _SUMS = (3, 9)  # AccumulationBehaviourType
@@ -50,21 +50,25 @@ class Readings:
         members: Members,
         site: Site,
         buses: Mapping[str, Bus],
-        post_s: int,
+        directory: Directory,
         fed_is_forward: bool,
         witness: Witness,
     ) -> None:
         self._members, self._fed_is_forward, self._witness = members, fed_is_forward, witness
-        self._post_s, self._places = max(post_s, 10), {name: place for place, name in enumerate(members.names)}
+        self._post_s, self._places = (
+            max(directory.post_s, 10),
+            {name: place for place, name in enumerate(members.names)},
+        )
+        self._opened_at, self._first_second = directory.now(), math.inf
         self._seconds: list[int] = []
         self._lowest: list[NDArray[np.float32]] = []  # for each second, by row and device
         self._highest: list[NDArray[np.float32]] = []
         self._waiting: list[_Reading] = []
-        customers = {name: row for row, name in enumerate(site.customers)}
-        self._meters = np.array([customers.get(name or "", -1) for name in members.customers])
         nodes = {node: row for row, node in enumerate((bus, each) for bus, on in site.buses.items() for each in on)}
         firsts = [site.ders[ders[0]] for ders in members.ders.values()]
-        self._phases = [len(each.phases) for each in firsts]
+        self._phases = [
+            len({phase for der in ders for phase in site.ders[der].phases}) for ders in members.ders.values()
+        ]
         self._meter_phases = [len(site.customers[name].phases) if name else 0 for name in members.customers]
         # Of the whole bus, since a meter may have more phases than its DER.
         thrice = [(each.bus, (site.buses[each.bus] * 3)[:3]) for each in firsts]
@@ -77,11 +81,12 @@ class Readings:
     def show(self, observation: Observation, now: float) -> None:
         state, drawn = observation.arrays, self._members.drawn
         volts = state.voltage_pu[self._nodes] * self._base_v
-        meters = [np.append(each, np.nan)[self._meters] for each in (state.customer_p_w, state.customer_q_var)]
+        meters = [np.append(each, np.nan)[self._members.meters] for each in (state.customer_p_w, state.customer_q_var)]
         values = np.array([drawn(state.p_w), drawn(state.q_var), *meters, volts.min(1), volts.max(1)], np.float32)
         if self._seconds and self._seconds[-1] == int(now):
             self._lowest[-1], self._highest[-1] = np.fmin(self._lowest[-1], values), np.fmax(self._highest[-1], values)
         else:
+            self._first_second = min(self._first_second, int(now))
             old = max(bisect_left(self._seconds, now - max(_LEAST_KEPT_S, 4 * self._post_s)) - 2, 0)
             self._seconds = [*self._seconds[old:], int(now)]
             self._lowest, self._highest = [*self._lowest[old:], values], [*self._highest[old:], values]
@@ -108,17 +113,20 @@ class Readings:
 
     def _judge(self, reading: _Reading) -> None:
         name, uom = self._members.names[reading.device], reading.kind["uom"]
-        if reading.begins > reading.arrived + self._post_s or reading.ends < reading.arrived - 86_400:
+        if reading.begins > reading.arrived + self._post_s or reading.ends < self._opened_at - _LEAST_KEPT_S:
             dated = f"dated {reading.begins:.0f} in Unix seconds, when the server's clock said {reading.arrived:.0f}"
             self._witness.judge("readings", name, f"{name} sent a reading that is {dated}.")
             return
         # A second's values are those of the step before, and hold until the next that is kept.
         first = bisect_right(self._seconds, reading.begins - self._post_s - _CLOCKS_S) - 1
         span = slice(max(first, 0), bisect_right(self._seconds, reading.ends + _CLOCKS_S) + 1)
-        if not self._seconds or reading.begins < self._seconds[0]:
+        if reading.begins < self._seconds[0] and self._seconds[0] > self._first_second:
+            self._witness.warn("some readings were not judged, since their periods began too long before they came.")
             return
         lowest = np.fmin.reduce([each[:, reading.device] for each in self._lowest[span]]).tolist()
         highest = np.fmax.reduce([each[:, reading.device] for each in self._highest[span]]).tolist()
+        if reading.begins < self._first_second:  # before the run, a client may have read nothing as 0
+            lowest, highest = np.minimum(lowest, 0).tolist(), np.maximum(highest, 0).tolist()
         ranges = (self._volts if uom == VOLTS else self._powers)(reading, lowest, highest)
         if not ranges or math.isnan(ranges[0][0]):
             return

@@ -8,49 +8,95 @@ from typing import NamedTuple
 import numpy as np
 
 from me.arrays import Flags, Floats
-from me.derms.views import ServiceView
-from me.protocols.ieee2030_5.server.members import Members, Range
+from me.derms.views import Observation, ServiceView
+from me.protocols.ieee2030_5.modes import Modes
+from me.protocols.ieee2030_5.server.members import Members
+from me.protocols.ieee2030_5.server.room import Limits, Room, active_room, limits_of, reactive_room
 
 _STAIRS = 20  # that stand for a ramp
-_DRIFT = 0.02  # of a request: set points that miss it by more are worked out anew
+_MARGIN = 0.02  # of a request, by which set points may miss it
+
+Limit = tuple[ServiceView, dict[int, Modes]]  # a service that is no change, and what it gives each device
+
+
+class Shares(NamedTuple):
+    """The set points for one quantity."""
+
+    asked: dict[str, float]  # the change, by group
+    set_points: Floats  # drawn; NaN for a device that is left alone
+    missed: list[str]  # the groups that had too little room
 
 
 class Slice(NamedTuple):
-    """A time in which the requests of one quantity stand still, and the set points that meet them."""
+    """A time in which all requests stand still."""
 
     begins: float
     ends: float
-    asked: list[tuple[Flags, float]]  # each group's devices, and the change that is asked of them together
-    set_points: Floats  # drawn; NaN for a device that is left alone
+    limits: Limits
+    shares: dict[str, Shares]  # by quantity
 
-    def has_drifted(self, now: Range) -> bool:
-        change = np.nan_to_num(np.clip(self.set_points, now.low, now.high) - now.own)
-        return any(abs(change[devices].sum() - asked) > _DRIFT * abs(asked) + 1 for devices, asked in self.asked)
+    def has_drifted(self, members: Members, state: Observation) -> bool:
+        """Whether a client that follows the set points would now miss a request."""
+        return any(
+            _missed(shares.asked, shares.set_points, members, _room(quantity, self, members, state))
+            for quantity, shares in self.shares.items()
+        )
 
 
 def slices(
-    services: Sequence[ServiceView], members: Members, now: Range, time: float, least_s: float
+    changes: Sequence[ServiceView],
+    limits: Sequence[Limit],
+    defaults: Sequence[Modes],
+    members: Members,
+    state: Observation,
+    least_s: float,
 ) -> Iterator[Slice]:
-    """From `time` on, for services about a group's power in one quantity. No stair is shorter than `least_s`."""
-    corners: set[float] = set()
-    for service in services:
+    """From the present on. No stair is shorter than `least_s`, or ahead of its ramp."""
+    corners = {corner for service, _ in limits for corner in (service.begins, service.ends)}
+    for service in changes:
         moving_s = min(service.request.steady_after_s, service.ends - service.begins)
         stairs = int(np.clip(moving_s // least_s, 1, _STAIRS))
         corners |= {service.ends, *np.linspace(service.begins, service.begins + moving_s, stairs + 1).tolist()}
-    for begins, ends in (pair for pair in pairwise(sorted(corners)) if pair[1] > time):
-        middle = (begins + ends) / 2
-        due = [service for service in services if service.begins <= begins < service.ends]
-        groups = sorted({service.group for service in due}, key=lambda group: (members.of_group(group).sum(), group))
-        asked = [(members.of_group(group), _change(due, group, middle, members, now)) for group in groups]
-        if asked:
-            yield Slice(begins, ends, asked, _set_points(asked, members, now))
+    for begins, ends in (pair for pair in pairwise(sorted(corners)) if pair[1] > state.time):
+        if not (due := [service for service in changes if service.begins <= begins < service.ends]):
+            continue
+        in_force = (
+            each for service, given in limits if service.begins <= begins < service.ends for each in given.items()
+        )
+        planned = Slice(begins, ends, limits_of(in_force, defaults), {})
+        for quantity in ("p_w", "q_var"):
+            if services := [service for service in due if service.request.quantity == quantity]:
+                room = _room(quantity, planned, members, state)
+                groups = sorted(
+                    {each.group for each in services}, key=lambda group: (members.of_group(group).sum(), group)
+                )
+                asked = {group: _change(services, group, begins, members, room) for group in groups}
+                set_points = _set_points(asked, members, room, switches=quantity == "p_w")
+                planned.shares[quantity] = Shares(asked, set_points, _missed(asked, set_points, members, room))
+        yield planned
 
 
-def _change(due: Sequence[ServiceView], group: str, time: float, members: Members, now: Range) -> float:
+def _room(quantity: str, planned: Slice, members: Members, state: Observation) -> Room:
+    if quantity == "p_w":
+        return active_room(members, state, planned.limits)
+    active = planned.shares.get("p_w")
+    return reactive_room(members, state, planned.limits, active.set_points if active else np.zeros(len(members.names)))
+
+
+def _missed(asked: dict[str, float], set_points: Floats, members: Members, room: Room) -> list[str]:
+    change = np.where(np.isnan(set_points), room.base, np.clip(set_points, room.low, room.high)) - room.own
+    return [
+        group
+        for group, wanted in asked.items()
+        if abs(change[members.of_group(group)].sum() - wanted) > _MARGIN * abs(wanted) + 1
+    ]
+
+
+def _change(due: Sequence[ServiceView], group: str, time: float, members: Members, room: Room) -> float:
     """The changes that are asked of a group add up. Bounds ask for the least move that meets them."""
-    own, change = float(now.own[members.of_group(group)].sum()), 0.0
+    own, change = float(room.own[members.of_group(group)].sum()), 0.0
     for service in sorted((each for each in due if each.group == group), key=lambda each: not each.request.is_change):
-        low, high = map(float, service.request.bounds(max(time - service.begins, 0)))
+        low, high = map(float, service.request.bounds(round(time - service.begins, 6)))
         if service.request.is_change:
             change += min(max(0, low), high)
         else:
@@ -58,18 +104,35 @@ def _change(due: Sequence[ServiceView], group: str, time: float, members: Member
     return change
 
 
-def _set_points(asked: Sequence[tuple[Flags, float]], members: Members, now: Range) -> Floats:
+def _set_points(asked: dict[str, float], members: Members, room: Room, switches: bool) -> Floats:
     """Batteries and generators go first, then PV, then what switches. A group inside another is served first."""
-    change, served = np.zeros(len(now.own)), np.zeros(len(now.own), dtype=bool)
-    for devices, wanted in asked:
-        rest = wanted - change[devices].sum()
-        room = np.abs((now.high if rest > 0 else now.low) - now.own) * (devices & ~served)
-        left, served = abs(rest), served | devices
-        for tier in (members.storage, ~members.storage & ~members.switched):
-            if (total := room[tier].sum()) > 0:
-                change[tier] += math.copysign(min(left / total, 1), rest) * room[tier]
-                left = max(left - total, 0)
-        for device in np.flatnonzero(members.switched & (room > 0)).tolist():
-            if left >= room[device] / 2:
-                change[device], left = math.copysign(room[device], rest), left - room[device]
-    return np.where(change != 0, now.own + change, np.nan)
+    drawn, served = room.base.copy(), np.zeros(len(room.own), dtype=bool)
+    switched = members.switched & switches
+    for group, wanted in asked.items():
+        devices = members.of_group(group)
+        free, served = devices & ~served, served | devices
+        rest = wanted - (drawn - room.own)[devices].sum()
+        bound = room.high if rest > 0 else room.low
+        beyond = abs(rest) - np.abs(bound - drawn)[free & ~switched].sum()
+        back = np.abs((room.low if rest > 0 else room.high) - drawn)[free & ~switched].sum() + abs(rest) - beyond
+        for device in np.flatnonzero(free & switched).tolist():
+            if beyond <= 0:
+                break
+            to_w = _switched_w(drawn[device], bound[device], beyond, members.least_w[device])
+            if (move := abs(to_w - drawn[device])) - beyond - back < beyond:  # the others can make up for too much
+                drawn[device], beyond = to_w, beyond - move
+        for tier in (members.storage, ~members.storage):
+            _share(wanted - (drawn - room.own)[devices].sum(), free & ~switched & tier, drawn, room)
+    return np.where(np.abs(drawn - room.base) > 1e-6, drawn, np.nan)
+
+
+def _switched_w(drawn_w: float, bound_w: float, wanted_w: float, least_w: float) -> float:
+    """It draws nothing, or at least `least_w`. A heater's is infinite, so it goes all the way."""
+    to_w = drawn_w + math.copysign(min(wanted_w, abs(bound_w - drawn_w)), bound_w - drawn_w)
+    return to_w if to_w >= least_w else min(least_w, bound_w) if bound_w > drawn_w else 0
+
+
+def _share(rest: float, devices: Flags, drawn: Floats, room: Room) -> None:
+    moves = ((room.high if rest > 0 else room.low) - drawn) * devices
+    if total := moves.sum():
+        drawn += moves * min(rest / total, 1)

@@ -159,6 +159,8 @@ class Submissions:
             )
             hint = suggest(point, [*(listed or ()), *directory.premises], advice).rstrip(".")
             raise Refused(400, f"there is no connection point {quote(point)}. {hint}")
+        if premises and device.premises.name and premises is not device.premises:
+            raise Refused(400, f"{quote(point)} is the connection point of {premises.name}")
         if premises and device.premises.name is None:
             if premises.device:
                 raise Refused(409, f"{premises.name} is already registered, as {premises.device.lfdi}")

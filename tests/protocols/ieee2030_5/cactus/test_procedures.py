@@ -38,7 +38,10 @@ def test_the_server_passes_with_no_warning(name, tmp_path):
 
 
 def test_a_server_that_takes_any_connection_point_fails(tmp_path, monkeypatch):
-    monkeypatch.setattr("me.protocols.ieee2030_5.server.directory.Directory.premises_at", lambda *_: True)
+    def the_only_one(directory, _):
+        return next(iter(directory.premises.values()))
+
+    monkeypatch.setattr("me.protocols.ieee2030_5.server.directory.Directory.premises_at", the_only_one)
     assert "cactus has not passed it" in conform("S-OPT-02", tmp_path).problems[-1]
 
 

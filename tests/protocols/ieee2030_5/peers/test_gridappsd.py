@@ -118,4 +118,4 @@ def test_a_der_that_the_server_was_not_told_of_cannot_register_in_band_and_is_na
         run = run_against(study, port, 10)
     assert list(events(run, "registered").subject) == ["bess-1"]
     assert 'The server answered GET "/dcap" of bess-2 with 500.' in said(run, "finding")
-    assert any("the server had no EndDevice for bess-2" in each for each in run.warnings)
+    assert any("bess-2 never got the server's list of devices" in each for each in said(run, "finding"))
