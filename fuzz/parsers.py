@@ -195,7 +195,8 @@ def _post_and_amend(service):
 def limits(path, dialect):
     keys = {key: value for key, value in dialect.items() if key in vars(ColumnDialect())}
     service = Service("service1", "", "", "", ExportLimit(path=path, **keys), CLOCK.start_time)
-    _post_and_amend(on_the_feeder(service, SiteModel(CLOCK, CIRCUIT.feeder, {}, {}, []), Findings()))
+    area = SimpleNamespace(site=SiteModel(CLOCK, CIRCUIT.feeder, {}, {}, []))
+    _post_and_amend(on_the_feeder(service, area, Findings()))
 
 
 def topology(path, _):

@@ -1,4 +1,4 @@
-"""The names by which the standard knows devices and objects (IEEE 2030.5-2018, section 6.3)."""
+"""The names by which the standard knows devices and objects."""
 
 import hashlib
 import re
@@ -22,7 +22,7 @@ def with_check_digit(number: int) -> int:
 
 
 def made_up_lfdi(aggregator: str, name: str, pen: int) -> str:
-    """That of a device with no certificate. CSIP ends it in its maker's private enterprise number."""
+    """That of a device with no certificate. It ends in its maker's private enterprise number."""
     return f"{lfdi_of(f'{aggregator} {name}'.encode())[:32]}{pen:08}"
 
 

@@ -1,4 +1,4 @@
-"""The rules for events. The cases with two programs are those of CSIP 2.1, section 5.2.4."""
+"""The rules for events."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The rules for events, as one device keeps them (IEEE 2030.5-2018, section 10.2.3, and CSIP 2.1, section 5.2.4)."""
+"""The rules for events, as one device keeps them."""
 
 import itertools
 import math

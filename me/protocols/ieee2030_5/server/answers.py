@@ -56,7 +56,7 @@ class Answers:
         return lfdi in self._directory.clients or self._directory.in_band
 
     def to(self, request: Request) -> Answer:
-        """CSIP answers a client that is not on the server's list with 404, whatever it asks for."""
+        """A client that is not on the server's list gets 404 for everything, and so learns nothing."""
         with self._directory.lock:
             try:
                 if not self.knows(request.caller.lfdi):

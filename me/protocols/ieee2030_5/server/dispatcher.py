@@ -84,6 +84,9 @@ class Dispatcher:
         defaults = [self._directory.premises[name].programs[0].default for name in members.names]
         self._slices = list(slices(changes, limits, defaults, members, state, max(times.pace, self._timestep_s)))
         for each in self._slices:
+            if "p_w" in each.shares and np.isfinite([each.limits["opModExpLimW"], each.limits["opModImpLimW"]]).any():
+                cause = "beside a limit at the meter, the server can only estimate each device's room for a change"
+                self._witness.warn(f"{cause}. If that service fails, look at its set points in the events.")
             for quantity, shares in each.shares.items():
                 for device in np.flatnonzero(~np.isnan(shares.set_points)).tolist():
                     modes = self._set_point(device, quantity, 0 - float(shares.set_points[device]))

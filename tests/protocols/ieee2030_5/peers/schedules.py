@@ -1,8 +1,8 @@
 """Schedules of controls, and what IEEE 2030.5-2018 and CSIP ask of a client that is given each.
 
 Times are seconds. Powers are percent of the rating, fed in. Unless a schedule says otherwise, the default is 10%.
-The rules are from the schema's notes on EventStatus, RandomizableEvent and PrimacyType, from section
-10.2.3 of the standard, and from section 5.2.4 of CSIP.
+The rules are from the schema's notes on EventStatus, RandomizableEvent and PrimacyType, and from CSIP's order of
+precedence.
 """
 
 from dataclasses import dataclass, field
