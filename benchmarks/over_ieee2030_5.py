@@ -1,26 +1,16 @@
 """Two real-time runs, each in a process of its own: the DERs of one are the IEEE 2030.5 clients of the other."""
 
 import multiprocessing
-import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import me
 from benchmarks.bench import Bench, Line
+from benchmarks.real_time import Kept, in_real_time
 from benchmarks.studies import ROOT, write_scenario
-from me.core.edm_core import EDMCore
 from me.hosting.sockets import free_port
-
-
-class Kept(NamedTuple):
-    lag_s: float  # of the latest step
-    cores: float
-    folder: Path
-
-    def shown(self) -> str:
-        return f"steps up to {self.lag_s * 1e3:.0f} ms late, on {self.cores:.0%} of a core"
 
 
 def run_end(folder: Path, devices: int, seconds: int, protocol: dict[str, Any], services: list[Any]) -> Kept:
@@ -30,17 +20,9 @@ def run_end(folder: Path, devices: int, seconds: int, protocol: dict[str, Any], 
         der_sources=[{"type": "batteries", "name": "bess", "count": devices, "at": [632, 671, 675]}],
         grid_operator={"services": services},
         derms={"type": "external", "timeout": 120, "protocols": [protocol]},
+        model={"groups": {"all": {"buses": ["632", "671", "675"]}}},
     )
-    ticks: list[tuple[float, float]] = []
-
-    def tick(*_: Any) -> None:
-        ticks.append((time.monotonic(), time.process_time()))
-
-    keys = {"simulation.duration": seconds, "simulation.pace": "realtime", "simulation.measurement_interval": 1}
-    with EDMCore(scenario, keys | {"model.groups": {"all": {"buses": ["632", "671", "675"]}}}) as core:
-        core.run(folder / "out", tick, report=False)
-    lag_s = max(moment - ticks[0][0] - step for step, (moment, _) in enumerate(ticks))
-    return Kept(lag_s, (ticks[-1][1] - ticks[0][1]) / (ticks[-1][0] - ticks[0][0]), folder / "out")
+    return in_real_time(scenario, seconds, folder / "out")
 
 
 def ieee2030_5(bench: Bench) -> Iterator[Line]:

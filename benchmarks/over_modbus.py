@@ -1,23 +1,22 @@
 """A real-time run whose devices are all polled over Modbus."""
 
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import me
 from benchmarks.bench import Bench, Line
+from benchmarks.real_time import Kept, in_real_time
 from benchmarks.studies import ROOT, write_scenario
-from me.core.edm_core import EDMCore
 
 PERIOD_S = 2.0
 
 
 class Polled(NamedTuple):
-    lag_s: float  # of the latest step
+    kept: Kept
     round_s: float  # of the slowest round
     polls_per_s: float
-    cores: float  # that ME used
 
 
 def poll(folder: Path, devices: int, seconds: int) -> Polled:
@@ -28,25 +27,19 @@ def poll(folder: Path, devices: int, seconds: int) -> Polled:
         der_sources=[{"type": "batteries", "name": "bess", "count": devices, "at": [632, 671, 675]}],
         derms={"type": "external", "command": client, "protocols": [{"type": "sunspec"}]},
     )
-    ticks: list[tuple[float, float]] = []
-
-    def tick(*_: Any) -> None:
-        ticks.append((time.monotonic(), time.process_time()))
-
-    with EDMCore(scenario, {"simulation.duration": seconds, "simulation.pace": "realtime"}) as core:
-        run = core.run(folder / "out", tick, report=False)
+    kept = in_real_time(scenario, seconds, folder / "out")
+    run = me.load_run(kept.folder)
     last = run.ders[run.ders.time == run.ders.time.max()]
     assert run.passed and (last.p_w <= -100).all(), "not every device followed its set point"
     rounds_s = [float(line) for line in (folder / "rounds.txt").read_text().split()]
-    lag_s = max(moment - ticks[0][0] - step for step, (moment, _) in enumerate(ticks))
     polls_per_s = devices * len(rounds_s) / max(len(rounds_s) * PERIOD_S, (len(rounds_s) - 1) * PERIOD_S + rounds_s[-1])
-    return Polled(lag_s, max(rounds_s), polls_per_s, (ticks[-1][1] - ticks[0][1]) / (ticks[-1][0] - ticks[0][0]))
+    return Polled(kept, max(rounds_s), polls_per_s)
 
 
 def modbus(bench: Bench) -> Iterator[Line]:
     devices = bench.size(1000, 10)
     found = poll(bench.folder, devices, bench.size(50, 4))
-    shown = f"steps up to {found.lag_s * 1e3:.0f} ms late, on {found.cores:.0%} of a core"
+    shown = found.kept.shown()
     result = f"{found.polls_per_s:.0f} polls a second; a round of all takes at most {found.round_s:.2f} s"
-    kept = found.lag_s < 1 and found.round_s < PERIOD_S
+    kept = found.kept.lag_s < 1 and found.round_s < PERIOD_S
     yield Line(f"{devices:,} SunSpec devices, each read and written every 2 s", shown, "", result, "real time", kept)

@@ -43,7 +43,7 @@ class ProtocolContext(Context):
         self.listeners: list[Listener] = []  # on which ME watches for a leak of connections
         self.ders: list[str] = list(site.ders)  # their ids, in the order of the site
         self.base_v: dict[str, float] = {bus.name: bus.base_v for bus in site.feeder.buses.values()}  # to neutral
-        self.buses = site.feeder.buses
+        self.buses, self.node_rows = site.feeder.buses, site.feeder.node_rows
         self._site = site
 
     @property

@@ -21,6 +21,7 @@ from filelock import FileLock
 from me.errors import InputError
 from me.files.text import write_atomically
 from me.hosting.sockets import is_loopback
+from me.hosting.tls import load_certificates
 from me.phrases import short_path, some
 from me.protocols.ieee2030_5.identity import lfdi_of
 
@@ -116,14 +117,9 @@ class Certificates:
         context.set_ciphers(":".join([_CIPHER, *[_GCM] * self._allow_gcm, "@SECLEVEL=0"]))
         context.set_ecdh_curve("prime256v1")
         context.check_hostname, context.verify_mode = False, ssl.CERT_REQUIRED
-        files = f"{short_path(self.certificate(party))} and {short_path(self._key(party))}"
-        try:
-            context.load_cert_chain(self.certificate(party), self._key(party), password="")
-            files = short_path(self.certificate(AUTHORITY))
-            context.load_verify_locations(self.certificate(AUTHORITY))
-        except OSError as error:
-            hint = "Give certificates in PEM, each with its own key, and keys with no passphrase."
-            raise InputError(f"{self._place}: TLS cannot use {files}: {error.strerror}. {hint}") from None
+        hint = "Give certificates in PEM, each with its own key, and keys with no passphrase."
+        files = self.certificate(party), self._key(party), self.certificate(AUTHORITY)
+        load_certificates(context, *files, self._place, hint)
         if not self._allow_gcm and not isinstance(self._read(party).public_key(), ec.EllipticCurvePublicKey):
             hint = "Give one with a P-256 key, or set allow_gcm: true."
             cause = f"the standard's cipher cannot work with the key of {short_path(self.certificate(party))}"

@@ -2,6 +2,8 @@
 
 import hashlib
 import re
+from collections import Counter
+from collections.abc import Mapping
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
@@ -29,6 +31,12 @@ def made_up_lfdi(aggregator: str, name: str, pen: int) -> str:
 def mrid_of(name: str, pen: int) -> bytes:
     """The id of an object. It ends in its maker's private enterprise number, in decimal digits as CSIP-AUS has it."""
     return hashlib.sha256(name.encode()).digest()[:12] + bytes.fromhex(f"{pen:08}")
+
+
+def sharing_one(lfdis: Mapping[str, str]) -> list[str]:
+    """The names that have the first LFDI which is used more than once."""
+    repeated = next((lfdi for lfdi, uses in Counter(lfdis.values()).items() if uses > 1), None)
+    return [name for name, lfdi in lfdis.items() if lfdi == repeated]
 
 
 def _checked_lfdi(text: str) -> str:

@@ -39,6 +39,11 @@ class _Mode(NamedTuple):
     bit: int | None  # in DERControlType
 
 
+def share_of(power: float, rating: float) -> float:
+    """As exactly as a percent in a message can say it."""
+    return round(min(max(power / rating, -1), 1), 4) + 0 if rating else 0.0
+
+
 def _write_share(share: float) -> int:
     return round(share * _HUNDREDTHS)
 

@@ -7,13 +7,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from me.derms.views import Site
 from me.errors import InputError
 from me.files.settings import Locations, PositiveDuration, RelativePath
 from me.hosting import descriptors
 from me.phrases import quote, suggest
 from me.protocols.clock import ProtocolClock, Times
-from me.protocols.ieee2030_5.certificates import Certificates
+from me.protocols.ieee2030_5.certificates import AUTHORITY, Certificates
 from me.protocols.protocol import Protocol, ProtocolContext
 
 _OTHER_DESCRIPTORS = 1024
@@ -60,10 +59,5 @@ class End(Protocol):
         return [der for der in ders if any(der == pattern or fnmatchcase(der, pattern) for pattern in patterns)]
 
     def _shared_addresses(self, url: str) -> dict[str, Any]:
-        authority = str(self._certificates.certificate("ca"))
+        authority = str(self._certificates.certificate(AUTHORITY))
         return {"url": url, "ca": authority, "times": self._clock.times, "pace": self._clock.pace}
-
-
-def customers_of(site: Site) -> dict[str, str]:
-    """By DER."""
-    return {der: name for name, customer in site.customers.items() for der in customer.ders}

@@ -10,6 +10,7 @@ import aiohttp
 from pydantic import BaseModel
 from yarl import URL
 
+from me.hosting.tls import handshake_failure
 from me.phrases import one_line, quote
 from me.protocols.ieee2030_5.client.failures import LATER, TOO_MANY_REQUESTS, Failed, Failures, Unreachable
 from me.protocols.ieee2030_5.messages import CSIP_AUS, MEDIA_TYPE, Fields, Unreadable, received, write
@@ -67,9 +68,9 @@ class Connection:
         self.found_nobody = False  # at its last failure to connect
         self.trouble: str | None = None  # why it is out of contact
 
-    async def get(self, href: str, model: type[BaseModel], start: int | None = None, may_fail: bool = False) -> Any:
-        """None if there is nothing at that address yet. With `may_fail`, an error is no finding."""
-        reply = await self._request("GET", self._resolved(href, start), None, may_fail)
+    async def get(self, href: str, model: type[BaseModel], start: int | None = None) -> Any:
+        """None if there is nothing at that address yet."""
+        reply = await self._request("GET", self._resolved(href, start), None, may_fail=False)
         if reply.status == 204:
             return None
         if reply.url not in self._kept or self._kept[reply.url][0] != reply.body:
@@ -99,7 +100,7 @@ class Connection:
     async def send(
         self, method: str, href: str, model: type[BaseModel], fields: Fields, may_fail: bool = False
     ) -> str | None:
-        """The Location of the answer."""
+        """The Location of the answer. With `may_fail`, a refusal is no finding."""
         body = write(model, fields, self.csip_aus or CSIP_AUS)
         reply = await self._request(method, self._resolved(href), body, may_fail)
         location = reply.headers.get("Location")
@@ -152,7 +153,8 @@ class Connection:
             async with self._turns, asyncio.timeout(self._timeout_s), self._http.request(method, url, **keys) as answer:
                 content = bytearray()
                 async for chunk in answer.content.iter_any():
-                    if len(content := content + chunk) > MOST_BYTES:
+                    content += chunk
+                    if len(content) > MOST_BYTES:
                         cause = f"is larger than {MOST_BYTES:,} bytes"
                         self._context.judge("schema", self.name, f"The server's {quote(url.path)} {cause}.")
                         raise Failed
@@ -160,8 +162,9 @@ class Connection:
         except TimeoutError:
             cause = f"had no answer within {self._timeout_s:g} s"
         except aiohttp.ClientConnectorError as error:
-            self.found_nobody = _cause(error) == _NOBODY
-            raise self._away(_cause(error), is_whole=True) from None
+            cause = _cause(error)
+            self.found_nobody = cause == _NOBODY
+            raise self._away(cause, is_whole=True) from None
         except (aiohttp.ClientError, OSError) as error:
             if not is_retry:  # a server may close an idle connection just as it is used again
                 return await self._exchange(method, url, body, is_retry=True)
@@ -202,8 +205,7 @@ def _wait_s(reply: _Reply) -> int:
 def _cause(error: aiohttp.ClientConnectorError) -> str:
     cause = getattr(error, "certificate_error", None) or error.os_error
     if isinstance(cause, ssl.SSLError):
-        reason = str(getattr(cause, "reason", None) or "no reason")
-        words = getattr(cause, "verify_message", "") or reason.lower().replace("_", " ")
+        reason, words = handshake_failure(cause)
         return f"the TLS handshake failed: {words}.{_HINTS.get(reason, _NO_HANDSHAKE)}"
     if isinstance(cause, ConnectionResetError):
         return f"the server hung up during the TLS handshake.{_NO_HANDSHAKE}"

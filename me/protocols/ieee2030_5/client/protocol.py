@@ -2,7 +2,6 @@
 
 import logging
 import ssl
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
@@ -23,7 +22,7 @@ from me.protocols.ieee2030_5.client.runner import Runner
 from me.protocols.ieee2030_5.client.session import Session
 from me.protocols.ieee2030_5.client.shared import Shared
 from me.protocols.ieee2030_5.client.telemetry import Telemetry
-from me.protocols.ieee2030_5.identity import PIN, made_up_lfdi, sfdi_of
+from me.protocols.ieee2030_5.identity import PIN, made_up_lfdi, sfdi_of, sharing_one
 from me.protocols.ieee2030_5.settings import End, Period
 from me.protocols.protocol import ProtocolContext
 
@@ -65,16 +64,15 @@ class Clients(End):
         self._certificates.check(self._parties)
         if self.certificates:
             lfdis = {party: self._certificates.lfdi(party) for party in self._parties if self._certificates.has(party)}
-            for lfdi in (lfdi for lfdi, uses in Counter(lfdis.values()).items() if uses > 1):
-                sharing = some([f"{party}.crt" for party in lfdis if lfdis[party] == lfdi])
+            if sharing := [f"{party}.crt" for party in sharing_one(lfdis)]:
                 hint = "Give each DER its own, or set aggregator: true."
-                raise InputError(f"{context.place}: {sharing} are the same certificate. {hint}")
+                raise InputError(f"{context.place}: {some(sharing)} are the same certificate. {hint}")
 
     def start(self, site: Site, observation: Observation) -> Mapping[str, Any]:
         context, certificates, customers = self._context, self._certificates, self._context.customers
         self._url = url = URL(self.url or url_of("https", LOOPBACK, free_port()) + "/dcap")
         certificates.issue([*self._parties, SERVER], url.host or "")
-        self._telemetry = Telemetry(site, self._chosen, customers, context.buses)
+        self._telemetry = Telemetry(site, self._chosen, context)
         self._telemetry.show(observation, self._clock.now(), is_step=False)
         window_s = self.reservation_window if self.flow_reservation else None
         keys = self.pen, self.pin, self.poll, self.post, self.csip_aus, self.der_forward == "fed", self.after_silence

@@ -8,9 +8,9 @@ import numpy as np
 
 from me.arrays import Floats
 from me.derms.views import Observation, Site
-from me.model.feeder import Bus
 from me.protocols.ieee2030_5.client.commands import Present
 from me.protocols.ieee2030_5.codes import VARS, VOLTS, WATTS
+from me.protocols.protocol import ProtocolContext
 
 # What is averaged: whether it is at the customer's meter, and its unit.
 CHANNELS = ((False, WATTS), (False, VARS), (False, VOLTS), (True, WATTS), (True, VARS))
@@ -33,9 +33,9 @@ class Snapshot(NamedTuple):
 class Telemetry:
     """It keeps running sums, so that each client can average over a period of its own."""
 
-    def __init__(self, site: Site, ders: Sequence[str], customers: Mapping[str, str], buses: Mapping[str, Bus]) -> None:
+    def __init__(self, site: Site, ders: Sequence[str], context: ProtocolContext) -> None:
         positions, meters = ({name: row for row, name in enumerate(each)} for each in (site.ders, site.customers))
-        nodes = {node: row for row, node in enumerate((bus, each) for bus, on in site.buses.items() for each in on)}
+        customers, nodes, buses = context.customers, context.node_rows, context.buses
         self._ders = np.array([positions[der] for der in ders])
         self._meters = np.array([meters.get(customers.get(der, ""), -1) for der in ders])
         firsts = [(site.ders[der].bus, site.ders[der].phases[0]) for der in ders]

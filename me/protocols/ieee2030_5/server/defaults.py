@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from me.derms.views import Nameplate
-from me.protocols.ieee2030_5.modes import LIMITS, OF_MAX_VAR, OF_MAX_W, Curve, FixedVar, Modes
+from me.protocols.ieee2030_5.modes import LIMITS, OF_MAX_VAR, OF_MAX_W, Curve, FixedVar, Modes, share_of
 
 _STEEPEST = 6.5535  # setGradW, in ratings each second
 
@@ -30,13 +30,13 @@ def _modes(nameplate: Nameplate, control: Mapping[str, Any], pace: float) -> Mod
             case "export_limit_w" | "import_limit_w":
                 modes["opModExpLimW" if key == "export_limit_w" else "opModImpLimW"] = value
             case "min_p_w" if out_w and value <= 0:
-                modes["opModMaxLimW"] = _share(-value, out_w)
+                modes["opModMaxLimW"] = share_of(-value, out_w)
             case "max_p_w" if in_w and value >= 0:
                 modes["opModLoadLimW"] = value
             case "p_w":
-                modes["opModFixedW"] = _share(-value, out_w if value < 0 else in_w)
+                modes["opModFixedW"] = share_of(-value, out_w if value < 0 else in_w)
             case "q_var" if va:
-                modes["opModFixedVar"] = FixedVar(_share(-value, va), OF_MAX_VAR)
+                modes["opModFixedVar"] = FixedVar(share_of(-value, va), OF_MAX_VAR)
             case "power_factor":
                 modes |= {"opModFixedPFInjectW": value} | ({"opModFixedPFAbsorbW": value} if in_w else {})
             case "volt_var":
@@ -50,7 +50,3 @@ def _modes(nameplate: Nameplate, control: Mapping[str, Any], pace: float) -> Mod
             case "ramp_w_per_s":
                 modes["setGradW"] = min(max(value * pace / (out_w or in_w), 1e-4), _STEEPEST)
     return modes
-
-
-def _share(power: float, rating: float) -> float:
-    return round(min(max(power / rating, -1), 1), 4) + 0 if rating else 0.0

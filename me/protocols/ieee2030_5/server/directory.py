@@ -239,12 +239,15 @@ class Directory:
 
     def listed(self, program: Program) -> list[Control]:
         """In the standard's order. A cancelled control stays for as long as it would have run, if there is room."""
-        controls = (control for control in program.controls if self.now() < control.latest_end + _LINGER_S)
-        return sorted(controls, key=lambda each: (-each.start, each.created, each.mrid), reverse=True)
+        return sorted(self._unexpired(program), key=lambda each: (-each.start, each.created, each.mrid), reverse=True)
+
+    def _unexpired(self, program: Program) -> list[Control]:
+        now = self.now()
+        return [control for control in program.controls if now < control.latest_end + _LINGER_S]
 
     def _make_room(self, program: Program) -> None:
         """Only when the list changes anyway, so that its pages do not shift under a client."""
-        controls = [control for control in program.controls if self.now() < control.latest_end + _LINGER_S]
+        controls = self._unexpired(program)
         seen = [each for each in controls if each.cancelled_at and (each.fetched_over_at or not each.fetched_at)]
         dropped = set(seen[:-_MOST_CANCELLED])
         program.controls = [control for control in controls if control not in dropped]

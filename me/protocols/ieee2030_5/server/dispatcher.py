@@ -14,7 +14,7 @@ import numpy as np
 from me.derms.views import Observation, ServiceView
 from me.phrases import iso
 from me.protocols.clock import TimeMap
-from me.protocols.ieee2030_5.modes import OF_MAX_VAR, FixedVar, Modes, described
+from me.protocols.ieee2030_5.modes import OF_MAX_VAR, FixedVar, Modes, described, share_of
 from me.protocols.ieee2030_5.server.defaults import volt_var_curve
 from me.protocols.ieee2030_5.server.directory import Directory, Premises
 from me.protocols.ieee2030_5.server.members import Members
@@ -121,7 +121,7 @@ class Dispatcher:
         if not members.is_one_der[device]:
             return {"opModTargetW" if quantity == "p_w" else "opModTargetVar": round(fed)}
         rating = float((members.va if quantity == "q_var" else members.out_w if fed > 0 else members.in_w)[device])
-        share = round(min(max(fed / rating, -1), 1), 4) if rating else 0.0
+        share = share_of(fed, rating)
         return {"opModFixedW": share} if quantity == "p_w" else {"opModFixedVar": FixedVar(share, OF_MAX_VAR)}
 
     def _review(self, service: ServiceView, has_devices: bool, times: TimeMap) -> None:

@@ -12,6 +12,7 @@ from aiohttp.http import HttpProcessingError
 
 from me.hosting.background import Background
 from me.hosting.sockets import url_of
+from me.hosting.tls import handshake_failure
 from me.protocols.ieee2030_5.certificates import SERVER, Certificates
 from me.protocols.ieee2030_5.identity import lfdi_of
 from me.protocols.ieee2030_5.messages import MEDIA_TYPE
@@ -100,8 +101,7 @@ class HTTPS:
         return False
 
     def _handshake_failed(self, error: ssl.SSLError) -> None:
-        reason = str(getattr(error, "reason", None) or "no reason")
-        cause = str(getattr(error, "verify_message", "") or reason.lower().replace("_", " "))
+        reason, cause = handshake_failure(error)
         said = f"A TLS handshake with the IEEE 2030.5 server has failed: {cause}.{_HINTS.get(reason, '')}"
         self._witness.event("refused", "DERMS", said)
 

@@ -8,7 +8,6 @@ from scipy.sparse import csr_array
 
 from me.arrays import Flags, Floats
 from me.derms.views import Site
-from me.protocols.ieee2030_5.settings import customers_of
 
 Level = Literal["ders", "customers", "groups"]
 
@@ -25,7 +24,9 @@ def members_of(ders: Sequence[str], places: Mapping[str, Sequence[str]]) -> dict
 class Members:
     """The EndDevices of a run as arrays, in the order of `names`."""
 
-    def __init__(self, members: Mapping[str, Sequence[str]], level: Level, site: Site) -> None:
+    def __init__(
+        self, members: Mapping[str, Sequence[str]], level: Level, site: Site, customers: Mapping[str, str]
+    ) -> None:
         self.ders, self.names = members, list(members)
         positions, plates = {der: position for position, der in enumerate(site.ders)}, site.arrays
         pairs = [(row, positions[der]) for row, ders in enumerate(members.values()) for der in ders]
@@ -44,7 +45,7 @@ class Members:
         self.switched = self._any(switched) & (self.commanded(np.ones(len(positions))) == 1)
         self.least_w = np.where(self._any(plates.on_off), np.inf, self.commanded(np.nan_to_num(plates.least_w)))
 
-        firsts, customers = [ders[0] for ders in members.values()], customers_of(site)
+        firsts = [ders[0] for ders in members.values()]
         is_group = [
             level == "groups" and name in site.ders[der].groups for name, der in zip(members, firsts, strict=True)
         ]

@@ -1,7 +1,6 @@
 """The protocol `ieee2030_5`."""
 
 import logging
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
@@ -14,7 +13,7 @@ from me.files.settings import ONE_OR_MORE
 from me.hosting.sockets import LOOPBACK, url_of
 from me.phrases import quote, some, suggest
 from me.protocols.ieee2030_5.certificates import AGGREGATOR, SERVER, of_device
-from me.protocols.ieee2030_5.identity import LFDI, PIN, made_up_lfdi, sfdi_of
+from me.protocols.ieee2030_5.identity import LFDI, PIN, made_up_lfdi, sfdi_of, sharing_one
 from me.protocols.ieee2030_5.server.defaults import default_of
 from me.protocols.ieee2030_5.server.directory import Directory
 from me.protocols.ieee2030_5.server.dispatcher import Dispatcher
@@ -61,7 +60,9 @@ class UtilityServer(End):
         self._points = None if self.connection_points is None else self._names_by_point(self.connection_points)
         self._parties = {name: of_device(name) for name in self._members} | {AGGREGATOR: AGGREGATOR}
         self._certificates.check([SERVER], list(self._parties.values()))
-        self._check_unique(self._known_lfdis() if self.certificates else self._lfdis)
+        if sharing := sharing_one(self._known_lfdis() if self.certificates else self._lfdis):
+            hint = "Give each its own, or give that one to the aggregator alone."
+            raise InputError(f"{context.place}: {some(sharing)} have the same LFDI. {hint}")
         self._listener = context.listen(self.host, self.port)
 
     def start(self, site: Site, observation: Observation) -> Mapping[str, Any]:
@@ -69,7 +70,7 @@ class UtilityServer(End):
         certificates.issue(
             [SERVER, *(party for name, party in self._parties.items() if name not in self._lfdis)], self.host
         )
-        lfdis, members = self._known_lfdis(), Members(self._members, self.end_devices, site)
+        lfdis, members = self._known_lfdis(), Members(self._members, self.end_devices, site, context.customers)
         self._directory = directory = Directory(self._clock.now, int(self.poll), int(self.post), self.pin, self.pen)
         directory.in_band, directory.csip_aus = self.registration == "in_band", self.csip_aus
         directory.keeps_wall_time, directory.connection_points = self._clock.times == "wall", self._points
@@ -82,7 +83,7 @@ class UtilityServer(End):
             if not directory.in_band:
                 directory.register(premises.lfdi, aggregator, in_band=False)
         self._dispatcher, self._reviewed_at = Dispatcher(directory, members, context, site.timestep_s), directory.now()
-        self._readings = Readings(members, site, context.buses, directory, self.der_forward == "fed", context)
+        self._readings = Readings(members, site, directory, self.der_forward == "fed", context)
         self._https = HTTPS(
             self._listener,
             certificates,
@@ -143,12 +144,6 @@ class UtilityServer(End):
     def _known_lfdis(self) -> dict[str, str]:
         having = {name: party for name, party in self._parties.items() if self._certificates.has(party)}
         return {name: self._certificates.lfdi(party) for name, party in having.items()} | self._lfdis
-
-    def _check_unique(self, lfdis: Mapping[str, str]) -> None:
-        for lfdi in (lfdi for lfdi, uses in Counter(lfdis.values()).items() if uses > 1):
-            sharing = some([name for name in lfdis if lfdis[name] == lfdi])
-            hint = "Give each its own, or give that one to the aggregator alone."
-            raise InputError(f"{self._context.place}: {sharing} have the same LFDI. {hint}")
 
     def _identity(self, name: str, lfdi: str) -> dict[str, Any]:
         files = {} if name in self._lfdis else self._certificates.paths(self._parties[name])

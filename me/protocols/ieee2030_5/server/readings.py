@@ -2,20 +2,18 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from me.derms.views import Observation, Site
-from me.model.feeder import Bus
 from me.phrases import iso, number, watts
 from me.protocols.ieee2030_5.codes import AT_THE_METER, FORWARD, REVERSE, VARS, VOLTS, WATTS
 from me.protocols.ieee2030_5.messages import Fields
 from me.protocols.ieee2030_5.server.directory import Directory, Mirror
 from me.protocols.ieee2030_5.server.members import Members
-from me.protocols.ieee2030_5.server.submissions import Witness
+from me.protocols.protocol import ProtocolContext
 
 _TOLERANCE = 0.02  # of a device's rating, or of the value
 _CLOCKS_S = 2  # by which two clocks in whole seconds may differ
@@ -49,12 +47,11 @@ class Readings:
         self,
         members: Members,
         site: Site,
-        buses: Mapping[str, Bus],
         directory: Directory,
         fed_is_forward: bool,
-        witness: Witness,
+        context: ProtocolContext,
     ) -> None:
-        self._members, self._fed_is_forward, self._witness = members, fed_is_forward, witness
+        self._members, self._fed_is_forward, self._witness = members, fed_is_forward, context
         self._post_s, self._places = (
             max(directory.post_s, 10),
             {name: place for place, name in enumerate(members.names)},
@@ -64,7 +61,7 @@ class Readings:
         self._lowest: list[NDArray[np.float32]] = []  # for each second, by row and device
         self._highest: list[NDArray[np.float32]] = []
         self._waiting: list[_Reading] = []
-        nodes = {node: row for row, node in enumerate((bus, each) for bus, on in site.buses.items() for each in on)}
+        nodes, buses = context.node_rows, context.buses
         firsts = [site.ders[ders[0]] for ders in members.ders.values()]
         self._phases = [
             len({phase for der in ders for phase in site.ders[der].phases}) for ders in members.ders.values()
@@ -88,8 +85,10 @@ class Readings:
         else:
             self._first_second = min(self._first_second, int(now))
             old = max(bisect_left(self._seconds, now - max(_LEAST_KEPT_S, 4 * self._post_s)) - 2, 0)
-            self._seconds = [*self._seconds[old:], int(now)]
-            self._lowest, self._highest = [*self._lowest[old:], values], [*self._highest[old:], values]
+            del self._seconds[:old], self._lowest[:old], self._highest[:old]
+            self._seconds.append(int(now))
+            self._lowest.append(values)
+            self._highest.append(values)
         waiting, self._waiting = self._waiting, []
         for reading in waiting:
             if now >= min(reading.ends, reading.arrived + 2 * self._post_s) + _CLOCKS_S:

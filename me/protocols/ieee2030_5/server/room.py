@@ -7,6 +7,7 @@ import numpy as np
 
 from me.arrays import Floats
 from me.derms.views import Observation
+from me.devices.inverter import remainder
 from me.protocols.ieee2030_5.modes import Modes
 from me.protocols.ieee2030_5.server.members import Members
 
@@ -70,7 +71,7 @@ def reactive_room(members: Members, state: Observation, limits: Limits, p_w: Flo
     now, is_free = state.arrays, limits["opModVoltVar"]
     own, va = np.nan_to_num(now.own_q_var), members.der_va * now.online
     low, high = np.fmin(np.fmax(now.min_q_var, -va), own), np.fmax(np.fmin(now.max_q_var, va), own)
-    own, spare = members.commanded(own), np.sqrt(np.maximum(members.va**2 - np.nan_to_num(p_w) ** 2, 0))
+    own, spare = members.commanded(own), remainder(members.va, np.nan_to_num(p_w))
     base = own * limits["opModConnect"]
     bounds = (np.clip(members.commanded(each), -spare, spare) * limits["opModConnect"] for each in (low, high))
     low, high = (np.where(is_free, each, base) for each in bounds)

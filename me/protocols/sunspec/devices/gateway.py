@@ -19,8 +19,6 @@ class Gateway:
 
     def __init__(self, site: Site, observation: Observation, context: ProtocolContext, units_per_port: int) -> None:
         self._nameplates, self._context, self._units_per_port = list(site.ders.items()), context, units_per_port
-        nodes = ((bus, phase) for bus, phases in site.buses.items() for phase in phases)
-        self._node_rows = {node: row for row, node in enumerate(nodes)}
         self._now = self._before = observation
         self._lock = threading.Lock()
         self._devices: dict[int, Device] = {}
@@ -82,7 +80,7 @@ class Gateway:
             unit = position % self._units_per_port + 1
             self._devices[position] = Device(der, unit, nameplate, self._context.buses[nameplate.bus])
         if position not in self._refreshed:
-            now, rows = self._now.arrays, [self._node_rows[nameplate.bus, phase] for phase in nameplate.phases]
+            now, rows = self._now.arrays, [self._context.node_rows[nameplate.bus, phase] for phase in nameplate.phases]
             p_w, q_var, online, soc = (now[name][position].item() for name in ("p_w", "q_var", "online", "soc"))
             own_p_w = self._before.arrays.own_p_w[position].item()  # of the step in which it drew p_w
             energies_wh = self._fed_wh[position].item(), self._drawn_wh[position].item()
