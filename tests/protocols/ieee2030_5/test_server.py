@@ -3,12 +3,18 @@
 import shutil
 import socket
 import ssl
+from datetime import UTC
 from pathlib import Path
+from unittest.mock import Mock
 from urllib.parse import urlsplit
 
+import psutil
 import pytest
 
 from me.protocols.ieee2030_5.certificates import Certificates
+from me.protocols.ieee2030_5.server.answers import Answers, Request
+from me.protocols.ieee2030_5.server.directory import Directory
+from me.protocols.ieee2030_5.server.submissions import Caller
 from tests.protocols.ieee2030_5.gateway import SERVER, Gateway, end_device, status, window
 from tests.protocols.ieee2030_5.runs import BATTERIES, change, played, said, street, totals
 from tests.protocols.ieee2030_5.wire import CIPHER, document, tags, tls
@@ -187,7 +193,7 @@ def test_messages_of_2023_and_with_a_makers_extension_are_no_finding(study):
     assert totals(played(study, script, SERVER, duration=2)) == {"schema": (2, 0)}
 
 
-def test_a_subscriber_is_told_of_each_new_and_cancelled_control_and_no_other_machine_is(study, listening):
+def test_a_subscriber_is_told_of_each_new_and_cancelled_control(study, listening):
     def script(puppet):
         gateway = Gateway(puppet, "aggregator")
         resource = gateway.program(Gateway(puppet).lfdi).find("DERControlListLink").get("href")
@@ -207,6 +213,28 @@ def test_a_subscriber_is_told_of_each_new_and_cancelled_control_and_no_other_mac
 
     run = played(study, script, SERVER, services=[change(-1000, notice=5, cancelled=20)])
     assert len(listening.bodies) == 2 and len(said(run, "subscribed")) == 1
+
+
+@pytest.mark.parametrize(("host", "code"), [("192.0.2.1", 201), ("192.0.2.2", 400), ("127.0.0.1", 400)])
+def test_a_subscription_may_name_only_the_machine_that_makes_it(host, code):
+    """With no socket, so that nothing is sent whatever the answer."""
+    directory = Directory(lambda: START, 10, 10, 111115, 0)
+    directory.add_aggregator(STRANGER)
+    uri = f"https://{host}/told"
+    fields = tags(subscribedResource="/edev", encoding=0, level="+S1", limit=1, notificationURI=uri)
+    caller, href = Caller(STRANGER, "192.0.2.1", ""), f"{directory.device_of(STRANGER).href}/sub"
+    request = Request(caller, "POST", href, {}, body=document(tags(Subscription=fields)))
+    assert Answers(directory, UTC, Mock(), Mock()).to(request).status == code
+
+
+def test_the_server_listens_only_on_loopback(study):
+    def script(puppet):
+        port = urlsplit(puppet.addresses["ieee2030_5"]["url"]).port
+        listening = (each.laddr for each in psutil.Process().net_connections() if each.status == psutil.CONN_LISTEN)
+        assert [each.ip for each in listening if each.port == port] == ["127.0.0.1"]
+        yield
+
+    played(study, script, SERVER, duration=2)
 
 
 def test_keys_stay_out_of_the_run_folder_and_go_with_the_run(study):
