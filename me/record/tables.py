@@ -254,6 +254,8 @@ _JOURNALED = [
     Table("der_steps", ("terms", "service"), _DER_STEPS),
     Table("der_totals", ("terms", "service", "der"), _DER_TOTALS),
     Table("protocol_totals", ("protocol", "rule", "first"), _PROTOCOL_TOTALS, key_count=2),
+    Table("messages", ("protocol", "peer", "request", "request_body", "answer", "answer_body"), []),
+    Table("peers", ("protocol", "peer"), [Column("messages", "count", "Its exchanges since its row before.")]),
     Table("traces", ("chart", "name"), [Column("value", "", "A figure that the DERMS logged.")]),
     Table("events", ("kind", "subject", "message"), []),
 ]
