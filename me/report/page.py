@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from datetime import tzinfo
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
+from me.clock import UNIX_TIME_ABOVE
 from me.errors import MEError
 from me.phrases import iso, number, printable
 
@@ -20,7 +22,7 @@ def template(path: Path, **filters: Callable[..., Any]) -> Template:
     """One that extends `page.html.jinja`."""
     loader = FileSystemLoader([path.parent, Path(__file__).parent])
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_shown)
-    templates.filters |= {"iso": iso, "number": number, **filters}
+    templates.filters |= {"iso": iso, "number": number, "figure": _figure, **filters}
     return templates.get_template(path.name)
 
 
@@ -37,6 +39,13 @@ def plotly_js() -> str:
     if spec is None or spec.origin is None:
         raise MEError("The report needs the package plotly. Install ME again.")
     return (Path(spec.origin).parent / "package_data" / PLOTLY).read_text(encoding="utf-8")
+
+
+def _figure(value: Any, name: str, zone: tzinfo) -> str:
+    is_time = name == "failed_at" or name.endswith("_time")
+    if is_time and isinstance(value, int | float) and UNIX_TIME_ABOVE < value < 100 * UNIX_TIME_ABOVE:
+        return iso(value, zone)
+    return "–" if value is None else f"{value:,.6g}" if isinstance(value, float) else str(value)
 
 
 def _shown(value: Any) -> Any:

@@ -1,0 +1,81 @@
+"""All that a page says of one run, for the macros of parts.html.jinja."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+from me.phrases import watts
+from me.record.run import Run
+from me.record.site import SiteModel
+from me.report.charts import sections_of
+from me.report.drawing import Section
+from me.report.events import Events, events_of
+from me.report.own_charts import stored_sections
+
+_OUTCOME = {
+    "curtailed_wh": "Energy curtailed",
+    "losses_wh": "Losses in the feeder",
+    "tap_moves": "Tap moves",
+    "capacitor_moves": "Capacitor moves",
+}
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A run's verdicts, outcome, charts and events."""
+
+    summary: dict[str, Any]
+    site: SiteModel
+    zone: tzinfo
+    status: str
+    outcome: list[list[str]]
+    sections: list[Section]
+    events: Events
+    chart_of: Callable[[dict[str, Any]], str]
+
+    @property
+    def figures(self) -> dict[str, dict[str, Any]]:
+        """What charts.js draws, by the id of its place in the page."""
+        return {chart.id: chart.figure for section in self.sections for chart in section.charts}
+
+
+def contents_of(run: Run) -> Contents:
+    stored = list(stored_sections(run))
+    sections = sections_of(run, [section for section, _ in stored])
+    anchors = [chart.id for section in sections for chart in section.charts]
+    own = {name: section.charts[0].id for section, names in stored if section.charts for name in names}
+    return Contents(
+        summary=run.summary,
+        site=run.site,
+        zone=run.site.clock.zone,
+        status="unjudged" if run.went_unjudged else run.status,
+        outcome=list(_outcome(run)),
+        sections=sections,
+        events=events_of(run),
+        chart_of=lambda check: own.get(check["name"]) or _chart_of(check, anchors),
+    )
+
+
+def _outcome(run: Run) -> Iterator[list[str]]:
+    """The rows of a table: a figure's name, its value, and perhaps its value with no DERMS."""
+    outcomes = [each.summary.get("outcome") or {} for each in (run, run.without_derms) if each]
+    for key, name in _OUTCOME.items():
+        values = [each.get(key) for each in outcomes]
+        if values[0] is not None:
+            yield [name, *("–" if v is None else watts(v, "Wh") if key.endswith("_wh") else f"{v:,}" for v in values)]
+
+
+def _chart_of(check: dict[str, Any], charts: list[str]) -> str:
+    """The chart that shows a verdict's evidence."""
+    figures = check["figures"]
+    wishes = [f"service-{figures.get('service')}", figures.get("type")]
+    if "max_tie_w" in figures:
+        wishes.insert(0, "tie")
+    if figures.get("type") == "comfort":
+        states = {"cold_water": "temperature", "under_reserve": "soc", "not_charged": "needed"}
+        wishes += [chart for kind, chart in states.items() if figures.get(kind)]
+    return next(
+        (wish for wish in wishes if wish in charts),
+        "voltage" if check["name"] == "power flow" and "voltage" in charts else "events",
+    )
