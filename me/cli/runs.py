@@ -1,6 +1,7 @@
 """`me run`, `me validate` and `me init`."""
 
 import shlex
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from me.cli.terminal import INTERRUPTED, Verbose, exit_codes, explain, progress_bar, say, show_notices, warn
+from me.cli.view import Port, announcer_for, keep_serving, live_page, show_address
 from me.cli.watching import watched
 from me.derms.death import Death
 from me.errors import InputError, MEError
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from me.record.run import Run
     from me.report.junit import Outcome
 
+Watcher = Callable[[Path], None] | None
 Configs = Annotated[list[Path], typer.Option("--config", metavar="FILE", help="A scenario. May be repeated.")]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Replace a key, as in checks.0.min_pu=0.9.")
@@ -32,10 +35,12 @@ def run(
     ] = None,
     overrides: Overrides = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the verdicts as JUnit XML.")] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Serve a page on this machine that follows the run.")] = False,
+    port: Port = None,
     verbose: Verbose = False,
 ) -> None:
     """Run a scenario and judge it."""
-    with exit_codes():
+    with exit_codes(), live_page(watch, port) as page:
         import_module("me.core.edm_core")  # once for all scenarios, each of which runs in a fork
         from me.report.junit import write_junit
 
@@ -43,9 +48,11 @@ def run(
         values = parse_overrides(overrides)
         if junit and junit.is_dir():
             raise InputError(f"--junit {junit} is a folder. Name a file.")
+        if page:
+            show_address(page.url())
         outcomes, codes = [], []
         for path, folder in zip(config, _folders(config, out), strict=True):
-            outcome, code = _run_watched(path, values, folder)
+            outcome, code = _run_watched(path, values, folder, page.follow if page else None)
             outcomes.append(outcome)
             codes.append(code)
             if code == INTERRUPTED:
@@ -54,6 +61,8 @@ def run(
             write_junit(junit, outcomes)
         if len(config) > 1:
             say(f"{codes.count(0)} of {len(config)} scenarios passed.")
+        if page and INTERRUPTED not in codes and set(codes) != {InputError.exit_code}:
+            keep_serving(page)
     raise typer.Exit(max(codes))
 
 
@@ -148,11 +157,11 @@ def _folders(configs: list[Path], out: Path | None) -> list[Path | None]:
     return folders
 
 
-def _run_watched(path: Path, overrides: dict[str, Any], out: Path | None) -> tuple["Outcome", int]:
+def _run_watched(path: Path, overrides: dict[str, Any], out: Path | None, watcher: Watcher) -> tuple["Outcome", int]:
     from me.core.dead_run import mark_as_unfinished
     from me.report.junit import Outcome
 
-    work = partial(_run_one, path, overrides, out)
+    work = partial(_run_one, path, overrides, out, watcher)
     ended = watched(work)
     if death := ended.death:
         ended = watched(partial(_fail_dead_run, death.folder, death)) if death.folder else watched(work, death)
@@ -184,7 +193,7 @@ def _fail_dead_run(folder: Path, death: Death) -> tuple["Outcome", int]:
     return Outcome(result.name, Run(result.folder)), 1
 
 
-def _run_one(path: Path, overrides: dict[str, Any], out: Path | None) -> tuple["Outcome", int]:
+def _run_one(path: Path, overrides: dict[str, Any], out: Path | None, watcher: Watcher) -> tuple["Outcome", int]:
     from me.core.edm_core import EDMCore
     from me.record.run import Run
     from me.report.junit import Outcome
@@ -194,6 +203,9 @@ def _run_one(path: Path, overrides: dict[str, Any], out: Path | None) -> tuple["
         with EDMCore(path, overrides) as core:
             name, warned = core.setup.scenario.name, core.setup.journal.warnings()
             warn(warned)
+            core.watcher = watcher
+            if core.setup.site.clock.pace:
+                core.add(announcer_for(core.setup))
             with progress_bar(name) as progress:
                 result = core.run(out, progress)
     except (Exception, KeyboardInterrupt) as error:

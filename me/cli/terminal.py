@@ -19,6 +19,7 @@ from me.phrases import one_line, printable
 INTERRUPTED = 130
 
 _COLOURS = {"PASSED": "green", "FAILED": "red", "warning:": "yellow", "error:": "red", "ERROR": "yellow"}
+_COLOURS |= {"SERVICE": "cyan", "VIOLATION": "red", "CLEARED": "green"}
 _verbose: list[bool] = []  # the option may stand before the command or after it
 _interrupted_at: list[float] = []
 _SAME_INTERRUPT_S = 2.0

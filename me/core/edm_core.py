@@ -1,7 +1,7 @@
 """One run, from its scenario file to its verdict."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import yaml
 
+from me.components.component import Component
 from me.core.baseline import planned_baseline, review_baseline, with_programme
 from me.core.derms_setup import derms_record
 from me.core.interrupts import interrupts_held
@@ -50,12 +51,17 @@ class EDMCore:
         self._overrides, self._shared_twin = overrides, shared_twin
         self._time_source = time_source or Pacer(self.setup.edm.clock)
         self.folder: Path | None = None
+        self.watcher: Callable[[Path], None] | None = None  # is told the run's folder as soon as there is one
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
+
+    def add(self, component: Component) -> None:
+        """One that the scenario does not name, and so is no part of the baseline run."""
+        self.setup.components.add([component], self.setup.simulation, self._cleanup)
 
     def run(self, out: Path | None, progress: Progress | None = None, report: bool = True) -> Run:
         """However the run ends, its folder keeps what ran and says how it ended."""
@@ -75,6 +81,8 @@ class EDMCore:
         try:
             with interrupts_held():
                 self.folder = folder = claim_folder(out, scenario.name, files, setup.site.own_tables)
+            if self.watcher:
+                self.watcher(folder)
             try:
                 # Room that is given back at the end, so that the summary can tell of a full disk.
                 with tempfile.TemporaryFile(dir=folder) as reserve:
@@ -101,7 +109,7 @@ class EDMCore:
         with ExitStack() as twins:
             twin = None
             if planned.is_run:
-                twin = Twin(setup, planned, self._overrides, folder, run_twin, self._shared_twin)
+                twin = Twin(setup, planned, self._overrides, folder, run_twin, self._shared_twin, bool(self.watcher))
                 twins.callback(twin.stop)
             try:
                 with self._cleanup:

@@ -3,6 +3,7 @@
 Run as a module, it reads a pickled function and its job from its standard input. SIGTERM interrupts it as Ctrl-C does.
 """
 
+import os
 import pickle
 import signal
 import sys
@@ -23,6 +24,8 @@ from me.record.summary import Baseline
 
 _WORTH_A_PROCESS = 3e6  # steps × (nodes + DERs + a fixed cost): about the second that a new Python takes to start
 _FIXED_COST = 300
+_LONG_PACED_S = 5.0  # of wall time: a paced run that is shorter is over before anyone has looked at it
+_NICENESS = 10
 _GRACE_S = 10  # for its process to end by itself, once it has been told to
 _DOES_NOT_REPEAT = "a source of your own does not repeat; let it draw from context.rng"
 FAILED_IN_BASELINE = "failed in the baseline run, in which nothing is posted"
@@ -33,6 +36,7 @@ RunTwin = Callable[[Path, Mapping[str, Any], Path], None]
 class Twin:
     """A run's baseline run. A long one runs beside it, a short one after it, and a `shared` one has already run.
 
+    It also runs beside a run that is paced or `watched`, whose page needs it to show what is delivered.
     One that has the DERMS always runs after it, since two of a DERMS may fight over a port or a file.
     """
 
@@ -44,6 +48,7 @@ class Twin:
         run_folder: Path,
         run_twin: RunTwin,
         shared: Path | None,
+        watched: bool = False,
     ) -> None:
         self._setup, self._planned, self._overrides = setup, planned, overrides
         self._run_folder, self._folder, self._run_twin, self._shared = run_folder, run_folder / TWIN, run_twin, shared
@@ -51,9 +56,10 @@ class Twin:
         self._job = self._config, baseline_overrides(setup, planned, overrides), self._folder
         self._process: Child | None = None
         cost = site.clock.steps * (len(site.feeder.nodes) + len(site.ders) + _FIXED_COST)
-        if cost > _WORTH_A_PROCESS and not (shared or planned.no_services):
+        paced = bool(site.clock.pace and site.clock.steps * site.clock.timestep_s / site.clock.pace >= _LONG_PACED_S)
+        if (cost > _WORTH_A_PROCESS or paced or watched) and not (shared or planned.no_services):
             self._process = Child.of_module(__name__, pipes="input", grace_s=_GRACE_S)
-            self._process.send((run_twin, self._job))
+            self._process.send((run_twin, self._job, _NICENESS if paced else 0))  # a paced run must keep its time
 
     def result(self, checksum: int) -> Baseline:
         """Wait for it, and say whether it is a true baseline for a run whose own sources gave `checksum`."""
@@ -106,7 +112,8 @@ def _derms_acted(run: Run) -> bool:
 
 
 def _main() -> None:
-    run_twin, job = pickle.load(sys.stdin.buffer)
+    run_twin, job, niceness = pickle.load(sys.stdin.buffer)
+    os.nice(niceness)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     repeat_lost_interrupts()
     run_twin(*job)

@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from me.findings import Findings
@@ -43,6 +43,7 @@ class Journal:
         self.first: dict[str, Event] = {}
         self._unwritten: dict[str, list[tuple[Any, ...]]] = {table: [] for table in JOURNALED}
         self.unjudged: list[str] = []  # the warnings of what no check looks at, which come last
+        self.listeners: list[Callable[[str, Sequence[tuple[Any, ...]]], None]] = []  # of `event` and `rows`
         self._lock = threading.Lock()
 
     def event(self, kind: str, subject: str, message: str, time: float | None = None) -> None:
@@ -51,7 +52,7 @@ class Journal:
         with self._lock:
             self.counts[kind] += 1
             self.first.setdefault(kind, event)
-            self._unwritten["events"].append(event)
+        self.rows("events", [event])
 
     def trace(self, chart: str, values: Mapping[str, float]) -> None:
         with self._lock:
@@ -66,6 +67,8 @@ class Journal:
         """Each has the time, the labels and the values of a table that has a row whenever there is something to say."""
         with self._lock:
             self._unwritten[table] += rows
+        for listener in self.listeners:
+            listener(table, rows)
 
     def warn(self, message: str) -> None:
         self.findings.warn(message)

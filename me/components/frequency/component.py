@@ -48,6 +48,11 @@ class Frequency(Component):
             self._members = simulation.area.members[self._group] > 0
             simulation.sensor.add_signal("AGC", self._group, lambda _: self._agc.fleet_request_w, context.start_time)
 
+    @property
+    def deviation_hz(self) -> float:
+        """Of the feeder's own area."""
+        return self._agc.deviation_hz
+
     def before_step(self, time: float) -> None:
         self._agc.step()
         for inverters in self._inverters:

@@ -1,0 +1,32 @@
+"""The page of `me run --watch`, in a process of its own, so that nothing which a reader does can hold up the run."""
+
+from pathlib import Path
+
+from me.errors import InputError, MEError
+from me.hosting.child import Child
+
+
+class PageProcess:
+    """The run's end of the page's server, which is told nothing but folders."""
+
+    def __init__(self, port: int) -> None:
+        self._child = Child.of_module("me.view.server", str(port), pipes="both", grace_s=0)
+
+    def url(self) -> str:
+        """Wait until it has its port."""
+        try:
+            answer = self._child.receive()
+        except EOFError:
+            raise MEError("The page's server did not start. Run without --watch.") from None
+        if isinstance(answer, list):
+            raise InputError(*answer)
+        return str(answer)
+
+    def follow(self, folder: Path) -> None:
+        self._child.send(folder)
+
+    def wait(self) -> None:
+        self._child.wait()
+
+    def stop(self) -> None:
+        self._child.stop()
