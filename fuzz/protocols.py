@@ -32,7 +32,7 @@ def openadr(path, _):
     vtn.show(0, [SERVICE], TimeMap())
     vtn.answer(REGISTRATION.encode())
     with suppress(Malformed):
-        if answer := vtn.answer(path.read_bytes()):
+        if answer := vtn.answer(path.read_bytes()).body:
             XML_SCHEMA.assertValid(etree.fromstring(answer))
 
 

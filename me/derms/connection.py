@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from me.files.parts import Part
 from me.grid_operator.output_interface import GOOutputInterface
 from me.inputs.controls import Controls
 from me.inputs.identification import DERIdentificationManager
+from me.record.http_exchanges import HTTPExchanges
 from me.record.journal import Journal
 
 
@@ -34,6 +36,12 @@ class Harness:
     preview: Callable[[], Observation]  # the state at the start, for what must answer before the first step
     true_state: Callable[[], Observation]  # that of the present step, as no link has held it up or changed it
     environment: Mapping[str, str] = field(default_factory=dict)  # more of it, for a program that is started
+
+    def http_exchanges(self, token: str | None, brief: Sequence[str]) -> HTTPExchanges:
+        """The record of ME's HTTP API. An exchange has the time of its request, since a step's answer comes later."""
+        journal, end_time = self.journal, self.site.end_time
+        journal.redaction.add(token)
+        return HTTPExchanges(lambda: partial(journal.messages.add, "http", journal.time, end_time), brief)
 
 
 class Connection(ABC):

@@ -3,6 +3,7 @@
 import os
 import secrets
 import threading
+from collections.abc import Callable
 
 import uvicorn
 from starlette.requests import Request
@@ -45,16 +46,16 @@ class HTTPServer:
         self.url = url_of("https" if tls else "http", host, self.port)
         self._running: tuple[uvicorn.Server, threading.Thread] | None = None
 
-    def start(self, app: ASGIApp) -> None:
-        """Serve on a thread of its own, and print nothing."""
-        server = self._uvicorn(app, log_level="critical")
+    def start(self, app: ASGIApp, around: Callable[[ASGIApp], ASGIApp] = lambda app: app) -> None:
+        """Serve on a thread of its own, and print nothing. What `around` adds also sees what the guard refuses."""
+        server = self._uvicorn(around(self._gate(app)), log_level="critical")
         thread = threading.Thread(target=server.run, args=([self.listener],), name=self.url, daemon=True)
         thread.start()
         self._running = server, thread
 
     def run(self, app: ASGIApp) -> None:
         """Serve on this thread until SIGINT or SIGTERM, and print the app's errors."""
-        self._uvicorn(app, log_level="warning").run([self.listener])
+        self._uvicorn(self._gate(app), log_level="warning").run([self.listener])
 
     def close(self) -> None:
         """Requests that are under way get a second to end. It may be called again, and with no `start`."""
@@ -64,9 +65,12 @@ class HTTPServer:
             thread.join()
         self.listener.close()
 
+    def _gate(self, app: ASGIApp) -> ASGIApp:
+        return Gate(app, self._guarded, self.token, self._max_body_bytes)
+
     def _uvicorn(self, app: ASGIApp, log_level: str) -> uvicorn.Server:
         config = uvicorn.Config(
-            Gate(app, self._guarded, self.token, self._max_body_bytes),
+            app,
             log_config=None,
             log_level=log_level,
             access_log=False,

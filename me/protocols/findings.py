@@ -33,7 +33,7 @@ class ProtocolFindings:
                 return
             tally.broken += 1
             if tally.broken == 1:
-                tally.first, tally.first_at = finding, self._journal.time
+                tally.first, tally.first_at = self._journal.redaction(finding), self._journal.time
             if tally.broken <= _MOST_EVENTS:
                 self._journal.event("finding", subject, finding)
 

@@ -15,6 +15,7 @@ from me.files.parts import Part
 from me.hosting.sockets import Listener, listen
 from me.protocols.findings import ProtocolFindings
 from me.record.context import Context
+from me.record.http_exchanges import HTTPExchanges
 from me.record.journal import Journal
 from me.record.site import SiteModel
 
@@ -22,7 +23,7 @@ Port = Annotated[int, Field(ge=0, le=65535)]  # 0 is any that is free
 
 
 class ProtocolContext(Context):
-    """What a protocol may ask of the run. `heard`, `judge`, `event` and `warn` may be called on any thread."""
+    """What a protocol may ask of the run. All its methods but `listen` may be called on any thread."""
 
     # These are known from `start` on.
     true_state: Callable[[], Observation]  # of the present step, untouched by links
@@ -65,6 +66,10 @@ class ProtocolContext(Context):
     def heard(self) -> None:
         """The DERMS has sent a request, so it has joined and is alive."""
         self._heard()
+
+    def http_exchanges(self) -> HTTPExchanges:
+        """What does the work of `log_exchange` for a protocol that is served by ME's `HTTPServer`."""
+        return HTTPExchanges(lambda: self._keep)
 
     def judge(self, rule: str, subject: str, finding: str | None = None) -> None:
         """Count one case of a rule of the protocol, for the check `protocol`. `finding` says how it was broken."""

@@ -8,6 +8,7 @@ from me.clock import Clock
 from me.findings import Findings
 from me.randomness import random_stream
 from me.record.journal import Journal
+from me.record.messages import SHARES, Exchange, Kind
 
 
 class Context:
@@ -33,5 +34,34 @@ class Context:
         """Add a row to the events table, at the present simulated time."""
         self._journal.event(str(kind), str(subject), str(message))
 
+    def log_exchange(
+        self,
+        peer: str,
+        request: str,
+        answer: str = "",
+        *,
+        request_body: bytes | str = b"",
+        answer_body: bytes | str = b"",
+        kind: Kind = "poll",
+        protocol: str | None = None,
+    ) -> None:
+        """Offer a request and its answer to the tables `messages` and `peers`, on any thread.
+
+        `kind` is poll, write, refused or unanswered. Left out, `protocol` is the part's own name.
+        """
+        if kind not in SHARES:
+            raise ValueError(f"kind is {kind!r}, and not one of {', '.join(SHARES)}")
+        exchange = Exchange(str(peer), str(request), str(answer), _body(request_body), _body(answer_body), kind)
+        self._keep(exchange, protocol)
+
+    def _keep(self, exchange: Exchange, protocol: str | None = None) -> None:
+        self._journal.messages.add(str(protocol or self._stream), self._journal.time, self.end_time, exchange)
+
     def warn(self, message: str) -> None:
         self._journal.warn(str(message))
+
+
+def _body(given: object) -> bytes | str:
+    if isinstance(given, bytes | bytearray | memoryview):
+        return bytes(given)
+    return "" if given is None else str(given)

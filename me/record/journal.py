@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from me.findings import Findings
 from me.phrases import count, iso
+from me.record.messages import MessageLog
+from me.record.redaction import Redaction
 from me.record.tables import JOURNALED
 
 # The first event of each of these kinds is repeated among the warnings, where nobody can miss it.
@@ -22,6 +24,7 @@ _TROUBLE = (
     "no_contact",
     "declined",
 )
+_QUOTING = ("refused", "finding", "no_contact", "error")  # the kinds of event that may quote what a peer has sent
 
 
 class Event(NamedTuple):
@@ -44,9 +47,12 @@ class Journal:
         self._unwritten: dict[str, list[tuple[Any, ...]]] = {table: [] for table in JOURNALED}
         self.unjudged: list[str] = []  # the warnings of what no check looks at, which come last
         self._lock = threading.Lock()
+        self.redaction = Redaction()
+        self.messages = MessageLog(time, self.redaction, self.event)
 
     def event(self, kind: str, subject: str, message: str, time: float | None = None) -> None:
         """At the present time, unless it is only now known of the step that has just ended."""
+        message = self.redaction(message) if kind in _QUOTING else message
         event = Event(self.time if time is None else time, kind, subject, message)
         with self._lock:
             self.counts[kind] += 1
@@ -71,6 +77,10 @@ class Journal:
         self.findings.warn(message)
 
     def take_unwritten(self, table: str) -> list[tuple[Any, ...]]:
+        if table == "messages":
+            return self.messages.take_messages()
+        if table == "peers":
+            return self.messages.take_peers(self.time)
         with self._lock:
             rows, self._unwritten[table] = self._unwritten[table], []
         return rows

@@ -65,6 +65,7 @@ class MCOutputLog:
         self._raise_failure()
 
     def close(self) -> None:
+        self._journal.messages.close()
         with self._lock:
             self._closing = True
             self._changed.notify_all()

@@ -7,12 +7,13 @@ from collections import deque
 from collections.abc import Coroutine
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import aiohttp
 import numpy as np
 import orjson
 from pydantic import ValidationError
+from yarl import URL
 
 from me import DERMSContext, DERMSFailure
 from me.arrays import Floats
@@ -72,6 +73,8 @@ class RealTime(Line):
             self._url = f"http://127.0.0.1:{port}"
             ours = module_environment() if self._is_ours else {}
             self._program.start({"ME_PORT": str(port)} | ours, self._context.run_folder)
+        url = URL(self._url)
+        self._peer, self._shown_url = f"{url.host}:{url.port}", str(url.with_user(None)).rstrip("/")  # no password
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="devices", daemon=True)
         self._thread.start()
@@ -120,7 +123,7 @@ class RealTime(Line):
             self._program.wait(_EXIT_S if refused else 0)
             self._program.check()
         if refused:
-            raise DERMSFailure(f"stopped listening at {self._url}.")
+            raise DERMSFailure(f"stopped listening at {self._shown_url}.")
         if self._trouble and time.monotonic() - self._heard_at > self._timeout_s:
             raise DERMSFailure(f"took no status for {number(self._timeout_s)} s (derms.timeout): {self._trouble}.")
 
@@ -145,7 +148,7 @@ class RealTime(Line):
                     self._program.check()
                 if not isinstance(cause, _NobodyThere) or time.monotonic() + 2 * _POLL_S > deadline:
                     within = f"within {number(self._timeout_s)} s (derms.timeout)"
-                    raise DERMSFailure(f"did not start at {self._url} {within}: {cause}.") from None
+                    raise DERMSFailure(f"did not start at {self._shown_url} {within}: {cause}.") from None
             await asyncio.sleep(_POLL_S)
 
     async def _send(self, status: Status, messages: Messages) -> None:
@@ -182,29 +185,47 @@ class RealTime(Line):
             self._results.append((moment + wait_s * self._pace, device, count, accepted, late_s, wait_s))
 
     async def _post(self, route: str, body: dict[str, Any], form: type[B], deadline: float) -> B:
+        sent = orjson.dumps(body)
+        try:
+            status, text = await self._ask(route, sent, deadline)
+        except _NoAnswer as silence:
+            self._log(route, sent, f"none: {silence}", b"", "unanswered")
+            raise
+        with suppress(ValidationError):
+            if status == 200:
+                answer = form.model_validate_json(text, strict=True)
+                self._log(route, sent, "200", text, "poll" if route == "status" else "write")
+                return answer
+        self._log(route, sent, str(status), text, "refused")
+        cause = f"POST /v1/{route} got the status {status} and {quote(text[:200].decode(errors='replace'))}"
+        self._bad_answer = self._bad_answer or cause
+        raise _NoAnswer(cause)
+
+    def _log(
+        self, route: str, sent: bytes, answer: str, got: bytes, kind: Literal["poll", "write", "refused", "unanswered"]
+    ) -> None:
+        self._context.log_exchange(
+            self._peer, f"POST /v1/{route}", answer, request_body=sent, answer_body=got, kind=kind, protocol="pem"
+        )
+
+    async def _ask(self, route: str, body: bytes, deadline: float) -> tuple[int, bytes]:
         try:
             async with asyncio.timeout(deadline - time.monotonic()):
                 try:
-                    status, text = await self._fetch(route, body)
+                    return await self._fetch(route, body)
                 except (aiohttp.ServerDisconnectedError, ConnectionResetError):  # it may have closed an idle connection
-                    status, text = await self._fetch(route, body)
+                    return await self._fetch(route, body)
         except TimeoutError:
             raise _NoAnswer(f"POST /v1/{route} had no answer") from None
         except aiohttp.ClientConnectorError:
             raise _NobodyThere("nothing listens there") from None
         except (aiohttp.ClientError, OSError) as error:
             raise _NoAnswer(f"POST /v1/{route} failed with {type(error).__name__}") from None
-        with suppress(ValidationError):
-            if status == 200:
-                return form.model_validate_json(text, strict=True)
-        cause = f"POST /v1/{route} got the status {status} and {quote(text[:200].decode(errors='replace'))}"
-        self._bad_answer = self._bad_answer or cause
-        raise _NoAnswer(cause)
 
-    async def _fetch(self, route: str, body: dict[str, Any]) -> tuple[int, bytes]:
+    async def _fetch(self, route: str, body: bytes) -> tuple[int, bytes]:
         assert self._session
         url = f"{self._url}/v1/{route}"
-        async with self._session.post(url, data=orjson.dumps(body), allow_redirects=False) as response:
+        async with self._session.post(url, data=body, allow_redirects=False) as response:
             return response.status, await response.read()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:

@@ -58,7 +58,8 @@ class HTTPDERMS(Connection):
         assert self._server
         ders = len(harness.identification.ids)
         self._limit = ConnectionLimit("the HTTP server", [self._server.listener], self._steps, ders, by_device=False)
-        self._server.start(self._hearing(build_app(harness, self._mailbox)))
+        self._exchanges = harness.http_exchanges(self._server.token, brief=("/v1/step", "/v1/observation"))
+        self._server.start(self._hearing(build_app(harness, self._mailbox)), self._exchanges.around)
         host, self._url = reachable(self.host), self._server.url
         if self._program:
             token = {"ME_TOKEN": self._server.token} if self._server.token else {}
@@ -98,6 +99,7 @@ class HTTPDERMS(Connection):
             self._check_program(may_end=self._lock_step or stayed)
         elif not self._lock_step:  # a DERMS that polls gets a moment to see `done`
             time.sleep(min(_GOODBYE_S, self.timeout))
+        self._exchanges.wait(_GOODBYE_S)
 
     def close(self) -> None:
         if self._program:

@@ -22,9 +22,12 @@ from me.protocols.clock import ProtocolClock, Times
 from me.protocols.openadr.events import whole_seconds
 from me.protocols.openadr.vtn import VTN, VTN_ID, Malformed
 from me.protocols.protocol import Port, Protocol, ProtocolContext
+from me.record.http_exchanges import exchange_of
+from me.record.messages import Exchange
 
 _PATH = "/OpenADR2/Simple/2.0b"
 _SERVICES = ("EiRegisterParty", "EiEvent", "EiOpt", "EiReport", "OadrPoll")
+_POLLS = ("oadrPoll", "oadrRequestEvent", "oadrQueryRegistration")
 _MOST_BYTES = 2**20
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
@@ -58,7 +61,7 @@ class OpenADR(Protocol):
         assert self._server
         self._vtn, self._timestep_s = VTN(self._context, int(self.poll)), site.timestep_s
         routes = [Route(f"{_PATH}/{service}", self._handle, methods=["POST"]) for service in _SERVICES]
-        self._server.start(Router(routes, redirect_slashes=False))
+        self._server.start(Router(routes, redirect_slashes=False), self._context.http_exchanges().around)
         url = self._server.url + _PATH
         logging.getLogger("me").info("OpenADR 2.0b at %s", url)
         return {"url": url, "vtn_id": VTN_ID}
@@ -80,13 +83,26 @@ class OpenADR(Protocol):
         try:
             if media_type(request) != "application/xml":  # which also keeps out the pages of a local browser
                 raise Malformed("its Content-Type is not application/xml")
-            return Response(self._vtn.answer(await _unpacked_body(request)), media_type="application/xml")
+            return self._answer(await _unpacked_body(request), exchange_of(request.scope))
         except BodyTooLarge as error:
             status, cause = 413, f"it is larger than {error.limit}"
         except Malformed as error:
             status, cause = 400, str(error)
         self._context.event("refused", "DERMS", f"An OpenADR request is refused with {status}: {cause}.")
         return PlainTextResponse(f"The request is refused: {cause}.", status)
+
+    def _answer(self, body: bytes, exchange: Exchange) -> Response:
+        """A poll that brings events counts as a write, so that empty polls do not crowd it out."""
+        exchange.request_body = body
+        answered = self._vtn.answer(body)
+        exchange.peer = answered.ven or exchange.peer
+        exchange.request += f" {answered.request}"
+        exchange.answer = f"{answered.reply} {answered.error_code or ''}"
+        if answered.error_code:
+            exchange.kind = "refused"
+        elif answered.request in _POLLS and (answered.request, answered.reply) != ("oadrPoll", "oadrDistributeEvent"):
+            exchange.kind = "poll"
+        return Response(answered.body, media_type="application/xml")
 
 
 async def _unpacked_body(request: Request) -> bytes:

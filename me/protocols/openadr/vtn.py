@@ -5,7 +5,7 @@ import itertools
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from lxml import etree
 from openleadr.messaging import XML_SCHEMA, create_message
@@ -37,6 +37,16 @@ class _Refused(Exception):
     def __init__(self, code: int, cause: str) -> None:
         super().__init__(cause)
         self.code = code
+
+
+class Answered(NamedTuple):
+    """The answer to a message, and what the record needs to know of both."""
+
+    body: bytes
+    ven: str | None  # its name, if it is registered
+    request: str  # the type of the message, as is the next
+    reply: str = ""
+    error_code: int | None = None
 
 
 @dataclass
@@ -86,26 +96,32 @@ class VTN:
                     self._events[tag] = Event(service, time, known.modification + 1 if known else 0)
             self._current = list(posted)
 
-    def answer(self, body: bytes) -> bytes:
+    def answer(self, body: bytes) -> Answered:
         request = _message_in(body)
         kind, ven_id = name_of(request), _field(request, "venID")
         if kind == "oadrResponse":  # it acknowledges, and is not answered in turn
-            return b""
+            return Answered(b"", self._name(ven_id), kind)
         response = {
             "response_code": 200,
             "response_description": "OK",
             "request_id": text(_field(request, "requestID")),
         }
         with self._lock:
+            ven, error_code = self._name(ven_id), None
             try:
                 reply, content = self._reply(kind, ven_id, request)
             except _Refused as refusal:
                 self._context.event("refused", "DERMS", f"{kind} is refused with {refusal.code}: {refusal}.")
                 response |= {"response_code": refusal.code, "response_description": text(refusal)}
-                reply, content = _refusing(kind, request)
+                (reply, content), error_code = _refusing(kind, request), refusal.code
             shared = {"response": response, "vtn_id": VTN_ID, "ven_id": text(ven_id)}
             shared["request_id"] = f"request-{next(self._numbers)}"
-        return str(create_message(reply, **shared | content)).encode()
+            ven = self._name(content.get("ven_id")) or ven
+        return Answered(str(create_message(reply, **shared | content)).encode(), ven, kind, reply, error_code)
+
+    def _name(self, ven_id: str | None) -> str | None:
+        client = self._clients.get(ven_id or "")
+        return client.name if client else None
 
     def _reply(self, kind: str, ven_id: str, request: Element) -> Reply:
         if kind in _WITHOUT_CLIENT:

@@ -277,7 +277,7 @@ def test_a_server_that_never_lists_its_devices_fails(study):
 
 def test_a_server_with_another_pin_is_not_obeyed(study):
     run, _ = served(study, DISCHARGE, clients={"pin": 123455})
-    assert changes(run) == {0: 0} and "has the PIN 111115" in said(run, "finding")[0]
+    assert changes(run) == {0: 0} and "has another PIN for" in said(run, "finding")[0]
 
 
 def test_a_server_of_another_authority_or_cipher_is_not_spoken_to_and_the_warning_says_why(study):

@@ -13,8 +13,10 @@ from yarl import URL
 from me.hosting.tls import handshake_failure
 from me.phrases import one_line, quote
 from me.protocols.ieee2030_5.client.failures import LATER, TOO_MANY_REQUESTS, Failed, Failures, Unreachable
+from me.protocols.ieee2030_5.exchanges import answer_line, kind_of
 from me.protocols.ieee2030_5.messages import CSIP_AUS, MEDIA_TYPE, Fields, Unreadable, received, write
 from me.protocols.protocol import ProtocolContext
+from me.record.messages import Kind
 
 MOST_BYTES = 4 * 2**20
 _PAGE, _MOST_ITEMS, _MOST_REDIRECTS, _MOST_KEPT = 100, 100_000, 3, 20_000
@@ -61,7 +63,7 @@ class Connection:
         self._context, self._came_back, self._turns = context, came_back, asyncio.Semaphore(at_once)
         self._kept: dict[URL, tuple[bytes, Any]] = {}  # most polls get the same as the last
         self._urls: dict[tuple[str, int | None], URL] = {}
-        self._was_gone = False
+        self._server, self._was_gone = f"{url.host}:{url.port}", False
         self.failures = Failures(name, context, look_up)
         self.csip_aus: str | None = None  # its namespace, if the server has declared one
         self.has_answered = False
@@ -157,20 +159,30 @@ class Connection:
                     if len(content) > MOST_BYTES:
                         cause = f"is larger than {MOST_BYTES:,} bytes"
                         self._context.judge("schema", self.name, f"The server's {quote(url.path)} {cause}.")
+                        self._log(method, url, body, f"{answer.status}, which {cause}", "refused", bytes(content))
                         raise Failed
-                return _Reply(url, answer.status, answer.headers, bytes(content))
+                reply = _Reply(url, answer.status, answer.headers, bytes(content))
+                line = answer_line(reply.status, reply.headers.get("Location"))
+                self._log(method, url, body, line, kind_of(method, body or b"", reply.status, reply.body), reply.body)
+                return reply
         except TimeoutError:
             cause = f"had no answer within {self._timeout_s:g} s"
         except aiohttp.ClientConnectorError as error:
             cause = _cause(error)
             self.found_nobody = cause == _NOBODY
+            self._log(method, url, body, f"none: {cause}", "unanswered")
             raise self._away(cause, is_whole=True) from None
         except (aiohttp.ClientError, OSError) as error:
             if not is_retry:  # a server may close an idle connection just as it is used again
                 return await self._exchange(method, url, body, is_retry=True)
             cause = f"had no whole answer: {one_line(str(error) or type(error).__name__)[:200].rstrip('.')}"
+        self._log(method, url, body, f"none: it {cause}", "unanswered")
         self.failures.failed(url, None, said := f"{method} {quote(url.path)} of {self.name} {cause}.")
         raise self._away(said, is_whole=False)
+
+    def _log(self, method: str, url: URL, sent: bytes | None, answer: str, kind: Kind, got: bytes = b"") -> None:
+        request = f"{method} {url.raw_path_qs} ({self.name})"
+        self._context.log_exchange(self._server, request, answer, request_body=sent or b"", answer_body=got, kind=kind)
 
     def _away(self, cause: str, is_whole: bool) -> Unreachable:
         if self.has_answered and not self.trouble:

@@ -101,8 +101,8 @@ class Device:
             return None
         if shared.pin is not None and (link := end_device.registration_link):
             registration = await self._connection.get(link.href, sep.Registration)
-            if (pin := registration and registration.p_in) != shared.pin:
-                finding = f"The server has the PIN {pin} for {name}, so {name} takes it for another's server."
+            if (registration and registration.p_in) != shared.pin:
+                finding = f"The server has another PIN for {name}, so {name} takes it for another's server."
                 shared.context.judge("requests", name, finding)
                 self._trusts_server = False
                 return shared.poll_s(registration and registration.poll_rate)

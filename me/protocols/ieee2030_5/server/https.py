@@ -14,9 +14,10 @@ from me.hosting.background import Background
 from me.hosting.sockets import url_of
 from me.hosting.tls import handshake_failure
 from me.protocols.ieee2030_5.certificates import SERVER, Certificates
+from me.protocols.ieee2030_5.exchanges import answer_line, kind_of
 from me.protocols.ieee2030_5.identity import lfdi_of
 from me.protocols.ieee2030_5.messages import MEDIA_TYPE
-from me.protocols.ieee2030_5.server.answers import MOST_BYTES, Answers, Request
+from me.protocols.ieee2030_5.server.answers import MOST_BYTES, Answer, Answers, Request, name_of
 from me.protocols.ieee2030_5.server.directory import Directory
 from me.protocols.ieee2030_5.server.notifier import Notifier
 from me.protocols.ieee2030_5.server.submissions import Caller, OnReading, Witness
@@ -41,7 +42,7 @@ class HTTPS:
         on_reading: OnReading,
         heard: Callable[[], None],
     ) -> None:
-        self._listener, self._witness, self._heard = listener, witness, heard
+        self._listener, self._directory, self._witness, self._heard = listener, directory, witness, heard
         self._answers = Answers(directory, zone, witness, on_reading)
         self._notifier = Notifier(directory, zone, certificates.context(SERVER, ssl.PROTOCOL_TLS_CLIENT), witness)
         self._tls = certificates.context(SERVER, ssl.PROTOCOL_TLS_SERVER)
@@ -73,24 +74,36 @@ class HTTPS:
         caller = Caller(lfdi_of(tls.getpeercert(binary_form=True)), request.remote or "", url_of("https", *here[:2]))
         if self._answers.knows(caller.lfdi):
             self._heard()
+        sent, answer = await self._answer(request, caller)
+        self._witness.log_exchange(
+            name_of(self._directory, caller.lfdi),
+            f"{request.method} {request.raw_path}",
+            answer_line(answer.status, (answer.headers or {}).get("Location")),
+            request_body=sent,
+            answer_body=answer.body,
+            kind=kind_of(request.method, sent, answer.status, answer.body),
+        )
+        media_type = MEDIA_TYPE if answer.body else None
+        return web.Response(
+            status=answer.status, body=answer.body or None, headers=answer.headers, content_type=media_type
+        )
+
+    async def _answer(self, request: web.BaseRequest, caller: Caller) -> tuple[bytes, Answer]:
+        """With the body of the request, if that could be read."""
         try:
             body: bytes | None = await request.clone(client_max_size=MOST_BYTES).read() if request.body_exists else b""
         except web.HTTPRequestEntityTooLarge:
             body = None
         except (HttpProcessingError, web.RequestPayloadError, OSError):
             self._witness.event("refused", "DERMS", "The body of an IEEE 2030.5 request is cut short, or badly packed.")
-            return web.Response(status=400)
+            return b"", Answer(400)
         try:
             answer = self._answers.to(
                 Request(caller, request.method, request.path, request.query, request.content_type, body)
             )
         except Exception as error:
-            self.failure = error
-            return web.Response(status=500)
-        media_type = MEDIA_TYPE if answer.body else None
-        return web.Response(
-            status=answer.status, body=answer.body or None, headers=answer.headers, content_type=media_type
-        )
+            self.failure, answer = error, Answer(500)
+        return body or b"", answer
 
     def _notifier_ended(self, task: asyncio.Task[None]) -> None:
         self.failure = self.failure if task.cancelled() else task.exception()

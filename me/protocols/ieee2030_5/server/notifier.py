@@ -11,10 +11,11 @@ from yarl import URL
 
 from me.phrases import quote
 from me.protocols.ieee2030_5.messages import MEDIA_TYPE, SEP, Fields, to_bytes, tree_of
-from me.protocols.ieee2030_5.server.answers import note_fetched
+from me.protocols.ieee2030_5.server.answers import name_of, note_fetched
 from me.protocols.ieee2030_5.server.directory import Directory, EndDevice, Subscription
 from me.protocols.ieee2030_5.server.resources import NotFound, Page, Resource, Resources, parts_of
 from me.protocols.ieee2030_5.server.submissions import Witness
+from me.record.messages import Kind
 
 _LOOK_S, _TIMEOUT_S, _RETRY_S = 0.1, 5, 2
 _AT_ONCE = 16
@@ -84,9 +85,15 @@ class Notifier:
             url = named if _is_address(named.host or "") else named.with_host(subscription.address)
             headers = {"Content-Type": MEDIA_TYPE, "Host": named.raw_authority}
             async with self._http.post(url, data=body, headers=headers, ssl=self._tls, allow_redirects=False) as answer:
+                self._log(subscription, body, str(answer.status), "write" if answer.status < 300 else "refused")
                 return None if answer.status < 300 else str(answer.status)
         except (aiohttp.ClientError, OSError, ValueError) as error:
+            self._log(subscription, body, f"none: {type(error).__name__}", "unanswered")
             return type(error).__name__
+
+    def _log(self, subscription: Subscription, body: bytes, answer: str, kind: Kind) -> None:
+        peer, request = name_of(self._directory, subscription.client), f"notify {subscription.notify}"
+        self._witness.log_exchange(peer, request, answer, request_body=body, answer_body=b"", kind=kind)
 
 
 def _is_address(host: str) -> bool:

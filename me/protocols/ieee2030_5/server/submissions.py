@@ -15,6 +15,7 @@ from me.protocols.ieee2030_5.identity import sfdi_of
 from me.protocols.ieee2030_5.messages import Fields, Message, to_bytes
 from me.protocols.ieee2030_5.server.directory import Directory, EndDevice, Mirror, Subscription
 from me.protocols.ieee2030_5.server.resources import REPORTS, NotFound, Page, Resource, Resources, parts_of
+from me.record.messages import Kind
 
 BAD_FORMAT, BAD_VALUES, NO_ROOM, NO_CONDITIONS = range(4)  # the reasonCode of an Error
 
@@ -66,6 +67,10 @@ class Witness(Protocol):
     def warn(self, message: str) -> None: ...
 
     def judge(self, rule: str, subject: str, finding: str | None = None) -> None: ...
+
+    def log_exchange(
+        self, peer: str, request: str, answer: str, *, request_body: bytes, answer_body: bytes, kind: Kind
+    ) -> None: ...
 
 
 # It is given a mirror, the ReadingType of a reading, its value, and its period if it has one.

@@ -2,10 +2,16 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP, SunSpecModbusClientError
 from sunspec2.modbus.modbus import ModbusClientException
+
+from me.protocols.sunspec.exchanges import registers, request_line
+from me.record.messages import Kind
+
+Log = Callable[..., None]  # `Context.log_exchange`, with the peer given
 
 _MEASURING = (701, 103, 102, 101, 113, 112, 111)
 _MOST_MODELS = 200  # a list with no end is given up on
@@ -39,40 +45,53 @@ class _Modbus(SunSpecModbusClientDeviceTCP):  # type: ignore[misc]
     """
 
     lost: str | None = None
+    log: Log
 
     def read(self, *arguments: Any) -> bytes:
-        data = bytes(self._ask(super().read, *arguments))
+        data = self._ask(request_line("read", *arguments[:2]), b"", super().read, *arguments)
         if len(data) != 2 * arguments[1]:
             self.lost = "its answer has the wrong length"
             raise Unreachable(self.lost)
         return data
 
-    def write(self, *arguments: Any) -> None:
-        self._ask(super().write, *arguments)
+    def write(self, address: int, data: bytes) -> None:
+        self._ask(request_line("write", address, len(data) // 2), data, super().write, address, data)
 
-    def _ask(self, call: Any, *arguments: Any) -> Any:
-        if not self.lost:
-            try:
-                return call(*arguments)
-            except ModbusClientException as error:
-                raise Rejected(f"it answered with {error}") from None
-            except Exception as error:
-                self.lost = "it did not answer in time" if "timed out" in str(error) else "the connection was lost"
-        raise Unreachable(self.lost)
+    def _ask(self, line: str, sent: bytes, call: Any, *arguments: Any) -> bytes:
+        def log(answer: str, kind: Kind, got: bytes = b"") -> None:
+            bodies = {"request_body": registers(sent), "answer_body": registers(got)}
+            self.log(f"{line} unit {self.slave_id}", answer, kind=kind, **bodies)
+
+        if self.lost:
+            raise Unreachable(self.lost)
+        try:
+            got = bytes(call(*arguments) or b"")
+        except ModbusClientException as error:
+            log(str(error), "refused")
+            raise Rejected(f"it answered with {error}") from None
+        except Exception as error:
+            self.lost = "it did not answer in time" if "timed out" in str(error) else "the connection was lost"
+            log(f"none: {self.lost}", "unanswered")
+            raise Unreachable(self.lost) from None
+        log("ok", "write" if sent else "poll", got)
+        return got
 
 
 class Client:
     """A SunSpec Modbus client of one real device, which reads and writes its points by model and name."""
 
-    def __init__(self, host: str, port: int, unit: int, timeout_s: float) -> None:
+    def __init__(self, host: str, port: int, unit: int, timeout_s: float, log: Log) -> None:
         self._modbus = _Modbus(unit, host, port, timeout_s)
+        self._modbus.log = log
 
     def open(self) -> None:
         modbus, models = self._modbus, itertools.count()
         try:
             modbus.connect()
         except Exception as error:
-            raise Unreachable(f"it cannot be reached ({str(error).rpartition('] ')[2].rpartition(': ')[2]})") from None
+            cause = f"it cannot be reached ({str(error).rpartition('] ')[2].rpartition(': ')[2]})"
+            modbus.log("connect", f"none: {cause}", kind="unanswered")
+            raise Unreachable(cause) from None
         try:
             modbus.scan(progress=lambda _: next(models) < _MOST_MODELS, connect=False, full_model_read=False)
         except SunSpecModbusClientError:

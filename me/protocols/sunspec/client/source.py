@@ -66,7 +66,8 @@ class SunSpecDevice(Fleet):
         self._who = f"{self.name} ({self.host}, port {self.port}, unit {self.unit})"
         if context.clock and context.pace != 1:
             context.warn(f"{self._who} lives in real time, and the run does not. Set simulation.pace to realtime.")
-        connect = partial(Client, self.host, self.port, self.unit, self.timeout)
+        log = partial(context.log_exchange, f"{self.host}:{self.port}", protocol="sunspec_client")
+        connect = partial(Client, self.host, self.port, self.unit, self.timeout, log)
         poller = self._poller = Poller(connect, self._controls_of, self.poll)
         poller.tried.wait()  # so that the first step has a value
         self._review(poller)

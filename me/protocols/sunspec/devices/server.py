@@ -24,6 +24,7 @@ from me.hosting.sockets import is_loopback, reachable
 from me.phrases import count, some
 from me.protocols.protocol import Port, Protocol, ProtocolContext
 from me.protocols.sunspec.devices.gateway import Gateway
+from me.protocols.sunspec.exchanges import registers, shown_answer, shown_request
 
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit
 _LONGEST = 254  # of a unit id and a message
@@ -105,26 +106,44 @@ class SunSpec(Protocol):
 
     async def _talk(self, first: int, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._clients.add(writer)
+        peer = (writer.get_extra_info("peername") or ["unknown"])[0]
         with suppress(asyncio.IncompleteReadError, OSError, asyncio.CancelledError):
             while True:
-                transaction, protocol, length, unit = _HEADER.unpack(await reader.readexactly(_HEADER.size))
+                transaction, protocol, length, unit = _HEADER.unpack(header := await reader.readexactly(_HEADER.size))
                 if protocol or not 2 <= length <= _LONGEST:  # the start of the next frame cannot be known
                     self._context.event("refused", "DERMS", "A frame is not Modbus TCP, and its connection is closed.")
+                    self._context.log_exchange(
+                        peer, "not Modbus TCP", "closed", request_body=registers(header), kind="refused"
+                    )
                     break
-                answer = await self._answer(first, unit, await reader.readexactly(length - 1))
+                answer = await self._answer(first, unit, message := await reader.readexactly(length - 1))
                 answer.transaction_id, answer.dev_id = transaction, unit
-                writer.write(_FRAMER.buildFrame(answer))
+                frame = _FRAMER.buildFrame(answer)
+                self._log(peer, first, unit, message, frame[_HEADER.size :])
+                writer.write(frame)
                 await writer.drain()
                 await asyncio.sleep(0)  # a client that sends without waiting must not keep the others out
         self._clients.discard(writer)
         writer.close()
 
+    def _log(self, peer: str, first: int, unit: int, request: bytes, answer: bytes) -> None:
+        """The line names the DER too, since each port has the same units."""
+        (line, sent, kind), (outcome, got) = shown_request(request), shown_answer(answer)
+        der = f" ({self._context.ders[first + unit - 1]})" if self._has(first, unit) else ""
+        kind = kind if outcome == "ok" else "refused"
+        self._context.log_exchange(
+            peer, f"{line} unit {unit}{der}", outcome, request_body=sent, answer_body=got, kind=kind
+        )
+
+    def _has(self, first: int, unit: int) -> bool:
+        return 1 <= unit <= self.units_per_port and first + unit <= self._count
+
     async def _answer(self, first: int, unit: int, message: bytes) -> ModbusPDU:
-        function, position = message[0], first + unit - 1
+        function = message[0]
         self._context.heard()
         if function not in _FUNCTIONS:
             return ExceptionResponse(function, ExcCodes.ILLEGAL_FUNCTION)
-        if not 1 <= unit <= self.units_per_port or position >= self._count:
+        if not self._has(first, unit):
             return ExceptionResponse(function, ExcCodes.GATEWAY_NO_RESPONSE)
         try:
             request = _DECODER.decode(message)

@@ -31,6 +31,9 @@ class Diary:
 
     warn = judge = event
 
+    def log_exchange(self, *words, **keys):
+        pass
+
 
 def conform(name, folder):
     """Gives the `Outcome` of a procedure. Its files stay in `folder`."""

@@ -18,6 +18,9 @@ class Witness:
     def warn(self, message):
         pass
 
+    def log_exchange(self, *words, **keys):
+        pass
+
     def judge(self, rule, subject, finding=None):
         self.findings += [finding] * bool(finding)
 
