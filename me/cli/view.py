@@ -62,10 +62,12 @@ def live_page(watch: bool, port: int | None) -> Iterator[PageProcess | None]:
 
 def keep_serving(page: PageProcess) -> None:
     """Away from a terminal nobody would press Ctrl-C, so there the command ends with its run."""
-    if _is_at_a_terminal():
-        with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt):  # the exit code stays the run's
+        if _is_at_a_terminal():
             say(_UNTIL_CTRL_C, file=sys.stderr)
             page.wait()
+        else:
+            page.let_readers_finish()
 
 
 def show_address(url: str) -> None:

@@ -40,15 +40,16 @@ class Names:
                 groups[bus].append(group)
         return dict(groups)
 
-    def search(self, text: str) -> tuple[list[int], Named | None]:
+    def search(self, text: str, kind: Kind | None = None) -> tuple[list[int], Named | None]:
         """The positions of those that hold the text, after any that are just so named; and the first of these.
 
-        A node such as 675.B finds its bus, and a group its members.
+        A node such as 675.B finds its bus, and a group its members. Among equal names, the `kind` comes first.
         """
         text = text.strip().lower()
         exact = [at for at, name in enumerate(self._lower) if name == text]
         bus = text.rpartition(".")[0]
         exact = exact or [at for at, name in enumerate(self._lower) if name == bus and self.all[at].kind == "bus"]
+        exact.sort(key=lambda at: self.all[at].kind != kind)
         members = {bus for group, buses in self._site.groups.items() if group.lower() == text for bus in buses}
         others = (at for at, name in enumerate(self._lower) if text in name or self.all[at].bus in members)
         return list(dict.fromkeys([*exact, *others])), self.all[exact[0]] if exact else None

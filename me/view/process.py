@@ -5,6 +5,8 @@ from pathlib import Path
 from me.errors import InputError, MEError
 from me.hosting.child import Child
 
+LAST_LOOK_S = 10.0
+
 
 class PageProcess:
     """The run's end of the page's server, which is told nothing but folders."""
@@ -24,6 +26,11 @@ class PageProcess:
 
     def follow(self, folder: Path) -> None:
         self._child.send(folder)
+
+    def let_readers_finish(self) -> None:
+        """Returns once a page that is open has been sent the run's end, at once if none is, and soon in any case."""
+        self._child.send(None)
+        self._child.wait(LAST_LOOK_S + 1)
 
     def wait(self) -> None:
         self._child.wait()

@@ -1,12 +1,14 @@
-"""What `PageProcess` starts. It answers with its URL or its input errors, and then reads run folders as pickles."""
+"""What `PageProcess` starts. It answers with its URL or its input errors, and then reads run folders until None."""
 
 import os
 import pickle
 import sys
+import time
 from contextlib import suppress
 
 from me.errors import InputError
 from me.hosting.server import HTTPServer
+from me.view.process import LAST_LOOK_S
 
 NICENESS = 15  # the page gets the processor only as far as a run leaves it free
 
@@ -31,9 +33,14 @@ def _main(port: int) -> None:
     runs: list[ShownRun] = []
     server.start(page_app(runs))
     with suppress(EOFError):
-        while True:
+        while folder := pickle.load(sys.stdin.buffer):
             with suppress(InputError):  # the folder has been removed since
-                runs.append(ShownRun(pickle.load(sys.stdin.buffer)))
+                runs.append(ShownRun(folder))
+        deadline = time.monotonic() + LAST_LOOK_S
+        while time.monotonic() < deadline and any(each.is_awaited for each in runs):
+            time.sleep(0.1)
+    server.close()
+    os._exit(0)  # without waiting for a chart that is being drawn
 
 
 if __name__ == "__main__":
