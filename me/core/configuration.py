@@ -72,6 +72,7 @@ class LogSettings(Settings):
 
     tables: list[Literal[TableName, "events"]] = Field(default_factory=lambda: list(get_args(TableName)))
     intervals: dict[TableName, PositiveDuration] = Field(default_factory=dict)  # for tables that are logged less often
+    observations: bool = True  # whether all that the DERMS is told is kept
 
 
 class MCConfiguration(Settings):

@@ -148,4 +148,4 @@ def session_of(
     config, document, findings = scenario.config, scenario.document, study.journal.findings
     plan = plan_network(config.links, derms.instance.paths, ends, config.simulation.seed, document, findings)
     folder = Path(derms.settings.get("program_folder") or _folder_of(scenario))
-    return DERMSSession(derms, plan, study, inputs, output, folder)
+    return DERMSSession(derms, plan, study, inputs, output, folder, config.log.observations)

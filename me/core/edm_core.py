@@ -138,7 +138,11 @@ class EDMCore:
             with interrupts_held():
                 summary.steps, summary.source_checksum = timekeeper.steps, simulation.inputs.checksum
                 summary.outcome = processor.outcome.figures()
-                log.close()
+                try:
+                    if setup.session:
+                        setup.session.close_record()
+                finally:
+                    log.close()
                 setup.output.record()
 
 

@@ -117,7 +117,7 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
     tables += ["head_samples"] * ("feeder_head" in tables and "feeder_head" in config.log.intervals)
     tables += [*["links"] * bool(config.links), "traces"] if config.derms is not None else []
     tables += ["protocol_totals"] * bool(isinstance(config.derms, dict) and config.derms.get("protocols"))
-    tables += ["messages", "peers"] * bool(config.derms is not None)
+    tables += ["commands", "curves", "messages", "peers"] * bool(config.derms is not None)
     simulation = None
     if area and edm:
         inputs = MCInputInterface(identification, area.site, journal)

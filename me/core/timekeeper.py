@@ -38,6 +38,8 @@ class EDMTimekeeper:
             for controls in self._derms.step(time, self._processor.latest, self._customer_loads):
                 self._inputs.dispatch.apply(controls)
         powers = self._inputs.step(time, self._edm.trial if self._edm.takes_trials else None)
+        if self._derms:
+            self._derms.end_step(time)
         self.steps = step + 1
         if self._progress:
             self._progress(self.steps, self._edm.clock.steps)

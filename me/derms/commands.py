@@ -1,7 +1,7 @@
 """Checks what a DERMS sends. Each DER's command is taken or refused by itself, and a refusal is an event."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from itertools import compress, pairwise, repeat
 from operator import is_not
 from types import NoneType
@@ -27,6 +27,7 @@ from me.inputs.curve_table import CURVES, CurveTable
 from me.inputs.identification import DERIdentificationManager
 from me.phrases import count, quote, suggest
 from me.record.journal import Journal
+from me.record.tables import ALL_DERS
 
 Refusals = dict[str, str]  # the reason, by the id that was sent
 
@@ -40,6 +41,7 @@ class CommandReader:
     """The reader of a DERMS's answers, by whichever way they came. It makes controls of them."""
 
     def __init__(self, identification: DERIdentificationManager, clock: Clock, journal: Journal) -> None:
+        self.on_refusals: Callable[[Any, Refusals], None] = lambda answer, refusals: None
         self._identification, self._controllable, self._journal = identification, identification.controllable, journal
         self._takes_commands = self._controllable.tolist()
         self._unable, self._has_warned = unable_ders(identification), False
@@ -58,6 +60,9 @@ class CommandReader:
                 raise ValueError(f"{quote(repr(answer))} is neither commands by DER id nor Setpoints.")
         except ValueError as error:
             self.refuse("DERMS", f"Its answer is refused: {error}")
+            self.on_refusals(None, {ALL_DERS: str(error)})
+        if refusals:
+            self.on_refusals(answer, refusals)
         for der, reason in list(refusals.items())[:_MOST_EVENTS]:
             self.refuse(der[:200], f"The command for {quote(der)} is refused: {reason}")
         if len(refusals) > _MOST_EVENTS:

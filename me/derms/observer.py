@@ -1,4 +1,4 @@
-"""Makes the site and the observations from the state of the run."""
+"""Makes the site and the observations from snapshots, of a run that is going or is stored."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -10,11 +10,11 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from me.arrays import EMPTY, Complexes, Floats
+from me.arrays import Complexes, Floats
 from me.derms.column_json import ColumnJSON
 from me.derms.element_observer import ElementObserver
 from me.derms.records import Record
-from me.derms.snapshot import CustomerReadings, ElementReadings, Fields, Readings, Snapshot, Telemetry
+from me.derms.snapshot import Fields, Fleets, Snapshot
 from me.derms.views import (
     Ages,
     CustomerView,
@@ -29,11 +29,8 @@ from me.derms.views import (
     seconds,
 )
 from me.devices.fields import NameplateFields, StateFields
-from me.edm.interface import Measurement
 from me.fields import Flag, fields_of
-from me.grid_operator.board import Board, PriceForecast
-from me.grid_operator.customer_meter import CustomerMeter
-from me.inputs.input_interface import MCInputInterface
+from me.grid_operator.board import PriceForecast
 from me.record.site import SiteModel
 
 R = TypeVar("R", bound=Record)
@@ -47,12 +44,10 @@ _LACKING = dict.fromkeys(_LIMITS, 0.0) | {name: False for name, field in _NAMEPL
 class Observer:
     """The maker of what a DERMS sees."""
 
-    def __init__(self, site: SiteModel, inputs: MCInputInterface, board: Board, elements: ElementObserver) -> None:
-        self._site, self._inputs, self._board, self._elements = site, inputs, board, elements
-        self._identification = identification = inputs.identification
-        self._ids, self._per_base_v = identification.ids, (1 / site.feeder.base_v).astype(complex)
-        self._controllable = identification.controllable
-        self._customers, self._customer_meter = [each.name for each in site.feeder.customers], CustomerMeter(site)
+    def __init__(self, site: SiteModel, fleets: Fleets, elements: ElementObserver) -> None:
+        self._site, self._fleets, self._elements = site, fleets, elements
+        self._ids, self._controllable = list(site.ders), fleets.controllable
+        self._customers = [each.name for each in site.feeder.customers]
         self._bus_rows = [
             (bus.name, bus.phases, site.feeder.node_rows[bus.name, bus.phases[0]]) for bus in site.feeder.buses.values()
         ]
@@ -75,10 +70,7 @@ class Observer:
 
     def site(self, actions: SiteActions) -> Site:
         site, clock = self._site, self._site.clock
-        fields = self._fields("nameplate")
-        kinds = np.array(
-            [source.part.instance.kind for source, _ in self._identification.spans for _ in source.ders], dtype=str
-        )
+        kinds, _, fields = self._fleets
         buses = np.array([der_em.bus for der_em in site.ders.values()], dtype=str)
 
         def ders() -> dict[str, Nameplate]:
@@ -104,7 +96,7 @@ class Observer:
             "groups": lambda: {group: list(members) for group, members in site.groups.items()},
             "buses": lambda: {bus.name: list(bus.phases) for bus in site.feeder.buses.values()},
             "customers": self._customer_views,
-            "elements": self._elements.views,
+            "elements": actions.elements,
             "max_loading": lambda: site.max_loading,
         }
         return Site(makers, arrays, actions)
@@ -117,27 +109,6 @@ class Observer:
         for der, customer in self._site.der_customers.items():
             views[customer].ders.append(der)
         return views
-
-    def preview(self) -> Observation:
-        """Before the first step."""
-        time = self._site.clock.start_time
-        unknown = np.full(len(self._customers), EMPTY)
-        self._inputs.dispatch.begin(time, None, self._inputs.drawn)
-        return self.observation(time, self.snapshot(None, unknown), done=False)
-
-    def snapshot(self, measured: Measurement | None, customer_loads: Complexes) -> Snapshot:
-        """It holds on to the arrays of this moment, so it stays true however late it is read."""
-        feeder, readings, elements = self._site.feeder, None, None
-        if measured:
-            volts = measured.voltages_v
-            readings = Readings(
-                measured.time, lambda: feeder.service_pu(volts * self._per_base_v), measured.feeder_head
-            )
-            elements = ElementReadings(measured.time, partial(self._elements.flows, measured))
-        telemetry = Telemetry(self._fields("state"), self._inputs.drawn, self._inputs.online)
-        customers = CustomerReadings(partial(self._customer_meter.net, customer_loads, self._inputs.drawn))
-        services, prices = list(self._board.current.values()), self._board.prices
-        return Snapshot(services, telemetry, readings, customers, prices=prices, elements=elements)
 
     def observation(self, time: float, snapshot: Snapshot, done: bool) -> Observation:
         (fields, drawn, online, reported), readings, feeder = snapshot.telemetry, snapshot.readings, self._site.feeder
@@ -241,9 +212,6 @@ class Observer:
             price_per_mwh=forecast.price_per_mwh.tolist(),
             load_w=None if forecast.load_w is None else forecast.load_w.tolist(),
         )
-
-    def _fields(self, which: str) -> Fields:
-        return [(span, getattr(each.fleet, which) if each.fleet else {}) for each, span in self._identification.spans]
 
     def _array(self, fields: Fields, name: str) -> NDArray[Any]:
         values = np.full(len(self._ids), _LACKING.get(name, np.nan))

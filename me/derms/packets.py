@@ -1,10 +1,11 @@
 """The way between a packetized fleet and the DERMS that coordinates it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import orjson
 
 from me.arrays import Floats
 from me.clock import Clock
@@ -26,11 +27,22 @@ class Heard(NamedTuple):
 class PacketLine:
     """A coordinator's end of the line. It carries only messages, so that the coordinator sees no device's state."""
 
-    def __init__(self, fleet: PacketizedFleet, network: Network, clock: Clock, journal: Journal) -> None:
+    def __init__(
+        self,
+        fleet: PacketizedFleet,
+        network: Network,
+        clock: Clock,
+        journal: Journal,
+        note: Callable[[str, bytes], None],
+    ) -> None:
+        """`note` adds to the record of the step."""
         self._fleet, self._clock, self._journal, time = fleet, clock, journal, clock.start_time
         self.heaters, self.batteries = fleet.mean_heater, fleet.mean_battery  # each None, or with its `count`
         self.running = fleet.take_over(time)  # the packets at the start: the device, its power and its end
         self.groups = fleet.groups  # those that hold all of the devices
+        self._note = note
+        terms = {name: getattr(self, name) for name in ("heaters", "batteries", "running", "groups")}
+        note("packets.terms", orjson.dumps(terms, option=orjson.OPT_SERIALIZE_NUMPY))
         self._up, self._down, self._meter = network.open_for_packets(fleet.positions)
         self._step, self._time, self._answered, self._hung_up = -1, time, False, False
         self._heard = Heard(np.empty(0, ANSWER), None)
@@ -42,7 +54,11 @@ class PacketLine:
     def answer(self, answers: Answers) -> Floats:
         """Within a step. It returns, for a record of the waits, the time since each starting packet was asked for."""
         self._answered = True
-        return self._fleet.hear(self._time, self._across(self._down, self._checked(answers)))
+        answers = self._checked(answers)
+        waits_s = self._fleet.hear(self._time, self._across(self._down, answers))
+        self._note("packets.answers", answers.tobytes())
+        self._note("packets.waits_s", waits_s.astype(float).tobytes())
+        return waits_s
 
     def hang_up(self) -> None:
         """Leave the devices to their own control for the rest of the run."""
@@ -54,6 +70,8 @@ class PacketLine:
         if not self._hung_up:
             sent, drawn_w = self._fleet.speak(time)
             self._heard = Heard(self._across(self._up, sent), self._measured_w(drawn_w))
+            self._note("packets.messages", self._heard.messages.tobytes())
+            self._note("packets.p_w", orjson.dumps(self._heard.p_w))
 
     def end_step(self, sent: Sequence[Controls]) -> Controls:
         """ME calls this once the DERMS has answered: what the devices' own logic now tells them to draw."""

@@ -3,11 +3,22 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from me.arrays import Complexes, Flags, Floats
 from me.grid_operator.board import PriceForecast
 from me.services.service import Service
 
 Fields = Sequence[tuple[slice, Mapping[str, Floats]]]  # for each source, its DERs' positions and its own fields
+
+
+class Fleets(NamedTuple):
+    """What the site tells of the DERs, beyond where they are."""
+
+    kinds: NDArray[np.str_]
+    controllable: Flags
+    nameplates: Fields
 
 
 class Telemetry(NamedTuple):

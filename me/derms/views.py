@@ -195,6 +195,7 @@ class SiteActions(NamedTuple):
     log: Callable[[Any, Any], None]
     bid: Callable[[Any, Any], None]
     below: Callable[[str], list[str]]
+    elements: Callable[[], dict[str, ElementView]]
 
 
 class Site(Lazy):
@@ -261,8 +262,10 @@ class Observation(Lazy):
         super().__init__(makers)
         self.arrays: StateArrays = StateArrays(arrays)
         self._as_json = as_json  # a faster way, for the largest keys; each is told all the keys that are wanted
+        self.on_fetch: Callable[[], None] = lambda: None  # called when it is served
 
     def to_json(self, keys: Collection[str] | None = None) -> bytes:
         """These keys, or all, as a DERMS gets them over HTTP."""
+        self.on_fetch()
         fast, keys = self._as_json, self if keys is None else keys
         return orjson.dumps({key: orjson.Fragment(fast[key](keys)) if key in fast else self[key] for key in keys})

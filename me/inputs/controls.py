@@ -33,6 +33,7 @@ class Controls:
     ders: Indices | slice
     columns: Mapping[str, Floats]  # a flag is 0 or 1, and a curve is a place in `curves`
     curves: Sequence[Curve] = ()
+    sent_at: Floats | None = None  # of each row, once it has crossed a link
 
     @property
     def has_timers(self) -> bool:
@@ -116,6 +117,16 @@ class ControlsInForce:
             self._clear(over)
             self._lapsed = over if self._lapsed is None else self._lapsed | over
         return missed
+
+    def commanded(self) -> Flags:
+        """The DERs that are under a control."""
+        return np.logical_or.reduce([values == values for values in self.columns.values()])  # type: ignore[no-any-return]
+
+    def waiting(self) -> Flags:
+        """The DERs in which a control waits for its time."""
+        waiting = np.zeros(len(self.p_w), dtype=bool)
+        waiting[self._waiting_ders] = True
+        return waiting
 
     def take_lapsed(self) -> Flags | None:
         """The DERs whose control has run out since the last call, with no other in its place."""

@@ -47,7 +47,8 @@ class Dispatch:
         self.heading_w = np.zeros(count)  # the power that each DER is on its way to, if it ramps
         self.heading_var = np.zeros(count)
         self.cut_off = np.zeros(count, dtype=bool)  # where an outage of a link keeps commands from a DER
-        self._clipped = np.zeros(count, dtype=bool)
+        self.clipped = np.zeros(count, dtype=bool)  # where a set point cannot be met
+        self.expired = np.zeros(count, dtype=bool)  # where the last command was already over when it arrived
         self._only_feeds_in = np.zeros(count, dtype=bool)
         for fleet, span in self.fleets:
             self._only_feeds_in[span] = fleet.nameplate["max_p_w"] <= 0
@@ -78,7 +79,8 @@ class Dispatch:
         return moved_w
 
     def apply(self, controls: Controls) -> None:
-        self._note_missed(self.controls.take(controls, self._time))
+        self._note_missed(missed := self.controls.take(controls, self._time))
+        self.expired[controls.ders], self.expired[missed] = False, True
         self._defaults.hear(controls.ders, self._time)
         for fleet, _ in self._defaults.fleets:  # by its meter or its voltage, a command to another DER can move it
             fleet.commanded_since = min(fleet.commanded_since, self._time)
@@ -208,7 +210,7 @@ class Dispatch:
         self._monitors[fleet].note_withheld(self._time, goal.real, ~has_p)
         self._decided.pop(fleet, None)
         if not commanded:
-            self._clipped[span] = False
+            self.clipped[span] = False
             return given, given
         self._decided[fleet] = has_p & target.online, has_q & target.online
         if fleet.commanded_since > self._time and (under_command & (has_p | (target.q_var != 0))).any():
@@ -250,11 +252,11 @@ class Dispatch:
         if not (own_q := np.isnan(target.q_var)).all():
             np.copyto(asked.imag, target.q_var, where=~own_q)
             clipped |= (np.abs(goal.imag - target.q_var) > _ROUNDING_W) & ~np.isnan(self.controls.q_var[span])
-        for position in np.flatnonzero(clipped & ~self._clipped[span]).tolist():
+        for position in np.flatnonzero(clipped & ~self.clipped[span]).tolist():
             der = self._ids[span.start + position]
             outcome = f"can only draw {power(goal[position])}" if online[position] else "is offline"
             self._journal.event("clipped", der, f"{der} was told to draw {power(asked[position])}, and {outcome}.")
-        self._clipped[span] = clipped
+        self.clipped[span] = clipped
         return asked
 
     def _is_ceiling(self, span: slice) -> Flags:

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -185,6 +186,21 @@ class MCInputInterface:
         """For each DER that follows a command, how far it was in the last step from its own control's power."""
         change = self.dispatch.commanded_change(self.drawn)
         return np.zeros(len(self.drawn)) if change is None else change.real
+
+    def standing(self) -> dict[str, Any]:
+        """How each DER stands to its command, once it has responded in this step."""
+        dispatch, controls = self.dispatch, self.dispatch.controls
+        commanded = controls.commanded()
+        return {
+            "set_point_w": controls.p_w.astype(np.float32),
+            "commanded": commanded,
+            "waiting": controls.waiting(),
+            "expired": dispatch.expired.copy(),
+            "clipped": (dispatch.clipped | self._clipped | ~self.online) & commanded,
+            "on_its_way": np.abs(dispatch.heading_w - self.drawn.real) > 1,
+            "cut_off": dispatch.cut_off,
+            "silent": dispatch.silent.copy(),
+        }
 
     def curtailed_w(self) -> float:
         """What the DERs that feed in all they can, such as PV, had and did not feed in during the last step."""

@@ -27,6 +27,7 @@ DERMS_LOG = "derms.log"
 CLOCK = "clock.txt"
 PRICES = "prices.json"
 PROTOCOLS = "protocols.json"
+OBSERVATIONS = "observations"
 TWIN = "twin"
 NO_DERMS_RUN = "no_derms"
 POSTED_SERVICES = "OutputtoGSP.xml"
@@ -90,7 +91,7 @@ def _claim_existing(folder: Path, files: Mapping[str, bytes], tables: Collection
     """Whoever creates site.json has it. summary.json comes last, so a folder that has one has the others."""
     folder.mkdir(exist_ok=True)
     ours = [SUMMARY, SCENARIO, SERVICES, CHARTS, REPORT, DERMS_LOG, CLOCK, PRICES, PROTOCOLS, POSTED_SERVICES]
-    ours += [TWIN, NO_DERMS_RUN]
+    ours += [OBSERVATIONS, TWIN, NO_DERMS_RUN]
     if any((folder / name).exists() for name in ours) or any(table_folder(folder, t).exists() for t in tables):
         return False
     try:

@@ -1,11 +1,11 @@
 """Streams a run's tables to its folder, off the step's thread and in bounded memory."""
 
 import threading
-import time
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,37 +14,53 @@ import pyarrow.parquet as pq
 from me.arrays import Floats
 from me.errors import MEError
 from me.phrases import printable, short_path
-from me.record.folder import table_folder
+from me.record.folder import OBSERVATIONS, table_folder
 from me.record.journal import Journal
+from me.record.parts import FLUSH_S, Entry, PartWriter
 from me.record.site import SiteModel
-from me.record.tables import JOURNALED, TABLES, Table
+from me.record.steps import Step, StepWriter
+from me.record.tables import CODED, JOURNALED, TABLES, Table
 
 _BLOCK_ROWS = 500_000  # over all tables, before the writer is woken
 _BLOCK_MEASUREMENTS = 5000  # and in one part
-_PART_ROWS = 100_000  # a part with fewer is written again with those that follow, so that a slow run makes few files
-_FLUSH_S = 2.0  # of wall time: a killed run loses at most twice this
+_PART_ROWS = 100_000
 
-Entry = TypeVar("Entry")
 Values = Mapping[str, Sequence[Floats]]  # for each table, an array for each of its value columns
 
 
+@dataclass(frozen=True)
+class CodedRows:
+    """Rows of one time, as an array for each column. A label is a place in its `names`, which may only grow."""
+
+    time: float
+    columns: Mapping[str, np.ndarray]
+    names: Mapping[str, pa.Array]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+
 class MCOutputLog:
-    """The writer of a run's tables."""
+    """The writer of a run's tables, and of what its DERMS was told."""
 
     def __init__(self, folder: Path, site: SiteModel, tables: Collection[str], journal: Journal) -> None:
         self._folder, self._journal = folder, journal
         time_type = np.int64 if site.clock.whole_seconds else np.float64
         layouts = TABLES | site.own_tables
         self._tables = {
-            table: _MeasuredTable(folder, layouts[table], time_type, site) for table in tables if table not in JOURNALED
+            table: _MeasuredTable(folder, layouts[table], time_type, site)
+            for table in tables
+            if table not in JOURNALED and table not in CODED
         }
+        self._coded = {table: _CodedTable(folder, CODED[table], time_type) for table in tables if table in CODED}
+        self._steps: StepWriter | None = None
         self._journaled = {
             table: _JournaledTable(folder, layouts[table], time_type)
             for table in (*tables, "events")
             if table in JOURNALED
         }
 
-        self._pending: list[tuple[float, Values]] = []
+        self._pending: list[tuple[float, Mapping[str, Any]]] = []
         self._pending_rows = 0
         # The lock is taken by itself: a Ctrl-C within the Condition's own `with` could leave it held for good.
         self._lock = threading.RLock()
@@ -56,9 +72,20 @@ class MCOutputLog:
 
     def append(self, time: float, values: Values) -> None:
         """Log some of the tables at one time. Its arrays are written later, so they must not be changed."""
+        self._append(time, values, sum(len(columns[0]) for columns in values.values()))
+
+    def append_rows(self, table: str, rows: CodedRows) -> None:
+        self._append(rows.time, {table: rows}, len(rows))
+
+    def append_observation(self, time: float, step: Step, rows: int) -> None:
+        """It takes about as much memory as so many rows of a table."""
+        self._steps = self._steps or StepWriter(self._folder / OBSERVATIONS, self._write_commands)
+        self._append(time, {OBSERVATIONS: step}, rows)
+
+    def _append(self, time: float, values: Mapping[str, Any], rows: int) -> None:
         with self._lock:
             self._pending.append((time, values))
-            self._pending_rows += sum(len(columns[0]) for columns in values.values())
+            self._pending_rows += rows
             if self._is_full():
                 self._changed.notify_all()
                 self._changed.wait_for(lambda: not self._is_full() or self._failure)
@@ -83,7 +110,7 @@ class MCOutputLog:
         last = False
         while not last:
             with self._lock:
-                self._changed.wait_for(lambda: self._closing or self._is_full(), _FLUSH_S)
+                self._changed.wait_for(lambda: self._closing or self._is_full(), FLUSH_S)
                 block, self._pending, last = self._pending, [], self._closing
                 self._pending_rows = 0
                 self._changed.notify_all()
@@ -95,57 +122,69 @@ class MCOutputLog:
                     self._changed.notify_all()
                 return
 
-    def _write_block(self, block: list[tuple[float, Values]], last: bool) -> None:
+    def _write_commands(self) -> None:
+        self._coded["commands"].add([], last=True)
+        self._journaled["curves"].add([], last=True)
+
+    def _write_block(self, block: list[tuple[float, Mapping[str, Any]]], last: bool) -> None:
         for name, journaled in self._journaled.items():
             journaled.add(self._journal.take_unwritten(name), last)
         for name, table in self._tables.items():
             table.add([(time, values[name]) for time, values in block if name in values], last)
+        for name, coded in self._coded.items():
+            coded.add([values[name] for _, values in block if name in values], last)
+        if self._steps:
+            self._steps.add_steps([(time, each[OBSERVATIONS]) for time, each in block if OBSERVATIONS in each], last)
 
 
-class _Table(ABC, Generic[Entry]):
-    """A table on disk, as a folder of parts. Each is replaced in one move, so no reader sees half of one."""
+class _Table(PartWriter[Entry]):
+    """A table on disk, as a folder of Parquet files."""
 
     def __init__(self, folder: Path, layout: Table, time_type: type) -> None:
-        self._folder, self._layout, self._time_type = table_folder(folder, layout.name), layout, time_type
-        self._folder.mkdir()
+        super().__init__(table_folder(folder, layout.name))
+        self._layout, self._time_type = layout, time_type
         self._rows_per_entry = 1
-        self._part = 0
-        self._entries: list[Entry] = []  # of the open part
-        self._on_disk: int | None = None  # how many of them; None until the table has a file, and with it its columns
-        self._written_at = time.monotonic()
 
-    def add(self, entries: Sequence[Entry], last: bool) -> None:
-        self._entries += entries
-        full = len(self._entries) * self._rows_per_entry >= _PART_ROWS or len(self._entries) >= _BLOCK_MEASUREMENTS
-        due = full or last or time.monotonic() - self._written_at >= _FLUSH_S
-        if due and len(self._entries) != self._on_disk:
-            self._write()
-            self._on_disk, self._written_at = len(self._entries), time.monotonic()
-        if full:
-            self._part, self._entries, self._on_disk = self._part + 1, [], 0
+    def _is_full(self) -> bool:
+        return len(self._entries) * self._rows_per_entry >= _PART_ROWS or len(self._entries) >= _BLOCK_MEASUREMENTS
 
     @abstractmethod
     def _columns(self) -> list[Any]:
         """Of the open part."""
 
-    def _write(self) -> None:
-        layout, columns = self._layout, self._columns()
-        table = pa.table(columns, names=layout.header)
+    def _write(self, file: pa.OSFile) -> None:
+        layout, table = self._layout, pa.table(self._columns(), names=self._layout.header)
         schema = pa.schema([field.with_nullable(field.name in layout.values) for field in table.schema])
-        path = self._folder / f"{self._part:07d}.parquet"
-        draft = path.with_name(f".{path.name}")  # readers of Parquet folders pass over such names
-        with pa.OSFile(str(draft), "wb") as file:
-            pq.write_table(
-                pa.Table.from_arrays(table.columns, schema=schema),
-                file,
-                compression="lz4",  # a step that repeats the one before takes next to no room
-                use_dictionary=list(layout.labels),
-                column_encoding={"time": "DELTA_BINARY_PACKED"} if self._time_type is np.int64 else None,
-                write_statistics=False,
-                write_batch_size=65_536,
-                store_schema=False,  # so that the labels read back as plain text
-            )
-        draft.replace(path)
+        pq.write_table(
+            pa.Table.from_arrays(table.columns, schema=schema),
+            file,
+            compression="lz4",  # a step that repeats the one before takes next to no room
+            use_dictionary=list(layout.labels),
+            column_encoding={"time": "DELTA_BINARY_PACKED"} if self._time_type is np.int64 else None,
+            write_statistics=False,
+            write_batch_size=65_536,
+            store_schema=False,  # so that the labels read back as plain text
+        )
+
+
+class _CodedTable(_Table[CodedRows]):
+    """A table whose entries are any number of rows of one time."""
+
+    def _is_full(self) -> bool:
+        return sum(map(len, self._entries)) >= _BLOCK_ROWS or len(self._entries) >= _BLOCK_MEASUREMENTS
+
+    def _columns(self) -> list[Any]:
+        entries, layout = self._entries, self._layout
+        times: np.ndarray = np.array([rows.time for rows in entries], self._time_type)
+        columns = {"time": np.repeat(times, np.array(list(map(len, entries)), dtype=np.intp))}
+        for name in layout.labels:
+            codes = np.concatenate([np.empty(0, np.int32), *(rows.columns[name] for rows in entries)], dtype=np.int32)
+            names = entries[-1].names[name] if entries else pa.array([], pa.string())
+            columns[name] = pa.DictionaryArray.from_arrays(codes, names, safe=False)
+        for name in layout.values:
+            numbers = np.concatenate([np.empty(0), *(rows.columns[name] for rows in entries)])
+            columns[name] = pa.array(numbers, from_pandas=True)  # NaN is null
+        return [columns[name] for name in layout.header]
 
 
 class _JournaledTable(_Table[tuple[Any, ...]]):

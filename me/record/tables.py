@@ -23,6 +23,7 @@ class Table:
     labels: tuple[str, ...]
     columns: Sequence[Column]
     key_count: int | None = None  # how many of the first labels tell the rows of one time apart; None is all
+    ends_with: str = ""  # a label that stands after the numbers
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -34,7 +35,8 @@ class Table:
 
     @property
     def header(self) -> tuple[str, ...]:
-        return ("time", *self.labels, *self.values)
+        first = (label for label in self.labels if label != self.ends_with)
+        return ("time", *first, *self.values, *filter(None, [self.ends_with]))
 
     def to_json(self) -> dict[str, Any]:
         return {"labels": self.labels, "columns": [asdict(column) for column in self.columns]}
@@ -175,6 +177,12 @@ _PROTOCOL_TOTALS = [
     Column("broken", "count", "Those of them that broke it."),
     Column("first_at", "Unix s", "When the first was found."),
 ]
+_CURVES = [
+    Column("curve", "count", "The number by which the commands table names it."),
+    Column("x", "", "The first number of one of its points."),
+    Column("y", "", "The second."),
+]
+_COMMANDS = [Column("value", "", "Empty if the command no longer has the field. A curve is its number in curves.")]
 _BRANCHES = [
     *_POWER,
     Column("current_a", "A", "The current."),
@@ -256,11 +264,13 @@ _JOURNALED = [
     Table("protocol_totals", ("protocol", "rule", "first"), _PROTOCOL_TOTALS, key_count=2),
     Table("messages", ("protocol", "peer", "request", "request_body", "answer", "answer_body"), []),
     Table("peers", ("protocol", "peer"), [Column("messages", "count", "Its exchanges since its row before.")]),
+    Table("curves", (), _CURVES),
     Table("traces", ("chart", "name"), [Column("value", "", "A figure that the DERMS logged.")]),
     Table("events", ("kind", "subject", "message"), []),
 ]
 MEASURED = {table.name: table for table in _MEASURED}
 JOURNALED = {table.name: table for table in _JOURNALED}  # with a row whenever there is something to say
 EVIDENCE = {table.name: table for table in _EVIDENCE}  # kept for checks, so that two runs need not have the same
-TABLES = MEASURED | EVIDENCE | JOURNALED
-NOT_COMPARED = EVIDENCE | JOURNALED
+CODED = {"commands": Table("commands", ("der", "field", "status"), _COMMANDS, 2, "status")}  # many rows at a time
+TABLES = MEASURED | EVIDENCE | JOURNALED | CODED
+NOT_COMPARED = EVIDENCE | JOURNALED | CODED

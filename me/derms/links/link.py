@@ -70,10 +70,10 @@ class Link:
         down = (time <= self._down_until[channels]) | any(begins <= time < ends for begins, ends in self._windows)
         return np.asarray(down & self._covered[channels])
 
-    def held(self) -> list[NDArray[Any]]:
-        """The values of the messages that it has been given, and has neither delivered nor lost."""
-        held = [messages.values for arriving in self._on_the_way.values() for _, messages in arriving]
-        return held + ([self._waiting.values[~np.isnan(self._waiting.stamps)]] if self._waiting else [])
+    def held(self) -> list[Messages]:
+        """The messages that it has been given, and has neither delivered nor lost."""
+        held = [messages for arriving in self._on_the_way.values() for _, messages in arriving]
+        return held + ([self._waiting.only(~np.isnan(self._waiting.stamps))] if self._waiting else [])
 
     def take_counts(self) -> list[float]:
         """The columns of the links table, since they were last taken."""

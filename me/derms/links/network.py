@@ -1,6 +1,6 @@
 """All the links of a run, between the truth and what the DERMS sees and does."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +59,7 @@ class Network:
         self._links: dict[int, Link] = {}  # by position in the scenario
         self._own: dict[str, OwnPath] = {}
         self._known_services, self._bypassed = output.services, False
+        self.on_fetch: Callable[[bytes], None] = lambda xml: None
         opened = ([] if plan.ends.is_own(path) else self._open(path) for path in PATHS)
         services, measurements, telemetry, commands, prices, customers, elements = opened
         sizes = len(site.feeder.nodes), len(site.feeder.head_phases)
@@ -105,9 +106,15 @@ class Network:
         down = [link.in_outage(time) for link in self._failing]
         return np.any(down, axis=0) if down else None
 
+    def oldest_command(self) -> float:
+        """When the oldest that is still on its way was sent."""
+        held = self._commands.held() if self._commands else ()
+        return min((float(each.stamps.min(initial=np.inf)) for each in held), default=np.inf)
+
     def posted_xml(self) -> bytes:
         """As far as the DERMS knows."""
-        return posted_xml(self._known_services) if self._services else self._output.xml
+        self.on_fetch(xml := posted_xml(self._known_services) if self._services else self._output.xml)
+        return xml
 
     def own_path(self, name: str, ders: ArrayLike | None) -> OwnPath:
         if name.lower() not in self._plan.ends.own_paths:

@@ -63,6 +63,10 @@ class CommandsPath:
         offered = [self._messages(each, time) for each in sent]
         return [self._controls(messages) for messages in through(self._links, step, offered)]
 
+    def held(self) -> list[Messages]:
+        """Those that are on their way."""
+        return [messages for link in self._links for messages in link.held()]
+
     def _messages(self, controls: Controls, time: float) -> Messages:
         ders, columns = self._positions[controls.ders], self._curves.adopt(controls.columns, controls.curves)
         width, none = max(map(COLUMNS.index, columns), default=0) + 1, np.full(len(ders), np.nan)
@@ -75,20 +79,20 @@ class CommandsPath:
         return Messages(channels, np.full(len(channels), time), wide.reshape(-1, wide.shape[1] * len(COLUMNS)))
 
     def _controls(self, messages: Messages) -> Controls:
-        ders, rows = messages.channels, messages.values
+        ders, sent_at, rows = messages
         if (turns := rows.shape[1] // len(COLUMNS)) > 1:
             rows = rows.reshape(-1, len(COLUMNS))
             used = (np.arange(len(rows)) % turns == 0) | ~np.isnan(rows).all(axis=1)
-            ders, rows = np.repeat(ders, turns)[used], rows[used]
+            ders, sent_at, rows = np.repeat(ders, turns)[used], np.repeat(sent_at, turns)[used], rows[used]
         columns = {name: values for name, values in zip(COLUMNS, rows.T, strict=False) if not np.isnan(values).all()}
         return (
-            Controls(ders, columns)
+            Controls(ders, columns, (), sent_at)
             if columns.keys().isdisjoint(CURVES)
-            else Controls(ders, *self._curves.excerpt(columns))
+            else Controls(ders, *self._curves.excerpt(columns), sent_at)
         )
 
     def _curves_on_the_way(self) -> list[Floats]:
-        held = [rows for link in self._links for rows in link.held()]
+        held = [messages.values for messages in self.held()]
         return [rows[:, COLUMNS.index(name) :: len(COLUMNS)] for rows in held for name in CURVES]
 
 

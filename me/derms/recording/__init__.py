@@ -1,0 +1,1 @@
+"""The record of all that a DERMS was told and sent: written during a run, and read back."""
