@@ -118,6 +118,7 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
     tables += [*["links"] * bool(config.links), "traces"] if config.derms is not None else []
     tables += ["protocol_totals"] * bool(isinstance(config.derms, dict) and config.derms.get("protocols"))
     tables += ["messages", "peers"] * (config.derms is not None or "sunspec" in [p.name for p in identification.parts])
+    tables += ["commands", "curves"] * bool(config.derms is not None)
     simulation = None
     if area and edm:
         inputs = MCInputInterface(identification, area.site, journal)
