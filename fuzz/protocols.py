@@ -8,12 +8,16 @@ from lxml import etree
 from openleadr.messaging import XML_SCHEMA, create_message
 
 from me.derms.views import Nameplate, ServiceView
+from me.findings import Findings
 from me.model.feeder import Bus
 from me.protocols.clock import TimeMap
 from me.protocols.openadr.vtn import VTN, Malformed
 from me.protocols.sunspec.devices.device import Device, Refused
 from me.protocols.sunspec.devices.readings import State
 from me.protocols.sunspec.devices.registers import BASE
+from me.protocols.sunspec.exchanges import shown_request
+from me.record.journal import Journal
+from me.record.messages import Exchange
 from me.services.power_change import PowerChange
 from me.services.service import Service
 
@@ -47,6 +51,17 @@ def modbus(path, _):
         device.take_controls(time)
 
 
+def exchange(path, _):
+    """The input is a Modbus request, a request line and a body. In the body, a bar stands for a known secret."""
+    data, journal = path.read_bytes(), Journal(Findings(), 0)
+    shown_request(data or b"\0")
+    journal.redaction.add(secret := "Zq9/7 w&x")
+    line = data.decode(errors="surrogateescape")
+    journal.messages.add("p", 0, 1, Exchange(line, line, line, data.replace(b"|", secret.encode()) * 3, line))
+    (row,) = journal.take_unwritten("messages")
+    assert not any(secret.encode() in text.encode() for text in row[1:])
+
+
 PROTOCOL_SEEDS = {
     openadr: [
         REGISTRATION,
@@ -56,4 +71,9 @@ PROTOCOL_SEEDS = {
         create_message("oadrCancelOpt", opt_id="o", **ASKING),
     ],
     modbus: ["\x01\x7f\x00\x00\x01\x00\x00"],
+    exchange: [
+        '{"token": "a\\"b", "pin": 1, "key": [2], "x": "|"} ?pass=a&b=| Bearer c https://a:b@c Cookie: d',
+        "<a:pIN b='c'><![CDATA[1]]></a:pIN>|-----BEGIN EC PRIVATE KEY-----a-----END",
+        "\x17\x00\x01\x00\x01\x00\x02\x00\x01\x02\x00\x05",
+    ],
 }

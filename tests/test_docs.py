@@ -21,7 +21,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUN = ["README", "running", "derms", "extending", "ci", "scenario", "checks", "devices", "links", "sweeps", "rt-opf"]
 RUN += ["commands", "der-services", "limits", "inverters"]
 RUN += ["export-limits", "ieee2030-5", "ieee2030-5-server", "ieee2030-5-clients"]
-RUN += ["pem", "frequency", "transactive", "protocols", "sunspec", "openadr", "own-feeder"]
+RUN += ["pem", "frequency", "transactive", "protocols", "sunspec", "openadr", "own-feeder", "messages"]
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ class _Passing:
         exchange.answer = f"{self._status or 'none'} {exchange.answer}".rstrip()
         if not 0 < self._status < 400:
             exchange.kind = "refused"
-        elif self._is_brief:
+        if self._is_brief and exchange.kind != "refused":
             exchange.cut(_BRIEF_BYTES)
         keep(exchange)
 

@@ -52,7 +52,8 @@ class Journal:
 
     def event(self, kind: str, subject: str, message: str, time: float | None = None) -> None:
         """At the present time, unless it is only now known of the step that has just ended."""
-        message = self.redaction(message) if kind in _QUOTING else message
+        if kind in _QUOTING:
+            subject, message = self.redaction(subject), self.redaction(message)
         event = Event(self.time if time is None else time, kind, subject, message)
         with self._lock:
             self.counts[kind] += 1

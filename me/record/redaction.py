@@ -48,7 +48,8 @@ class Redaction:
             raw = os.fsencode(secret)
             in_urls = quote(raw), quote(raw, safe=""), quote_plus(raw)
             in_bodies = html.escape(secret), html.escape(secret, quote=False), json.dumps(secret)[1:-1]
-            self._known = tuple(sorted({*self._known, secret, *in_urls, *in_bodies}, key=len, reverse=True))
+            forms = {secret, secret.lower(), *in_urls, *in_bodies}  # ME puts names in lower case
+            self._known = tuple(sorted({*self._known, *forms}, key=len, reverse=True))
 
     def __call__(self, text: str, is_cut: bool = False) -> str:
         for secret in self._known:

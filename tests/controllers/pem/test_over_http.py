@@ -12,6 +12,8 @@ from fastapi import HTTPException
 from me.controllers.pem.server import build_app
 from me.controllers.pem.terms import Heaters, Terms
 from me.controllers.pem.waits import ANSWERS, SWITCHING
+from me.hosting.sockets import free_port
+from tests.protocols.test_messages import files_with
 from tests.scenarios import ROOT, START, events
 
 HTTP = {"transport": "http", "patience": "1000d"}  # so that a busy machine makes no answer late
@@ -28,6 +30,8 @@ def test_over_http_the_fleet_follows_the_reference_and_the_waits_are_drawn(study
         r"Of [\d,]{3,} requests over HTTP, half were answered within", events(run, "real_time").message.item()
     )
     assert {ANSWERS, SWITCHING} <= set(run.traces.chart) and "estimated" in set(run.traces.name)
+    granted = run.messages[run.messages.answer_body.str.contains('"accepted":true')]
+    assert set(granted.protocol + " " + granted.request) == {"pem POST /v1/message"}
     assert ANSWERS in (run.folder / "report.html").read_text()
     assert psutil.Process().children(recursive=True) == before
 
@@ -81,6 +85,14 @@ def test_an_answer_of_the_wrong_form_is_a_denial_and_a_pace_that_is_not_kept_is_
     warnings = " ".join(run.warnings)
     assert not run.fleets.p_w.any() and "did not always answer as it should" in warnings
     assert re.search(r"could not keep real time: a request left up to \d+\.\d+ s late", warnings)
+
+
+def test_the_password_in_a_coordinators_url_is_in_no_verdict_and_no_table(study, small):
+    address = f"127.0.0.1:{free_port()}"
+    run = study.run(**small(HTTP | {"url": f"http://me:Uq7-own@{address}", "timeout": 0.1}, simulation=CLOCK))
+    assert f"did not start at http://{address} " in run.checks[0].reason
+    assert run.messages.answer.str.startswith("none: ").all() and set(run.messages.peer) == {address}
+    assert run.peers.empty and files_with(run, "Uq7-own") == {"scenario.resolved.yaml"}
 
 
 SLOW_SOURCE = """

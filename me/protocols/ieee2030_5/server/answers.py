@@ -119,23 +119,16 @@ class Answers:
         return Answer(done.status, headers={"Location": done.location} if done.location else None)
 
     def _judge(self, request: Request, breach: str | None) -> None:
-        who = name_of(self._directory, request.caller.lfdi)
+        who = self._directory.name_of(request.caller.lfdi)
         self._witness.judge("schema", who, breach and f"What {who} sent to {quote(request.path)} {breach}.")
 
     def _refuse(self, request: Request, refusal: Refused) -> Answer:
-        who, cause = name_of(self._directory, request.caller.lfdi), str(refusal)
+        who, cause = self._directory.name_of(request.caller.lfdi), str(refusal)
         asked = f"{request.method[:20]} {quote(request.path)} of {who}"
         self._witness.event(
             "refused", who, f"{asked} is refused with {refusal.status}: {cause}{'.' * (cause[-1] != '?')}"
         )
         return Answer(refusal.status, write(sep.Error, {"reason_code": refusal.reason}))
-
-
-def name_of(directory: Directory, lfdi: str) -> str:
-    """Of a client."""
-    if lfdi in directory.aggregators:
-        return "the aggregator"
-    return device.name if (device := directory.device_of(lfdi)) else lfdi
 
 
 def note_fetched(resource: Resource, now: float) -> None:

@@ -206,6 +206,13 @@ class Directory:
     def device_of(self, lfdi: str) -> EndDevice | None:
         return self._by_lfdi.get(lfdi)
 
+    def name_of(self, client: str) -> str:
+        """By its LFDI. One that is expected has its name also before it registers."""
+        if client in self.aggregators:
+            return "the aggregator"
+        known = self._by_lfdi.get(client) or self._expected.get(client)
+        return (known and known.name) or client
+
     def premises_at(self, connection_point: str) -> Premises | None:
         """The name of a device serves as an id of its connection point."""
         point = connection_point.strip().lower()

@@ -17,7 +17,7 @@ from me.protocols.ieee2030_5.certificates import SERVER, Certificates
 from me.protocols.ieee2030_5.exchanges import answer_line, kind_of
 from me.protocols.ieee2030_5.identity import lfdi_of
 from me.protocols.ieee2030_5.messages import MEDIA_TYPE
-from me.protocols.ieee2030_5.server.answers import MOST_BYTES, Answer, Answers, Request, name_of
+from me.protocols.ieee2030_5.server.answers import MOST_BYTES, Answer, Answers, Request
 from me.protocols.ieee2030_5.server.directory import Directory
 from me.protocols.ieee2030_5.server.notifier import Notifier
 from me.protocols.ieee2030_5.server.submissions import Caller, OnReading, Witness
@@ -76,7 +76,7 @@ class HTTPS:
             self._heard()
         sent, answer = await self._answer(request, caller)
         self._witness.log_exchange(
-            name_of(self._directory, caller.lfdi),
+            self._directory.name_of(caller.lfdi),
             f"{request.method} {request.raw_path}",
             answer_line(answer.status, (answer.headers or {}).get("Location")),
             request_body=sent,

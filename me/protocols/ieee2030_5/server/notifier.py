@@ -11,7 +11,7 @@ from yarl import URL
 
 from me.phrases import quote
 from me.protocols.ieee2030_5.messages import MEDIA_TYPE, SEP, Fields, to_bytes, tree_of
-from me.protocols.ieee2030_5.server.answers import name_of, note_fetched
+from me.protocols.ieee2030_5.server.answers import note_fetched
 from me.protocols.ieee2030_5.server.directory import Directory, EndDevice, Subscription
 from me.protocols.ieee2030_5.server.resources import NotFound, Page, Resource, Resources, parts_of
 from me.protocols.ieee2030_5.server.submissions import Witness
@@ -92,7 +92,7 @@ class Notifier:
             return type(error).__name__
 
     def _log(self, subscription: Subscription, body: bytes, answer: str, kind: Kind) -> None:
-        peer, request = name_of(self._directory, subscription.client), f"notify {subscription.notify}"
+        peer, request = self._directory.name_of(subscription.client), f"notify {subscription.notify}"
         self._witness.log_exchange(peer, request, answer, request_body=body, answer_body=b"", kind=kind)
 
 
