@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -82,7 +82,7 @@ def show_address(url: str) -> None:
 def announcer_for(setup: "Setup") -> "Announcer":
     from me.view.announcer import Announcer
 
-    parts = [*setup.checks, *setup.operator.rules, *setup.components.parts]
+    parts: list[Any] = [*setup.checks, *setup.operator.rules, *setup.components.parts]
     return Announcer(parts, lambda label, text: say(text, label, sys.stdout))
 
 

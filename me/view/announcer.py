@@ -112,10 +112,8 @@ class Announcer(Component):
         if event.kind == "disturbance":
             self._disturbed_at = event.time
         elif event.kind.startswith("service_"):
-            named = (
-                event.message if event.message.startswith(f"{event.subject} ") else f"{event.subject}: {event.message}"
-            )
-            self._tell(event.kind, "SERVICE", event.time, named)
+            tag = "" if event.message.startswith(f"{event.subject} ") else f"{event.subject}: "
+            self._tell(event.kind, "SERVICE", event.time, tag + event.message)
         elif event.kind in self._violations:
             self._tell(event.kind, "VIOLATION", event.time, f"{event.kind}: {event.message}")
 

@@ -37,9 +37,8 @@ def _refusal(scope: Scope) -> Response | None:
     """Another site's image, script, frame or link has no Origin. A port of this machine is another site too."""
     headers = Headers(scope=scope)
     own = f"http://{headers.get('host')}/"
-    if headers.get("sec-fetch-site", "none") not in ("none", "same-origin") or not headers.get(
-        "referer", own
-    ).startswith(own):
+    site, referrer = headers.get("sec-fetch-site", "none"), headers.get("referer", own)
+    if site not in ("none", "same-origin") or not referrer.startswith(own):
         return PlainTextResponse("This page is not shown to other sites. Paste its address into the address bar.", 403)
     if scope["method"] != "GET":
         return PlainTextResponse("This page is read-only.", 405, {"Allow": "GET"})

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from datetime import time as time_of_day
 from functools import cached_property
 from typing import Any, Literal
@@ -79,9 +79,7 @@ class Moment:
         """Or on the next, if the run began later in the day and lasts until then."""
         clock = self._site.clock
         day = datetime.fromtimestamp(clock.start_time, clock.zone).date()
-        days = (
-            datetime.combine(day.fromordinal(day.toordinal() + n), given, given.tzinfo or clock.zone) for n in (0, 1)
-        )
+        days = (datetime.combine(day + timedelta(n), given, given.tzinfo or clock.zone) for n in (0, 1))
         today, tomorrow = (each.timestamp() for each in days)
         return tomorrow if today < clock.start_time and tomorrow < clock.end_time else today
 
@@ -91,11 +89,8 @@ class Moment:
 
     @property
     def tabs(self) -> dict[Tab, str]:
-        has_peers = len(latest_rows(self._run, "peers", math.inf, 1)) > 0
-        has = dict.fromkeys(("commands", "elements"), bool(self.recording)) | {
-            "messages": has_peers,
-            "peers": has_peers,
-        }
+        has = dict.fromkeys(("commands", "elements"), bool(self.recording))
+        has |= {table: len(latest_rows(self._run, table, math.inf, 1)) > 0 for table in ("messages", "peers")}
         return {tab: title for tab, title in TITLES.items() if has.get(tab, True)}
 
     @property
@@ -148,9 +143,8 @@ class Moment:
 
     def _voltages(self) -> Listing:
         nodes = [".".join(node) for node in self._site.feeder.nodes]
-        return self._told("node", nodes, "bus", "voltage_pu", "voltage_age_s") or self._logged(
-            "voltages", "node", nodes
-        )
+        told = self._told("node", nodes, "bus", "voltage_pu", "voltage_age_s")
+        return told or self._logged("voltages", "node", nodes)
 
     def _customers(self) -> Listing:
         names = [each.name for each in self._site.feeder.customers]
@@ -200,9 +194,8 @@ class Moment:
         stored = (name for name in self._run.layout(table).values if name in rows.schema.names)
         note = f"From the table {table}, as measured at {iso(rows['time'][0].as_py())}."
         finds = {"ders": "der", "voltages": "bus", "customers": "customer"}[table]
-        return Listing(
-            title, names, {name: rows[name].to_numpy() for name in stored}, words=words, finds=finds, note=note
-        )
+        numbers = {name: rows[name].to_numpy() for name in stored}
+        return Listing(title, names, numbers, words=words, finds=finds, note=note)
 
     def _before(self, table: str, columns: Sequence[str], note: str) -> Listing:
         rows = latest_rows(self._run, table, self.time, _MOST_BACK).to_pylist()[::-1]

@@ -101,9 +101,8 @@ def _of_services(part: Part[Any], run: SoFar, judge: Judge) -> Iterator[Provisio
                 yield _of_service(verdict, service, check, run)
             else:
                 yield _of_signal(verdict, service, check, run)
-        is_its_own = service.request.judged_by == part.name and (
-            not names or {service.tag, service.name.lower()} & names
-        )
+        is_named = not names or {service.tag, service.name.lower()} & names
+        is_its_own = is_named and service.request.judged_by == part.name
         if is_its_own and service.tag not in judged and not service.asks_nothing and not _is_over(service, run, 0):
             yield _waiting(service.tag, _not_yet(service, check))
 
@@ -121,10 +120,8 @@ def _of_service(verdict: Verdict, service: Service, check: ServiceCheck, run: So
     step_s, last = run.site.interval_s("groups"), service.versions[-1]
     settling_s = 2 * max(check.response_time, step_s) + step_s
     if service.withdrawn:
-        is_over = _is_over(last.service, run, 0)
-        return (
-            _as_judged(verdict) if is_over else _waiting(verdict.name, "It was cancelled, and its window is not over.")
-        )
+        waiting = _waiting(verdict.name, "It was cancelled, and the window that it would have had is not over.")
+        return _as_judged(verdict) if _is_over(last.service, run, 0) else waiting
     is_over = _is_over(service, run, settling_s)
     if table := _STEPS_OF.get(service.request.about):
         standing = _as_judged(verdict)

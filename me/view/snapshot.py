@@ -47,9 +47,8 @@ class Snapshot:
     def has_stalled(self) -> bool:
         """A run that was killed cannot say so."""
         clock = self.run.site.clock
-        return self.is_going and self.quiet_s > _QUIET_S + (
-            clock.measurement_interval_s / clock.pace if clock.pace else 0
-        )
+        between_s = clock.measurement_interval_s / clock.pace if clock.pace else 0
+        return self.is_going and self.quiet_s > _QUIET_S + between_s
 
     @property
     def is_being_written(self) -> bool:

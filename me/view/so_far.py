@@ -13,6 +13,7 @@ from me.record.folder import SUMMARY, TWIN
 from me.record.run import Run, Verdict
 from me.record.summary import Baseline
 from me.record.tables import TableName
+from me.services.service import Service
 from me.view.table_parts import last_time
 
 _PERIODIC = (*get_args(TableName), "groups", "zones", "fleets", "head_samples", "extremes", "frequency")
@@ -57,6 +58,10 @@ class SoFar(Run):
     def count_events(self) -> None:
         kinds = (kind for block in self.blocks("events", ["kind"]) for kind in block["kind"].to_pylist())
         self.summary["events"] = Counter(kinds)
+
+    @cached_property
+    def services(self) -> list[Service]:
+        return [service for service in super().services if service.posted_at <= self.until]
 
     @cached_property
     def twin(self) -> Run | None:

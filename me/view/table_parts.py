@@ -27,7 +27,7 @@ def last_time(run: Run, table: str) -> float:
 
 def latest_rows(run: Run, table: str, until: float, most: int, since: float = -math.inf) -> pa.Table:
     """The last rows between two times, both included."""
-    parts, found = _parts(run, table), []
+    parts, found = _parts(run, table), list[pa.Table]()
     for part in reversed(parts[: bisect.bisect_right(parts, until, key=lambda each: _times_of(each)[0])]):
         if _times_of(part)[1] < since or sum(map(len, found)) >= most:
             break
