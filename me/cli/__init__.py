@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from me.cli import accept, cim, model, platform, results, runs, schedule, sweep, terminal, watching
+from me.cli import accept, cim, model, platform, replay, results, runs, schedule, sweep, terminal, watching
 
 app = typer.Typer(
     help="The Modeling Environment: it plays the feeder, the devices and the grid operator, and tests a DERMS.",
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 for command in (runs.run, runs.validate, runs.init, results.export, results.compare, results.report):
     app.command()(command)
+app.command()(replay.replay)
 app.command()(accept.accept)
 app.command()(sweep.sweep)
 app.command()(schedule.schedule)

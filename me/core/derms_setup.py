@@ -23,6 +23,7 @@ from me.errors import InputError
 from me.files.copies import mirrored
 from me.files.parts import Family, Part
 from me.files.settings import InputPath, PositiveDuration, Settings, check_settings
+from me.files.yaml_file import Document
 from me.findings import Findings
 from me.grid_operator.output_interface import GOOutputInterface
 from me.protocols import PROTOCOLS
@@ -72,12 +73,22 @@ def connection_of(scenario: Scenario, site: SiteModel | None, journal: Journal) 
     return Part(connection, part.place, settings)
 
 
+def build_derms(entry: Any, document: Document, findings: Findings) -> Part[DERMS | Connection] | None:
+    """With no containment and no protocols."""
+    family = replace(DERMS_TYPES, shared=_ClassKeys) if _is_users(entry) else DERMS_TYPES
+    return family.build(entry, document, ("derms",), findings)
+
+
+def _is_users(entry: Any) -> bool:
+    return isinstance(entry, dict) and isinstance(entry.get("type"), str) and ":" in entry["type"]
+
+
 def _own_connection(entry: Any, scenario: Scenario, findings: Findings) -> Part[Connection] | None:
-    if isinstance(entry, dict) and isinstance(entry.get("type"), str) and ":" in entry["type"]:
+    if _is_users(entry):
         if Watch.present and Watch.present.earlier:
             return _stand_in(entry, scenario, Watch.present.earlier)
         return _users_class(entry, scenario, findings)
-    part = DERMS_TYPES.build(entry, scenario.document, ("derms",), findings)
+    part = build_derms(entry, scenario.document, findings)
     if part is None:
         return None
     settings = dict(part.settings)
@@ -95,7 +106,7 @@ def _users_class(entry: dict[str, Any], scenario: Scenario, findings: Findings) 
     containment, modules, errors = Containment(keys.timeout), set(sys.modules), len(findings.errors)
     try:
         with findings.collect(), containment.setting_up(f"the loading of {entry['type']}", document.place(at)):
-            built = replace(DERMS_TYPES, shared=_ClassKeys).build(entry, document, at, findings)
+            built = build_derms(entry, document, findings)
             if own_errors := findings.errors[errors:]:
                 del findings.errors[errors:]
                 raise InputError(*own_errors)

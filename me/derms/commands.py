@@ -42,6 +42,7 @@ class CommandReader:
 
     def __init__(self, identification: DERIdentificationManager, clock: Clock, journal: Journal) -> None:
         self.on_refusals: Callable[[Any, Refusals], None] = lambda answer, refusals: None
+        self.on_report: Callable[[int, complex], None] = lambda position, power: None  # of a DER emulated elsewhere
         self._identification, self._controllable, self._journal = identification, identification.controllable, journal
         self._takes_commands = self._controllable.tolist()
         self._unable, self._has_warned = unable_ders(identification), False

@@ -1,5 +1,6 @@
 """A DERMS in Python."""
 
+import operator
 import queue
 import threading
 import traceback
@@ -28,7 +29,15 @@ class InProcess(Connection):
     A user's has a containment, and runs on a thread of its own, which the run can leave behind if it hangs.
     """
 
-    def __init__(self, derms: DERMS, containment: Containment | None = None, files: Digests | None = None) -> None:
+    def __init__(
+        self,
+        derms: DERMS,
+        containment: Containment | None = None,
+        files: Digests | None = None,
+        call: Callable[..., Any] = operator.call,
+    ) -> None:
+        """`call` calls the methods of one that has no containment, perhaps in a debugger."""
+        self._direct_call = call
         self._derms, self._containment, self._files = derms, containment, files or {}
         self.own_links = [derms.links] if isinstance(derms.links, str) else derms.links
         self._calls: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
@@ -91,7 +100,7 @@ class InProcess(Connection):
     def _call(self, method: str, *arguments: object) -> Any:
         if not (containment := self._containment):
             self._needs_closing = method != "close"
-            return getattr(self._derms, method)(*arguments)
+            return self._direct_call(getattr(self._derms, method), *arguments)
         who = self._who(method)
         self._needs_closing = False
         containment.check(in_full=False)

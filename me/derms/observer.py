@@ -70,7 +70,7 @@ class Observer:
 
     def site(self, actions: SiteActions) -> Site:
         site, clock = self._site, self._site.clock
-        kinds, _, fields = self._fleets
+        kinds, fields = self._fleets.kinds, self._fleets.nameplates
         buses = np.array([der_em.bus for der_em in site.ders.values()], dtype=str)
 
         def ders() -> dict[str, Nameplate]:

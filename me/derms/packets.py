@@ -24,6 +24,16 @@ class Heard(NamedTuple):
     p_w: float | None  # the fleet's measured power, if a measurement has just arrived
 
 
+def as_answers(given: Any) -> Answers:
+    if isinstance(given, np.ndarray) and given.dtype == ANSWER:
+        return given
+    rows = [tuple(row) for row in given]
+    if any(len(row) != 4 or not isinstance(row[3], bool | np.bool_) for row in rows):
+        form = "Give a list of (time, device, number, accepted), with True or False as the last"
+        raise ValueError(f"an answer has the wrong form. {form}")
+    return np.array(rows, ANSWER)
+
+
 class PacketLine:
     """A coordinator's end of the line. It carries only messages, so that the coordinator sees no device's state."""
 
@@ -89,12 +99,7 @@ class PacketLine:
         self._fleet.finish()
 
     def _checked(self, answers: Any) -> Answers:
-        form = "Give a list of (time, device, number, accepted), with True or False as the last"
-        if not (isinstance(answers, np.ndarray) and answers.dtype == ANSWER):
-            rows = [tuple(row) for row in answers]
-            if any(len(row) != 4 or not isinstance(row[3], bool | np.bool_) for row in rows):
-                raise ValueError(f"an answer has the wrong form. {form}")
-            answers = np.array(rows, ANSWER)
+        answers = as_answers(answers)
         if ((answers["device"] < 0) | (answers["device"] >= len(self._fleet.positions))).any():
             raise ValueError("an answer is for a device that the fleet lacks. Give the `device` of its request")
         if not (

@@ -11,6 +11,7 @@ from me.edm.interface import Measurement
 from me.grid_operator.board import Board
 from me.grid_operator.customer_meter import CustomerMeter
 from me.inputs.input_interface import MCInputInterface
+from me.inputs.source import ReportingSource
 from me.record.site import SiteModel
 
 
@@ -24,7 +25,13 @@ class Sampler:
     def fleets(self) -> Fleets:
         ders = self._inputs.identification
         kinds = np.array([source.part.instance.kind for source, _ in ders.spans for _ in source.ders], dtype=str)
-        return Fleets(kinds, ders.controllable, self._fields("nameplate"))
+        reported_at = [
+            der.location if reports else ""
+            for source, _ in ders.spans
+            for reports in [isinstance(source.part.instance, ReportingSource)]
+            for der in source.ders
+        ]
+        return Fleets(kinds, ders.controllable, self._fields("nameplate"), np.array(reported_at, dtype=str))
 
     def preview(self) -> Snapshot:
         """Before the first step."""

@@ -71,7 +71,7 @@ class DERMSSession:
         """Start the DERMS, and wait until it is there."""
         self._log, self._context.run_folder, identification = log, folder, self._inputs.identification
         reader, preview = CommandReader(identification, self._model.clock, self._journal), self._preview
-        reader.on_refusals = self._recorder.commands.note_refusals
+        reader.on_refusals, reader.on_report = self._recorder.commands.note_refusals, self._recorder.report
         self._recorder.open(folder, log)
         ways = self._site, reader, identification, self._output, self._network
         self._derms.open(Harness(*ways, folder, self._journal, preview, lambda: self._true_state()))
@@ -112,7 +112,7 @@ class DERMSSession:
         self._true_state = partial(self._observer.observation, time, snapshot, done)
         told = self._recorder.tell(time, self._network.to_derms(time, snapshot), snapshot)
         observation = self._observer.observation(time, told, done)
-        observation.on_fetch = partial(self._recorder.noting("fetched"), b"1")
+        observation.on_fetch = self._recorder.noting("fetched")
         return observation
 
     def _preview(self) -> Observation:

@@ -19,6 +19,7 @@ class Fleets(NamedTuple):
     kinds: NDArray[np.str_]
     controllable: Flags
     nameplates: Fields
+    reported_at: NDArray[np.str_]  # the location of each DER whose power may be reported over HTTP, or else ""
 
 
 class Telemetry(NamedTuple):

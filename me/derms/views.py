@@ -16,6 +16,8 @@ from me.services.band import Band
 from me.services.request import Request
 from me.services.service import Service
 
+POLLED, STEPPED = b"polled", b"stepped"  # how an observation is fetched: by itself, or as the answer to a step
+
 _TIME = "Unix s"
 
 
@@ -262,10 +264,9 @@ class Observation(Lazy):
         super().__init__(makers)
         self.arrays: StateArrays = StateArrays(arrays)
         self._as_json = as_json  # a faster way, for the largest keys; each is told all the keys that are wanted
-        self.on_fetch: Callable[[], None] = lambda: None  # called when it is served
+        self.on_fetch: Callable[[bytes], None] = lambda how: None  # told each time that it is served
 
     def to_json(self, keys: Collection[str] | None = None) -> bytes:
         """These keys, or all, as a DERMS gets them over HTTP."""
-        self.on_fetch()
         fast, keys = self._as_json, self if keys is None else keys
         return orjson.dumps({key: orjson.Fragment(fast[key](keys)) if key in fast else self[key] for key in keys})

@@ -18,7 +18,13 @@ class PostedObservation:
         self.observation = observation
         self._latest: tuple[tuple[str, ...], bytes] | None = None
 
-    def json(self, keys: tuple[str, ...]) -> bytes:
+    @property
+    def was_fetched(self) -> bool:
+        return self._latest is not None
+
+    def json(self, keys: tuple[str, ...], how: bytes) -> bytes:
+        if self._latest is None:
+            self.observation.on_fetch(how)
         if self._latest is None or self._latest[0] != keys:
             self._latest = keys, self.observation.to_json(keys)
         return self._latest[1]
@@ -35,6 +41,7 @@ class Mailbox:
         self._answered = False  # whether the present observation has had its POST /v1/step
         self._closed = False
         self._heard_at: float | None = None
+        self.poll_ends_step = False  # in a replay, whose time must also move for a DERMS that posts no step
 
     # The server's side
 
@@ -54,6 +61,10 @@ class Mailbox:
                 return self._posted
             first = self._next()
         return await first
+
+    async def poll(self) -> PostedObservation | None:
+        posted = await self.current()
+        return await self.step(None) if self.poll_ends_step and posted and posted.was_fetched else posted
 
     async def step(self, commands: Controls | None) -> PostedObservation | None:
         """Hand in a step's commands and wait for the next observation. None if the run was broken off."""

@@ -92,7 +92,7 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
         sent, keys = await reader.commands(request), reader.keys(request, _OBSERVATION_KEYS)
         _arrived(await mailbox.current())
         commands, refusals = harness.reader.read(sent)
-        body = _arrived(await mailbox.step(commands)).json(keys)
+        body = _arrived(await mailbox.step(commands)).json(keys, views.STEPPED)
         return _json(body[:-1] + b',"refused":' + to_json(refusals) + b"}" if refusals else body)
 
     @app.get("/v1/site", response_model=schemas.Site, openapi_extra=_SITE_KEYS.openapi)
@@ -123,7 +123,7 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
     async def observation(request: Request) -> Response:
         """The current observation."""
         keys = reader.keys(request, _OBSERVATION_KEYS)
-        return _json(_arrived(await mailbox.current()).json(keys))
+        return _json(_arrived(await mailbox.poll()).json(keys, views.POLLED))
 
     @app.post("/v1/commands", response_model=schemas.Outcomes, openapi_extra=schemas.body_of(schemas.Commands))
     async def commands(request: Request) -> Response:
@@ -250,6 +250,7 @@ class _RequestReader:
         if bus not in (None, identification.der_ems[position].bus, source.ders()[own_position].location.lower()):
             raise self.refusal(404, f"{quote(der)} is at bus {identification.der_ems[position].bus}, not {quote(bus)}.")
         self._mailbox.deliver(partial(source.report, own_position, power))
+        self._mailbox.deliver(partial(self._harness.reader.on_report, position, power))
         return _json(b'{"status":"applied"}')
 
 

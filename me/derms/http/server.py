@@ -1,6 +1,7 @@
 """The server's life, and the run's waiting for the DERMS."""
 
 import logging
+import math
 import os
 import time
 from dataclasses import dataclass
@@ -46,6 +47,10 @@ class HTTPDERMS(Connection):
         self._server: HTTPServer | None = None
         self._published_at = 0.0  # the latest step. A DERMS that is heard after the last one has stayed to the end
 
+    @property
+    def mailbox(self) -> Mailbox:
+        return self._mailbox
+
     def prepare(self, clock: Clock, scenario_folder: Path, place: str) -> None:
         self._lock_step, self._steps = clock.pace is None, clock.steps
         self._program = Program(self.command, self.folder or scenario_folder, place) if self.command else None
@@ -68,7 +73,8 @@ class HTTPDERMS(Connection):
                 harness.run_folder,
             )
         else:
-            logging.getLogger("me").info("Waiting up to %s s for the DERMS at %s", number(self.timeout), self._url)
+            limit = f" up to {number(self.timeout)} s" if math.isfinite(self.timeout) else ""
+            logging.getLogger("me").info("Waiting%s for the DERMS at %s", limit, self._url)
         self._wait(for_step=False)
 
     def hear(self) -> None:
@@ -77,13 +83,15 @@ class HTTPDERMS(Connection):
     def exchange(self, observation: Observation) -> list[Controls]:
         if not self._lock_step:  # first, since it may end once it has seen the last step
             self._check_alive()
+        deliveries = self._mailbox.collect()  # in a paced run, an answer to this step always acts in a later one
         self._published_at = time.monotonic()
         self._mailbox.publish(observation)
         if self._lock_step:
             self._wait(for_step=True)
+            deliveries += self._mailbox.collect()
         self._limit.step()
         commands = []
-        for delivery in self._mailbox.collect():
+        for delivery in deliveries:
             if isinstance(delivery, Controls):
                 commands.append(delivery)
             else:

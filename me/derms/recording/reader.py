@@ -1,7 +1,7 @@
 """A run's record of its DERMS, read back."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, NoReturn
 
@@ -18,7 +18,7 @@ from me.derms.recording.snapshots import TRUE, service_of, snapshot_of, telemetr
 from me.derms.snapshot import Fleets, Snapshot
 from me.derms.views import Observation, Site, SiteActions
 from me.errors import InputError
-from me.phrases import iso, quote, short_path, suggest
+from me.phrases import quote, short_path, suggest
 from me.record.folder import OBSERVATIONS
 from me.record.run import Run, damage_to
 from me.record.steps import StepReader
@@ -52,16 +52,17 @@ def _never_asked(what: str) -> NoReturn:
 class Recording:
     """What a run's DERMS was told and what it sent, as far as that was on the disk when this was made.
 
-    Unless it is `strict`, an observation has no elements if the DERMS did not read them.
+    `on_lack` raises for what is kept only if the DERMS asked for it. Without it, an observation whose elements were
+    not read has none.
     """
 
-    def __init__(self, run: Run, strict: bool = False) -> None:
-        self.run, self._folder, self._strict = run, run.folder / OBSERVATIONS, strict
+    def __init__(self, run: Run, on_lack: Callable[[str], Any] | None = None) -> None:
+        self.run, self._folder, self._on_lack = run, run.folder / OBSERVATIONS, on_lack
         if not (self._folder / NAMEPLATES).exists():
             raise NotRecorded(f"{short_path(run.folder)} has no record of what a DERMS was told: {_why_not(run)}")
         self._steps = StepReader(self._folder)
         self.times: Floats = self._steps.times  # of the steps, and last that of the observation which is `done`
-        self.lookups = Lookups(self._folder, _never_asked)
+        self.lookups = Lookups(self._folder, on_lack or _never_asked)
         self._service = lru_cache(4096)(service_of)
 
     @cached_property
@@ -71,7 +72,7 @@ class Recording:
             for source, dot, name in (key.partition(".") for key in arrays):
                 if dot:
                     nameplates[int(source)][1][name] = arrays[f"{source}.{name}"]
-            return Fleets(arrays["kinds"], arrays["controllable"], nameplates)
+            return Fleets(arrays["kinds"], arrays["controllable"], nameplates, arrays["reported_at"])
 
     @cached_property
     def observer(self) -> Observer:
@@ -200,10 +201,10 @@ class Recording:
         return self.observer.observation(float(self.times[step]), snapshot, done=False).arrays
 
     def _flows(self, step: int) -> Floats:
-        if (flows := self.fetched(step, "flows", _MOST_LATE if self._strict else 1)) is not None:
+        if (flows := self.fetched(step, "flows", _MOST_LATE if self._on_lack else 1)) is not None:
             return np.asarray(flows).reshape(-1, 3)
-        if self._strict:
-            _never_asked(f"the elements of the observation at {iso(float(self.times[step]))}")
+        if self._on_lack:
+            self._on_lack("the observation's elements")
         return np.full((len(self.run.site.feeder.elements), 3), np.nan)
 
 

@@ -39,6 +39,7 @@ class Recorder:
         self._log: MCOutputLog | None = None
         self._open: tuple[float, Snapshot, Snapshot] | None = None  # the step that has been told, and not yet written
         self._notes: dict[str, Value] = {}
+        self._texts: dict[str, list[bytes]] = {}
         self._lock = threading.Lock()
         self._step = self._told_step = 0  # the one that the notes will be written with, and the last that was told
         self._arrived: Sequence[Controls] = ()
@@ -51,8 +52,8 @@ class Recorder:
         self._log = log
         if self._observations:
             (folder := run_folder / OBSERVATIONS).mkdir()
-            kinds, controllable, nameplates = self._fleets
-            arrays: dict[str, Any] = {"kinds": kinds, "controllable": controllable}
+            kinds, controllable, nameplates, reported_at = self._fleets
+            arrays: dict[str, Any] = {"kinds": kinds, "controllable": controllable, "reported_at": reported_at}
             arrays["spans"] = np.array([(span.start, span.stop) for span, _ in nameplates], dtype=np.int64)
             arrays |= {f"{n}.{name}": values for n, (_, own) in enumerate(nameplates) for name, values in own.items()}
             np.savez_compressed(folder / NAMEPLATES, **arrays)
@@ -73,7 +74,7 @@ class Recorder:
     def note(self, name: str, text: bytes) -> None:
         """Add to a text of the step that is under way."""
         with self._lock:
-            self._notes[name] = bytes(self._notes.get(name, b"")) + text
+            self._texts.setdefault(name, []).append(text)
 
     def bid(self, take: Callable[[Any, Any], None], begins: Any, demand_w: Any) -> None:
         error = None
@@ -84,6 +85,9 @@ class Recorder:
             raise
         finally:
             self.note("bids", orjson.dumps([plain_bid(begins, demand_w), error]) + b"\n")
+
+    def report(self, position: int, power: complex) -> None:
+        self.note("reports", orjson.dumps([position, power.real, power.imag]) + b"\n")
 
     def sent(self, time: float, sent: Sequence[Controls], arrived: Sequence[Controls]) -> None:
         named, refusals = self.commands.take(time, sent)
@@ -113,7 +117,8 @@ class Recorder:
         assert self._log
         with self._lock:
             step, notes, self._open, self._notes = self._open, self._notes, None, {}
-            self._step += 1
+            notes |= {name: b"".join(pieces) for name, pieces in self._texts.items()}
+            self._texts, self._step = {}, self._step + 1
         if step and self._observations:
             time, told, true = step
             values["addressed"] = self.commands.addressed

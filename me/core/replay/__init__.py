@@ -1,0 +1,1 @@
+"""`me replay`: a stored run's observations, given to a DERMS again with no solver."""
