@@ -17,6 +17,7 @@ from benchmarks import (
     readers,
     scheduling,
     sweeps,
+    view,
 )
 from benchmarks.bench import Bench
 
@@ -34,6 +35,7 @@ CASES = {
         over_ieee2030_5.ieee2030_5,
         packets.pem_real_time,
         packets.pem_largest,
+        view.view,
     )
 }
 
