@@ -42,6 +42,8 @@ class Provisional(NamedTuple):
 def verdicts_so_far(run: SoFar, scenario: Document, positions: list[int], safe_until: float) -> list[Provisional]:
     """Of the scenario's checks at some positions. After `safe_until`, one table may still lack what another has."""
     judge, found = Judge(), []
+    if run.awaits_baseline and scenario.data.get("baseline") == "no_services":
+        run.summary["baseline"]["programme"] = True  # as at the end, a limit does not answer for what that moves
     for position in positions:
         entry = scenario.data["checks"][position]
         kind = entry["type"]

@@ -45,7 +45,9 @@ class Client:
         """The status, the headers and the text of the answer."""
         address = self.url + route + f"?{urllib.parse.urlencode(query)}" * bool(query)
         try:
-            answer = self._opener.open(urllib.request.Request(address, method=method, headers=headers or {}), timeout=60)
+            answer = self._opener.open(
+                urllib.request.Request(address, method=method, headers=headers or {}), timeout=60
+            )
         except urllib.error.HTTPError as refusal:
             answer = refusal
         with answer:
