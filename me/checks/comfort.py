@@ -5,15 +5,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-from pydantic import Field
+import pandas as pd
+from pydantic import Field, PrivateAttr
 
 from me.checks.check import Check, CheckContext
+from me.checks.running_total import running_total
 from me.components.evidence.room import LIMITED
 from me.files.settings import Duration, Settings
 from me.phrases import count, iso, number, watts
+from me.record.chart import Chart
 from me.record.run import Run, Verdict
 
 OWNERS_CARE = {"reserve", "cold_c", "departs"}  # the fields of a battery, a heater and a charger
+_MOST_DRAWN = 5  # cases of one kind
 
 
 class _Kind(NamedTuple):
@@ -21,15 +25,24 @@ class _Kind(NamedTuple):
 
     noun: str
     how_far: Callable[[float], str]
+    unit: str  # of its chart
+    scale: float = 1
 
 
 _KINDS = {
-    "cold_water": _Kind("cold water", lambda c: f"was up to {c:.2g} °C too cold"),
-    "not_charged": _Kind("a car not charged", lambda wh: f"was up to {watts(wh, 'Wh')} short of a full charge"),
-    "under_reserve": _Kind(
-        "a battery under its reserve", lambda share: f"was up to {100 * share:.2g}% of its capacity under its reserve"
+    "cold_water": _Kind("cold water", lambda c: f"was up to {c:.2g} °C too cold", "°C too cold"),
+    "not_charged": _Kind(
+        "a car not charged", lambda wh: f"was up to {watts(wh, 'Wh')} short of a full charge", "Wh short"
     ),
-    "withheld": _Kind("a DER in need held back", lambda w: f"was held back by up to {watts(w)} while in need"),
+    "under_reserve": _Kind(
+        "a battery under its reserve",
+        lambda share: f"was up to {100 * share:.2g}% of its capacity under its reserve",
+        "% of its capacity under",
+        100,
+    ),
+    "withheld": _Kind(
+        "a DER in need held back", lambda w: f"was held back by up to {watts(w)} while in need", "s held back"
+    ),
 }
 
 
@@ -87,6 +100,8 @@ class Comfort(Settings, Check):
     margin_wh: Annotated[float, Field(ge=0)] = 100.0
     response_time: Duration = 30.0  # for which a command may hold back a DER in need
 
+    _charts: list[Chart] = PrivateAttr(default_factory=list)
+
     def prepare(self, context: CheckContext) -> None:
         context.evidence.owners_room = True
 
@@ -105,6 +120,10 @@ class Comfort(Settings, Check):
         passed, also = len(failing) <= self.allowed, len({der for der, _ in anyway})
         figures: dict[str, Any] = counts | {"also_with_no_derms": also}
         figures["failed_at"] = None if passed else failing[self.allowed].began
+        lines = {"DERs": running_total(run.site.clock, [case.began for case in failing]), "allowed": self.allowed}
+        self._charts = self._charts_of(cases, anyway, None if passed else failing[self.allowed])
+        counted = Chart("DERs that let their owner down by more than the margin", "DERs so far", lines)
+        self._charts.insert(0 if self.allowed or passed else len(self._charts), counted)
         aside = f", beyond {count(also, 'DER')} that had it with no DERMS too" if also else ""
         if failing and without is None and run.summary["baseline"]["kind"] == "before":
             aside = f", with no baseline run to show what would have happened anyway ({run.summary['baseline']['why']})"
@@ -123,16 +142,41 @@ class Comfort(Settings, Check):
             reason += f", but for {count(len(slight), 'case')} within the margin; at the worst, {worst}"
         return [Verdict(True, f"{reason}.", figures)]
 
+    def charts(self, run: Run) -> list[Chart]:
+        return self._charts
+
+    def _charts_of(self, cases: list[_Case], anyway: dict[tuple[str, str], _Case], first: _Case | None) -> list[Chart]:
+        """One for each kind of trouble. `first` is the case with which the check failed."""
+        by_kind: dict[str, list[_Case]] = defaultdict(list)
+        for case in sorted(cases, key=lambda each: (each is not first, -self._excess(each, anyway))):
+            by_kind[case.kind] += [case] * (self._size(case, anyway) > 0)
+        charts = []
+        for name, own in ((name, own) for name, own in by_kind.items() if own):
+            kind, drawn = _KINDS[name], own[:_MOST_DRAWN]
+            lines = {case.der: pd.Series(kind.scale * self._size(case, anyway), [case.began]) for case in drawn}
+            title = f"{count(len(own), 'case')} of {kind.noun}: "
+            title += f"{'each' if own == drawn else len(drawn)} at its worst, drawn at the time that it began"
+            title += ", less what it had with no DERMS" * any((case.der, name) in anyway for case in drawn)
+            charts.append(Chart(title, kind.unit, lines | {"margin": kind.scale * self._margin(name)}))
+        return charts
+
     def _excess(self, case: _Case, anyway: dict[tuple[str, str], _Case]) -> float:
-        """How far it is past the margin, as a share of that. What happened with no DERMS too does not count."""
+        """How far it is past the margin, as a share of that."""
+        margin = self._margin(case.kind)
+        return (self._size(case, anyway) - margin - 1e-9) / (margin or 1)
+
+    def _size(self, case: _Case, anyway: dict[tuple[str, str], _Case]) -> float:
+        """What is held against the margin. What happened with no DERMS too does not count."""
+        if case.kind == "withheld":
+            return case.duration_s
+        same = anyway.get((case.der, case.kind))
+        if same and case.kind == "cold_water":  # no DERMS can know of the draw that is coming
+            return 0
+        return case.depth - (same.depth if same else 0)
+
+    def _margin(self, kind: str) -> float:
         margins = {"cold_water": self.margin_c, "not_charged": self.margin_wh, "under_reserve": self.margin_soc}
-        size, margin = case.duration_s, self.response_time
-        if case.kind in margins:
-            same = anyway.get((case.der, case.kind))
-            size, margin = case.depth - (same.depth if same else 0), margins[case.kind]
-            if same and case.kind == "cold_water":  # no DERMS can know of the draw that is coming
-                size = 0
-        return (size - margin - 1e-9) / (margin or 1)
+        return margins.get(kind, self.response_time)
 
     def _shown_margin(self, kind: str) -> str:
         return {

@@ -124,9 +124,12 @@ class Comparison:
             if np.isfinite(gap).any():
                 name = f"{table}.{column}"
                 self.largest[name] = max(self.largest.get(name, 0.0), float(np.nanmax(gap)))
-            self._note(
-                table, rows[(gap > self._allowed(declared, rows)) | (np.isnan(mine) != np.isnan(other))], "", column
-            )
+            allowed = self._allowed(declared, rows)
+            self._compared(table, declared, rows, gap, allowed)
+            self._note(table, rows[(gap > allowed) | (np.isnan(mine) != np.isnan(other))], "", column)
+
+    def _compared(self, table: str, column: Column, rows: pd.DataFrame, gap: Floats, allowed: float | Floats) -> None:
+        """For a subclass that keeps evidence: how far apart one column is in a block of rows, and may be."""
 
     def _allowed(self, column: Column, rows: pd.DataFrame) -> float | Floats:
         if isinstance(self.tolerance, Mapping) and column.name in self.tolerance:

@@ -4,12 +4,16 @@ import math
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
+from pydantic import PrivateAttr
 
 from me.arrays import Floats
 from me.checks.check import Check, CheckContext
+from me.checks.running_total import running_total
 from me.errors import InputError
 from me.files.settings import Settings
 from me.phrases import count, iso, money, watts
+from me.record.chart import Chart
 from me.record.run import Run, Verdict
 
 _WH_PER_MWH = 1e6
@@ -47,6 +51,8 @@ class Cost(Settings, Check):
     uses_baseline: ClassVar[bool] = True
 
     min_saving: float = 0.0
+
+    _charts: list[Chart] = PrivateAttr(default_factory=list)
 
     def prepare(self, context: CheckContext) -> None:
         if context.lacks("market"):
@@ -100,4 +106,25 @@ class Cost(Settings, Check):
         figures["forgone_wh"] = forgone_wh = max(float(own.forgone_wh[-1].sum() - twin.forgone_wh[-1].sum()), 0)
         if left_short := forgone_wh >= 1:
             reason += f"; cars left without {watts(forgone_wh, 'Wh')} that they would have had, which is no saving"
+
+        clock = run.site.clock
+        ends = np.append(own.times[1:], clock.end_time)
+        lines: dict[str, pd.Series | float] = {
+            "on energy and resources so far": running_total(
+                clock, ends, (twin.bought_wh - own.bought_wh) * prices - own.costs.sum(axis=1)
+            ),
+            "in all, as judged": pd.Series(saving - net_rise, [clock.end_time]),
+            "it must be above": self.min_saving,
+        }
+        self._charts = [Chart("The saving against the run with no DERMS", "money", lines)]
+        if left_short:
+            lacked_wh = own.forgone_wh.sum(axis=1) - twin.forgone_wh.sum(axis=1)
+            lines = {"beyond that with no DERMS": pd.Series(lacked_wh / 1e3, ends), "allowed": 0}
+            self._charts.insert(not enough, Chart("The energy that cars have left without", "kWh so far", lines))
+        if excess:
+            lines = {"uses": running_total(clock, own.times, own.excess_uses.sum(axis=1)), "allowed": 0}
+            self._charts.insert(0, Chart("Uses beyond max_uses", "uses so far", lines))
         return [Verdict(enough and not excess and not left_short, reason + ".", figures)]
+
+    def charts(self, run: Run) -> list[Chart]:
+        return self._charts

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from me.arrays import Flags
+from me.arrays import Flags, Floats
 from me.checks.diagnosis import name_of_failure
 from me.checks.lag import in_force, is_a_change, shares_ders
 from me.checks.tolerance_band import ToleranceBand
@@ -34,10 +34,39 @@ class Delivery(ToleranceBand):
             return name_of_failure(self, outside) + note, self.first(used_up if used_up.any() else outside)
         return self._failure_beside_larger() or self._failure_on_the_way() or self._failure_afterwards()
 
+    def limits_at(self, moment: float | None) -> dict[str, Floats]:
+        """For a chart, by name: the limit for letting go, and any other beside the band that was broken at `moment`.
+
+        They are in W or var, and NaN where they do not hold.
+        """
+        now, watched = self.times == moment, self._letting_go()[1]
+        edge = self.most + self.margin if self._last_sign > 0 else self.least - self.margin
+        lines = {"limit once let go": (self.released | (watched & (self.times <= (moment or 0))), edge)}
+        for where, edge, side in self._surges().values():
+            if (now & where & (side * self.given > side * edge)).any():
+                lines["limit on its way"] = where, edge
+        if (now & self.over & ~self.held).any():
+            lines["limit on its ramp"] = self.window & self.free & ~self.held, self.most + self.margin
+        if (small := self._beside_larger()) and self.first(small[0]) == moment:
+            hidden, error, allowed = small
+            asked = np.full(len(now), self.mean(self.asked, hidden))
+            lines["mean delivered"] = hidden, asked + error
+            lines["limit of the mean"] = hidden, asked + math.copysign(allowed, error)
+        return {name: np.where(where, edge * self.power_w, np.nan) for name, (where, edge) in lines.items()}
+
     def _failure_beside_larger(self) -> Failure | None:
+        if not (small := self._beside_larger()):
+            return None
+        hidden, error, _ = small
+        gave = f"it gave {self.watts(self.mean(self.own, hidden) + error)} on average"
+        name = "overshot" if error > 0 else "fell short"
+        return f"{name}: beside the group's larger services, {gave}", self.first(hidden)
+
+    def _beside_larger(self) -> tuple[Flags, float, float] | None:
         """A service that the tolerance of larger ones would hide must still show in the mean.
 
         The error that the group had just before and after it is the larger ones' own. A rule only resizes its request.
+        If the service does not show: when it was hidden, the mean error, and the error that was allowed.
         """
         service, times = self.service, self.times
         hidden = (
@@ -55,40 +84,52 @@ class Delivery(ToleranceBand):
         error = self.mean(errors, hidden)
         error = min(error, error - self.mean(errors, around), key=abs) if around.any() else error
         noise = 3 * float(errors[hidden].std()) / math.sqrt(hidden.sum())
-        if abs(error) <= max(self.tolerance, _SHOWS, noise):
-            return None
-        gave = f"it gave {self.watts(self.mean(self.own, hidden) + error)} on average"
-        name = "overshot" if error > 0 else "fell short"
-        return f"{name}: beside the group's larger services, {gave}", self.first(hidden)
+        allowed = max(self.tolerance, _SHOWS, noise)
+        return None if abs(error) <= allowed else (hidden, error, allowed)
 
     def _failure_on_the_way(self) -> Failure | None:
-        """The response time allows for being slow and for some swing, not for a surge."""
-        slack = np.maximum(self.margin, _TRANSIT * self.scale + self.excused)
-        on_the_way, leaving = self.window & ~self.held & self.free, self.after & ~self.since_release & self.free
-        before = np.nan_to_num(self.given[self.times < self.service.opens][-1:]).min(initial=0)  # an earlier rebound
-        surges = {
-            "overshot on its way": on_the_way & (self.given > self.most + slack),
-            "had the wrong sign at first": on_the_way & (self.given < np.minimum(self.least, before) - slack),
-            "overshot after the window": leaving & (self.given > self.most + slack),
-        }
-        for name, surge in surges.items():
-            if surge.any():
+        for name, (where, edge, side) in self._surges().items():
+            if (surge := where & (side * self.given > side * edge)).any():
                 return f"{name}: it gave {self.watts(self.given[surge][0])}", self.first(surge)
         return None
 
-    def _failure_afterwards(self) -> Failure | None:
-        last = self.own[self.own != 0][-1]  # a change may have turned the service round
+    def _surges(self) -> dict[str, tuple[Flags, Floats, int]]:
+        """The response time allows for being slow and for some swing, not for a surge.
+
+        For each kind of surge: when it is looked for, its limit, and 1 if that is an upper limit or else -1.
+        """
+        slack = np.maximum(self.margin, _TRANSIT * self.scale + self.excused)
+        on_the_way, leaving = self.window & ~self.held & self.free, self.after & ~self.since_release & self.free
+        before = np.nan_to_num(self.given[self.times < self.service.opens][-1:]).min(initial=0)  # an earlier rebound
+        return {
+            "overshot on its way": (on_the_way, self.most + slack, 1),
+            "had the wrong sign at first": (on_the_way, np.minimum(self.least, before) - slack, -1),
+            "overshot after the window": (leaving, self.most + slack, 1),
+        }
+
+    @property
+    def _last_sign(self) -> float:
+        """A change may have turned the service round."""
+        return float(np.sign(self.own[self.own != 0][-1]))
+
+    def _letting_go(self) -> tuple[Floats, Flags, Flags]:
+        """What the group still gives, when that is looked at, and when it is too much."""
+        last = self._last_sign
         kept = self.given - self.most if last > 0 else self.least - self.given
         # A group that still owes energy for an earlier service of the other sign may gently take that back.
         owes = (np.cumsum(self.asked * self.response.spans_s) * last < 0) & (self.unit == "W")
-        kept = np.where(owes & (kept <= _TRANSIT) & self.response.baseline.is_exact, np.minimum(kept, 0), kept)
-        holding = self.released & (kept > self.margin)
+        counted = np.where(owes & (kept <= _TRANSIT) & self.response.baseline.is_exact, np.minimum(kept, 0), kept)
+        watched, holding = self.released, self.released & (counted > self.margin)
         if not holding.any() and self.response.baseline.is_exact:
             # Devices that make up for lost time swing both ways, but never add up to more of the service.
-            later = self.since_release & self.may_let_go & (self.times < self._next_posting()) & ~np.isnan(kept)
-            spans_s = self.response.spans_s * later
-            beyond = np.cumsum(np.where(later, kept - self.margin, 0) * spans_s) > 0
-            holding = later & beyond & (kept > self.margin)
+            watched = self.since_release & self.may_let_go & (self.times < self._next_posting()) & ~np.isnan(kept)
+            spans_s = self.response.spans_s * watched
+            beyond = np.cumsum(np.where(watched, counted - self.margin, 0) * spans_s) > 0
+            holding = watched & beyond & (counted > self.margin)
+        return kept, watched, holding
+
+    def _failure_afterwards(self) -> Failure | None:
+        kept, _, holding = self._letting_go()
         if not holding.any():
             return None
         seconds = number(round(self.first(holding) - self.ends, 3))
@@ -132,20 +173,26 @@ class Delivery(ToleranceBand):
 
     def rebound(self) -> tuple[float, float]:
         """The largest swing the other way, until the group's next service, and its moment. NaN if none was seen."""
-        service = self.service
-        later = [
-            other.begins
-            for other in self.responses.run.services
-            if shares_ders(self.responses.run, other, service.group)
-            and not (other.withdrawn or other.asks_nothing)
-            and other.begins >= (service.ends or math.inf)
-        ]
-        seen = self.after & (self.times < min(later, default=math.inf)) & ~np.isnan(self.given)
-        is_cut_short, seen = bool(later) or seen.any(), seen & ~self._pushed_back()
-        if not seen.any():
+        is_cut_short = math.isfinite(self._next_window()) or (self.after & ~np.isnan(self.given)).any()
+        if not (seen := self.watched_for_rebound()).any():
             return (0.0 if is_cut_short else math.nan), math.nan
         swings = (self.least - self.given)[seen]
         return max(float(swings.max()), 0.0), float(self.times[seen][swings.argmax()])
+
+    def watched_for_rebound(self) -> Flags:
+        return self.after & (self.times < self._next_window()) & ~np.isnan(self.given) & ~self._pushed_back()
+
+    def _next_window(self) -> float:
+        """When the next service to any of the same DERs begins."""
+        run, service = self.responses.run, self.service
+        later = (
+            other.begins
+            for other in run.services
+            if other.begins >= (service.ends or math.inf)
+            and not (other.withdrawn or other.asks_nothing)
+            and shares_ders(run, other, service.group)
+        )
+        return min(later, default=math.inf)
 
     def _pushed_back(self) -> Flags:
         """The times at which a limit, a curve or a disconnect may move the group against the request."""

@@ -10,7 +10,7 @@ from me.checks.check import CheckContext
 from me.checks.delivery import Failure
 from me.checks.limit_totals import rows_of
 from me.checks.limit_verdict import asked_by
-from me.checks.subjects import SubjectJudge, Terms
+from me.checks.subjects import SubjectJudge, Terms, first_failure
 from me.components.evidence.each_der.duties import DUTIES
 from me.components.evidence.limits.terms import LimitTerms
 from me.devices.curves import value_at
@@ -72,9 +72,11 @@ class DERJudge(SubjectJudge):
             reason = f"the group has no {_WORDS[kind].judged}, so there is nothing to look at."
             return Verdict(False, f"{title}: {reason}", figures, service.tag)
         conduct = _Conduct(service, pd.concat(blocks), run, self.terms)
-        failure = conduct.broken() or conduct.too_curtailed() or conduct.unreleased()
+        failure, failed_by = first_failure(
+            outside=conduct.broken, needless_curtailment=conduct.too_curtailed, not_let_go=conduct.unreleased
+        )
         sentence, failed_at = failure or (conduct.praise(), None)
-        figures |= conduct.figures() | {"failed_at": failed_at}
+        figures |= conduct.figures() | {"failed_at": failed_at} | failed_by
         return Verdict(not failure, " ".join([f"{title}: {sentence}.", *conduct.remarks()]), figures, service.tag)
 
 

@@ -3,13 +3,15 @@
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+import pandas as pd
+from pydantic import Field, PrivateAttr
 
 from me.checks.check import Check, CheckContext
 from me.devices.packets import ESTIMATED, SOC_CHART, TRUE
 from me.errors import InputError
 from me.files.settings import Moment, Settings
 from me.phrases import iso
+from me.record.chart import Chart
 from me.record.run import Run, Verdict
 
 
@@ -18,6 +20,8 @@ class Estimate(Settings, Check):
 
     tolerance: Annotated[float, Field(gt=0, le=1)] = 0.05  # of the band
     after: Moment = 0.0
+
+    _charts: list[Chart] = PrivateAttr(default_factory=list)
 
     def prepare(self, context: CheckContext) -> None:
         if context.clock and context.clock.moment(self.after) > context.clock.last_time:
@@ -47,4 +51,11 @@ class Estimate(Settings, Check):
             f"the estimate of the state of charge began {first_error:.1f} points off, and from "
             f"{iso(since)} was at most {np.nanmax(errors):.1f} off; the limit is {100 * self.tolerance:g}."
         )
+        lines: dict[str, pd.Series | float] = {"error": pd.Series(errors, times), "limit": 100 * self.tolerance}
+        self._charts = [
+            Chart("How far the estimate of the state of charge was off, where it is judged", "points", lines)
+        ]
         return [Verdict(not wrong.any(), reason + " At times there was none." * bool(np.isnan(errors).any()), figures)]
+
+    def charts(self, run: Run) -> list[Chart]:
+        return self._charts

@@ -134,10 +134,13 @@ class FeederHead(LimitCheck):
         found = self.excursions(run, watched, depth_of)
         if found is None or math.isinf(found.depth):
             return [Verdict(False, "the feeder head was not measured while a band was in force.", {})]
-        drawn = _drawn(bands, run.site.clock.start_time, run.site.clock.end_time)
+        moments = [found.worst.time, found.failed_at or found.worst.time]
+        drawn = _drawn(bands, run.site.clock.start_time, run.site.clock.end_time, moments)
         phase, drew = phases[found.worst.column], watts(found.worst.value)
         figures = {"depth_w": max(found.depth, 0), "worst_phase": phase, "worst_time": found.worst.time, "band": drawn}
         figures |= {"services": list(held)} if held else {}
+        terms = {"margin_w": self.margin_w, "response_time_s": self.response_time}
+        figures |= {name: value for name, value in terms.items() if value}
         margin = f" and margin of {watts(self.margin_w)}" if self.margin_w else ""
         nearest = f"the nearest was {phase} at {drew}, {watts(-found.depth)} inside"
         aside = f" Too short for the response time, and so not held to: {some(too_short)}." if too_short else ""
@@ -172,12 +175,12 @@ class FeederHead(LimitCheck):
         return _Bands(phases, windows)
 
 
-def _drawn(bands: _Bands, start: float, end: float) -> list[dict[str, object]]:
-    """The bounds from each time on, as the report draws them."""
+def _drawn(bands: _Bands, start: float, end: float, moments: list[float]) -> list[dict[str, object]]:
+    """The bounds from each time on, as the report draws them. A slope is in steps, and exact at the `moments`."""
     times = {start, *bands.edges}
     for begins, ends, band, _ in bands.windows:
         if band.slope_w_per_s:
-            times.update(np.linspace(begins, min(ends, end), _POINTS_ON_A_SLOPE, endpoint=False).tolist())
+            times.update(np.linspace(begins, min(ends, end), _POINTS_ON_A_SLOPE, endpoint=False).tolist(), moments)
     shown = sorted(time for time in times if start <= time < end)
     return [
         {"time": time, "min_p_w": _by_phase(bands.phases, 0 - lows), "max_p_w": _by_phase(bands.phases, highs)}

@@ -8,7 +8,7 @@ import pandas as pd
 from me.checks.check import CheckContext
 from me.checks.delivery import Failure
 from me.checks.limit_totals import totals_of
-from me.checks.subjects import SubjectJudge, Terms
+from me.checks.subjects import SubjectJudge, Terms, first_failure
 from me.components.evidence.limits.places import HEAD
 from me.components.evidence.limits.terms import LimitTerms
 from me.phrases import count, iso, number, some, watts
@@ -44,9 +44,14 @@ class LimitJudge(SubjectJudge):
             reason = "it set no limit for any customer at any step, so there is nothing to look at"
             return Verdict(False, f"{title}: {reason}.", figures, service.tag)
         kept = _LimitKept(service, totals, run, self.terms)
-        failure = kept.unmeasured() or kept.broken() or kept.too_curtailed() or kept.unreleased() or kept.charging()
+        failure, failed_by = first_failure(
+            unmeasured=kept.unmeasured,
+            outside=kept.broken,
+            needless_curtailment=kept.too_curtailed,
+            not_let_go=lambda: kept.unreleased() or kept.charging(),
+        )
         sentence, failed_at = failure or (kept.praise(), None)
-        figures |= kept.figures() | {"failed_at": failed_at}
+        figures |= kept.figures() | {"failed_at": failed_at} | failed_by
         return Verdict(not failure, f"{title}: {sentence}.{kept.remarks()}", figures, service.tag)
 
 

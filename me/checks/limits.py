@@ -40,6 +40,7 @@ class Excursions:
     failed_at: float | None  # when the allowed time outside was used up
     unmeasured: int
     unmeasured_at: float | None
+    judged_from: float
     judged_until: float
     only_extremes: bool  # so that more columns may have been outside than are known
 
@@ -112,6 +113,7 @@ class LimitCheck(Settings, Check):
             failed_at,
             unmeasured,
             unmeasured_at,
+            clock.moment(self.after),
             judged_until,
             samples.only_extremes,
         )
@@ -142,6 +144,12 @@ class LimitCheck(Settings, Check):
     ) -> list[Verdict]:
         """`worst` describes the worst value, `inside` is the reason if nothing was outside, and `aside` follows."""
         figures |= {"outside_s": found.outside_s, "longest_outside_s": found.longest_s, "unmeasured": found.unmeasured}
+        terms = {
+            "after_time": self.after and found.judged_from,
+            "recovery_time_s": self.recovery_s,
+            "allowed_outside_s": self.allowed_outside,
+        }
+        figures |= {name: seconds for name, seconds in terms.items() if seconds}
         figures["failed_at"] = found.unmeasured_at if found.failed_at is None else found.failed_at
         allowed = f" ({number(self.allowed_outside)} s are allowed)" if self.allowed_outside else ""
         which = "at least " * found.only_extremes + count(found.columns_outside, noun)

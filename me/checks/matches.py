@@ -3,9 +3,11 @@
 import re
 
 import pandas as pd
+from pydantic import PrivateAttr
 
 from me.checks.check import Check, CheckContext
-from me.checks.comparison import DEFAULT_TOLERANCE, VALUE_COLUMNS, Comparison, check_tolerance
+from me.checks.comparison import DEFAULT_TOLERANCE, VALUE_COLUMNS, check_tolerance
+from me.checks.comparison_charts import ChartedComparison
 from me.clock import Clock
 from me.errors import InputError
 from me.files.dialect import Dialect
@@ -18,6 +20,7 @@ from me.findings import Findings
 from me.model.feeder import PRIMARY_PHASES, SPLIT_PHASES
 from me.model.locations import Locator
 from me.phrases import quote, short_path, suggest
+from me.record.chart import Chart
 from me.record.run import Run, Verdict
 from me.record.tables import MEASURED, NOT_COMPARED, TableName
 
@@ -30,6 +33,8 @@ class Matches(Settings, Check, Dialect):
     reference: InputPath
     table: TableName | None = None
     tolerance: float | dict[str, float] = DEFAULT_TOLERANCE
+
+    _charts: list[Chart] = PrivateAttr(default_factory=list)
 
     def prepare(self, context: CheckContext) -> None:
         stored = Run(self.reference) if self.reference.is_dir() else None
@@ -48,7 +53,7 @@ class Matches(Settings, Check, Dialect):
         context.needs(*self._tables_of(stored))
 
     def judge(self, run: Run) -> list[Verdict]:
-        comparison = Comparison(self.tolerance, ("the run", self.reference.name))
+        comparison = ChartedComparison(self.tolerance, ("the run", self.reference.name))
         if self.reference.is_dir():
             stored = Run(self.reference)
             comparison.add_runs(run, stored, self._tables_of(stored))
@@ -60,7 +65,11 @@ class Matches(Settings, Check, Dialect):
             "failed_at": comparison.first[0] if comparison.first else None,
             "largest_difference": comparison.largest,
         }
+        self._charts = comparison.charts(run.site.clock)
         return [Verdict(comparison.agrees, comparison.sentence(), figures)]
+
+    def charts(self, run: Run) -> list[Chart]:
+        return self._charts
 
     def _tables_of(self, stored: Run) -> list[str]:
         return [self.table] if self.table else [table for table in stored.tables if table not in NOT_COMPARED]

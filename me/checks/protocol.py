@@ -2,11 +2,14 @@
 
 from typing import Annotated, Any
 
+import pandas as pd
 from pydantic import Field
 
 from me.checks.check import Check
+from me.checks.running_total import running_total
 from me.files.settings import Settings
 from me.phrases import count, suggest
+from me.record.chart import Chart
 from me.record.run import Run, Verdict
 
 
@@ -24,6 +27,23 @@ class ProtocolCheck(Settings, Check):
             _verdict(rule, [row for row in rows if row["rule"] == rule], seen)
             for rule in dict.fromkeys(self.rules or sorted(seen))
         ]
+
+    def charts(self, run: Run) -> list[Chart]:
+        """One for each verdict. An event does not name its rule, so a rule's own findings are known at two moments."""
+        clock, verdicts = run.site.clock, [each for each in self.judge(run) if each.name]
+        found = running_total(clock, [event["time"] for event in run.events_of("finding")])
+        charts = []
+        for verdict in verdicts:
+            figures, lines = verdict.figures, dict[str, "pd.Series | float"]()
+            if figures["broken"]:
+                lines["its first finding"] = pd.Series(1, [figures["failed_at"]])
+                lines["its findings in all"] = pd.Series(figures["broken"], [clock.end_time])
+                lines["the findings of all rules"] = found
+            else:
+                lines["its findings"] = running_total(clock, [])
+            title = f"The rule {verdict.name}, in {count(figures['checked'], 'case')}"
+            charts.append(Chart(title, "findings so far", lines | {"allowed": 0}))
+        return charts
 
 
 def _verdict(rule: str, rows: list[dict[str, Any]], seen: list[str]) -> Verdict:

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from me.arrays import Floats
+from me.arrays import Floats, Indices
 from me.record.run import Run
+
+Extremes = tuple[Floats, Floats, Indices, Floats, Indices]  # times, the lowest and its row, the highest and its row
 
 _CELLS_AT_ONCE = 10**6
 
@@ -30,30 +32,44 @@ class Samples(NamedTuple):
 
 
 def samples_of(run: Run, watched: Watched) -> Samples:
-    selections = run.site.labels("extremes") if "extremes" in run.tables else []
-    if (watched.table, watched.selection) not in selections:
+    if (extremes := extremes_of(run, watched)) is None:
         table = run.unthinned(watched.table)
-        return Samples(_logged(run, watched._replace(table=table)), run.site.interval_s(table))
+        return Samples(logged(run, watched._replace(table=table)), run.site.interval_s(table))
     ever = np.zeros(len(watched.rows), dtype=bool)
-    for _, values in _logged(run, watched):
+    for _, values in logged(run, watched):
         ever |= ~np.isnan(values).all(axis=0)
-    blocks = _extremes(run, watched, selections.index((watched.table, watched.selection)))
-    return Samples(blocks, run.site.interval_s("extremes"), True, int(ever.sum()))
+    return Samples(_spread(extremes, watched.rows), run.site.interval_s("extremes"), True, int(ever.sum()))
 
 
-def _logged(run: Run, watched: Watched) -> Iterator[tuple[Floats, Floats]]:
+def logged(run: Run, watched: Watched) -> Iterator[tuple[Floats, Floats]]:
+    """Blocks of times and values, as far as the log kept them."""
     table, column, rows, _ = watched
     for times, matrix in run.service_voltages() if table == "voltages" else run.matrices(table, [column]):
         yield times, matrix if len(rows) == matrix.shape[1] else matrix[:, rows]
 
 
-def _extremes(run: Run, watched: Watched, selection: int) -> Iterator[tuple[Floats, Floats]]:
-    at_once = max(_CELLS_AT_ONCE // len(watched.rows), 1)
-    for all_times, *columns in run.matrices("extremes", ["lowest", "lowest_row", "highest", "highest_row"]):
-        for piece in (slice(start, start + at_once) for start in range(0, len(all_times), at_once)):
-            times = all_times[piece]
-            lowest, lowest_row, highest, highest_row = (each[piece, selection] for each in columns)
-            values, known = np.full((len(times), len(watched.rows)), np.nan), np.flatnonzero(~np.isnan(lowest))
+def extremes_of(run: Run, watched: Watched) -> Iterator[Extremes] | None:
+    """Blocks of every measurement, or None if they were not recorded, since the log has them all."""
+    selections = run.site.labels("extremes") if "extremes" in run.tables else []
+    if (watched.table, watched.selection) not in selections:
+        return None
+    at = selections.index((watched.table, watched.selection))
+    return (
+        (times, low[:, at], _rows(low_row[:, at]), high[:, at], _rows(high_row[:, at]))
+        for times, low, low_row, high, high_row in run.matrices("extremes", run.layout("extremes").values)
+    )
+
+
+def _rows(stored: Floats) -> Indices:
+    return np.nan_to_num(stored).astype(np.intp)
+
+
+def _spread(extremes: Iterator[Extremes], rows: Sequence[int]) -> Iterator[tuple[Floats, Floats]]:
+    at_once = max(_CELLS_AT_ONCE // len(rows), 1)
+    for block in extremes:
+        for start in range(0, len(block[0]), at_once):
+            times, lowest, lowest_row, highest, highest_row = (each[start : start + at_once] for each in block)
+            values, known = np.full((len(times), len(rows)), np.nan), np.flatnonzero(~np.isnan(lowest))
             for extreme, row in ((lowest, lowest_row), (highest, highest_row)):
-                values[known, np.searchsorted(watched.rows, row[known])] = extreme[known]
-            yield times, values
+                values[known, np.searchsorted(rows, row[known])] = extreme[known]
+            yield np.asarray(times), values

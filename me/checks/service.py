@@ -98,6 +98,7 @@ class ServiceCheck(AboutServices):
             )
         figures |= {"tolerance": self.tolerance, "response_time_s": self.response_time}
         figures |= {"recovery_time_s": self.recovery_s}
+        figures |= {} if self.max_rebound is None else {"max_rebound": self.max_rebound}
         title = f"{service.subject}, {service.describe_forms()} from {iso(service.begins)}"
         find = self._change if is_a_change(service) else self._bounds
         try:

@@ -1,9 +1,11 @@
 """What judges the services that are about each customer, each DER or a flow, and not about a sum of a group's power."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 from me.checks.check import CheckContext
+from me.checks.delivery import Failure
 from me.record.run import Run, Verdict
 from me.services.service import Service
 
@@ -16,6 +18,14 @@ class Terms(NamedTuple):
     recovery_time_s: float
     allowed_outside_s: float
     max_needless_curtailment: float | None = None  # likewise None if the scenario gives none
+
+
+def first_failure(**tests: Callable[[], Failure | None]) -> tuple[Failure | None, dict[str, str]]:
+    """Also the figure `failed_by`, which names the test that found it."""
+    for name, test in tests.items():
+        if failure := test():
+            return failure, {"failed_by": name}
+    return None, {}
 
 
 class SubjectJudge(ABC):

@@ -16,6 +16,7 @@ from me.checks.lag import allowed_lag, asks_change, busy
 from me.checks.response import Response, Responses
 from me.checks.room import within_limits
 from me.checks.score import means_over, three_part_score
+from me.checks.subjects import first_failure
 from me.phrases import iso, number, some, watts
 from me.record.run import Run, Verdict
 from me.services.service import Service
@@ -87,7 +88,9 @@ class Tracking(AboutServices):
         score = three_part_score(signal, means_over(times, spans_s, scored_w, start, last))
 
         limit_w = self.max_rms_w or self.max_rms * signal_rms_w
-        figures = {"rms_error_w": rms_w, "rms_error": rms_w / signal_rms_w, "score": score.total if score else None}
+        figures: dict[str, Any] = {"rms_error_w": rms_w, "rms_error": rms_w / signal_rms_w, "max_rms_w": limit_w}
+        figures |= {"score": score.total if score else None, "min_score": self.min_score}
+        figures |= {"response_time_s": self.response_time} | ({"tolerance": self.tolerance} if self.tolerance else {})
         figures |= ({} if self.baseline_w is None else {"baseline_w": self.baseline_w}) | (
             score._asdict() if score else {}
         )
@@ -106,10 +109,14 @@ class Tracking(AboutServices):
         failure: Failure | None
         if rms_w > limit_w or (score and score.total < self.min_score):
             failure = f"did not follow the signal: {reason}", float(times[window][np.abs(error_w).argmax()])
+            figures["failed_by"] = "rms_error" if rms_w > limit_w else "score"
         else:
             slight_w = _LET_GO * signal_rms_w if response.baseline.is_exact else max(_LET_GO * signal_rms_w, limit_w)
-            failure = self._leaving(first, responses.run, response, window)
-            failure = failure or self._holding_on(first, responses.run, response, window, slight_w)
+            failure, failed_by = first_failure(
+                outside=partial(self._leaving, first, responses.run, response, window),
+                not_let_go=partial(self._holding_on, first, responses.run, response, window, slight_w),
+            )
+            figures |= {"let_go_within_w": slight_w} | failed_by
             failure = failure and (f"{failure[0]}; otherwise {reason}", failure[1])
         return Finding(failure, lambda: reason, response.baseline, figures)
 

@@ -25,8 +25,7 @@ def judge(setup: Setup, folder: Path) -> list[Verdict]:
         run = Run(folder) if check.is_users else shared
         verdicts += (own := judging.verdicts(check, run))
         with blame_all(who := check.call("charts")):
-            title, names = check.shared.name or check.name, [verdict.name for verdict in own]
-            sections.append(to_store(check.instance.charts(run), title, names, shared, who))
+            sections.append(to_store(check.instance.charts(run), check.shared.name or check.name, own, shared, who))
     if sections := [section for section in sections if section["charts"]]:
         write_json(folder / CHARTS, {"sections": sections})
     return verdicts + power_flow(shared)

@@ -82,6 +82,11 @@ _EXTREMES = [
     Column("highest", "", "The highest value."),
     Column("highest_row", "count", "Its place."),
 ]
+_GROUP_SOC = [
+    Column("soc", "share", "The energy in the group's batteries, over their capacity together."),
+    Column("min_soc", "share", "The state of charge of its emptiest battery."),
+    Column("max_soc", "share", "That of its fullest."),
+]
 _DISCOMFORT = [
     Column("began", "Unix s", "When the owner was first let down. The row is written once that is over."),
     Column("duration_s", "s", "For how long."),
@@ -246,6 +251,7 @@ _EVIDENCE = [
     Table("called_for", ("margins", "zone"), _CALLED_FOR),
     Table("room", ("zone", "quantity"), _ROOM),
     Table("head_samples", ("phase",), _POWER),
+    Table("group_soc", ("group",), _GROUP_SOC),
 ]
 _JOURNALED = [
     Table("discomfort", ("der", "kind"), _DISCOMFORT),

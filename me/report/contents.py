@@ -6,6 +6,7 @@ from datetime import tzinfo
 from typing import Any
 
 from me.phrases import watts
+from me.record.folder import SWEPT
 from me.record.run import Run
 from me.record.site import SiteModel
 from me.report.charts import sections_of
@@ -32,7 +33,8 @@ class Contents:
     outcome: list[list[str]]
     sections: list[Section]
     events: Events
-    chart_of: Callable[[dict[str, Any]], str]
+    chart_of: Callable[[dict[str, Any]], str]  # the id of a verdict's chart, or "" if it had nothing to look at
+    swept: str = ""  # the values that a sweep gave the run
 
     @property
     def figures(self) -> dict[str, dict[str, Any]]:
@@ -41,10 +43,9 @@ class Contents:
 
 
 def contents_of(run: Run) -> Contents:
-    stored = list(stored_sections(run))
-    sections = sections_of(run, [section for section, _ in stored])
-    anchors = [chart.id for section in sections for chart in section.charts]
-    own = {name: section.charts[0].id for section, names in stored if section.charts for name in names}
+    sections = sections_of(run, [section for section, _ in stored_sections(run)])
+    anchors = {chart.id for section in sections for chart in section.charts}
+    own = {name: chart.id for section in sections for chart in section.charts for name in chart.verdicts}
     return Contents(
         summary=run.summary,
         site=run.site,
@@ -53,7 +54,8 @@ def contents_of(run: Run) -> Contents:
         outcome=list(_outcome(run)),
         sections=sections,
         events=events_of(run),
-        chart_of=lambda check: own.get(check["name"]) or _chart_of(check, anchors),
+        chart_of=lambda check: own.get(check["name"]) or _general_chart(check, anchors),
+        swept=_swept(run),
     )
 
 
@@ -66,16 +68,15 @@ def _outcome(run: Run) -> Iterator[list[str]]:
             yield [name, *("–" if v is None else watts(v, "Wh") if key.endswith("_wh") else f"{v:,}" for v in values)]
 
 
-def _chart_of(check: dict[str, Any], charts: list[str]) -> str:
-    """The chart that shows a verdict's evidence."""
+def _general_chart(check: dict[str, Any], charts: set[str]) -> str:
+    """For a run of a release whose checks stored no charts."""
     figures = check["figures"]
-    wishes = [f"service-{figures.get('service')}", figures.get("type")]
-    if "max_tie_w" in figures:
-        wishes.insert(0, "tie")
+    wishes = ["cost"] if figures.get("type") == "cost" and "bill" in figures else []
     if figures.get("type") == "comfort":
         states = {"cold_water": "temperature", "under_reserve": "soc", "not_charged": "needed"}
-        wishes += [chart for kind, chart in states.items() if figures.get(kind)]
-    return next(
-        (wish for wish in wishes if wish in charts),
-        "voltage" if check["name"] == "power flow" and "voltage" in charts else "events",
-    )
+        wishes += [states[kind] for kind in sorted(states.keys() & figures.keys(), key=lambda k: (-figures[k], k))]
+    return next((wish for wish in wishes if wish in charts), "")
+
+
+def _swept(run: Run) -> str:
+    return str(run.read_json(SWEPT).get("values", "")) if (run.folder / SWEPT).exists() else ""

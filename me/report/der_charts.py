@@ -10,13 +10,16 @@ from me.checks.limit_totals import rows_of
 from me.checks.limit_verdict import asked_by
 from me.components.evidence.limits.terms import LimitTerms
 from me.devices.curves import Curve, value_at
-from me.record.run import Run
-from me.report.drawing import BLUE, GREY, RED, SKY, STRETCHES, Plot, figures_of, line, time_chart
-from me.report.series import Thinned, text
+from me.record.run import Run, Verdict
+from me.report.drawing import BLUE, GREY, ORANGE, RED, SKY, STRETCHES, Plot, Span, evidence, heading, line
+from me.report.limit_charts import needless_chart
+from me.report.series import text
 from me.services.service import Service
 from me.services.volt_var import VoltVar
 
 _MOST_POINTS = 1000  # of each colour
+_MOST_HELD = 50
+_MARGIN_S = 60  # shown after a failure
 _UNITS = {
     "generation_limit": "% of the rating, fed in",
     "volt_var": "var drawn, % of rated VA",
@@ -24,32 +27,45 @@ _UNITS = {
 }
 _LINES = {
     "least": ("the lowest DER", line(SKY)),
-    "most": ("the highest DER", line(SKY)),
+    "most": ("the highest DER", line(ORANGE)),
     "own": ("the mean with no command", line(GREY, "dot")),
     "mean": ("the mean", line(BLUE, width=2)),
     "asked": ("asked", line("#222", "dash")),
 }
 
 
-def der_charts(service: Service, run: Run) -> Iterator[Plot]:
-    """From the evidence of the first check that judged it, or else from what is recorded for the report."""
-    judged = [each for each in figures_of(run, "service", "response_time_s") if each["service"] == service.tag]
-    terms = LimitTerms(*(judged[0][key] for key in LimitTerms._fields)) if judged else LimitTerms()
-    start, length_s = run.site.clock.start_time, (service.ends or run.site.clock.end_time) - service.opens
-    series = {name: Thinned(start, start + length_s + 240, STRETCHES) for name in _LINES}
-    for block in rows_of(run, "der_steps", service.tag, terms):
-        for name, each in series.items():
-            each.add(block.time.to_numpy(dtype=float), block[name].to_numpy(dtype=float))
-    if not len(times := series["mean"].points[0]):
+def der_charts(
+    service: Service, run: Run, verdict: Verdict | None = None, stretches: int = STRETCHES
+) -> Iterator[Plot]:
+    """With no verdict, they are from what is recorded for the report."""
+    figures = verdict.figures if verdict else {}
+    terms = LimitTerms(**{key: figures[key] for key in LimitTerms._fields if key in figures})
+    if not (blocks := list(rows_of(run, "der_steps", service.tag, terms))):
         return
-    name = service.tag if service.name == service.tag else f"{service.tag} ({service.name})"
-    title, unit = f"{name}: {service.subject}, {asked_by(service).rstrip(',')}", _UNITS[service.request.kind]
-    traces = [series[column].trace(label, 100, **style) for column, (label, style) in _LINES.items()]
-    yield time_chart(run, f"service-{service.tag}", title, unit, traces, (times[0], times[-1]))
+    steps, failed_at, failed_by = pd.concat(blocks), figures.get("failed_at"), figures.get("failed_by")
+    times, anchor = steps.time.to_numpy(dtype=float), f"service-{service.tag}"
+    span = Span(run, times[0], max(times[-1], (failed_at or 0) + _MARGIN_S), failed_at, stretches)
+    title, unit = f"{service.subject}, {asked_by(service).rstrip(',')}", _UNITS[service.request.kind]
+    traces = [
+        span.trace(name, times, steps[column].to_numpy(dtype=float), 100, **style)
+        for column, (name, style) in _LINES.items()
+    ]
+    yield evidence(span.chart(anchor, heading(service, verdict, title), unit, traces), verdict, titled=True)
     curves = {form.request.curve for form, _, _ in service.windows if isinstance(form.request, VoltVar)}
-    if curves and (totals := list(rows_of(run, "der_totals", service.tag, terms))):
-        title = f"{name}: each inverter at its lowest and its highest steady voltage"
-        yield Plot(f"curve-{service.tag}", title, _over_voltage(sorted(curves), pd.concat(totals), unit))
+    totals = list(rows_of(run, "der_totals", service.tag, terms)) if curves or failed_by == "not_let_go" else []
+    if curves and totals:
+        title = heading(service, verdict, "each inverter at its lowest and its highest steady voltage")
+        plot = Plot(f"curve-{service.tag}", title, _over_voltage(sorted(curves), pd.concat(totals), unit))
+        yield evidence(plot, verdict, linked=failed_by == "outside", titled=True)  # each has its own voltage
+    if failed_by == "not_let_go":
+        held = pd.concat(totals).dropna(subset="held_at").sort_values("held_at", kind="stable")
+        held = pd.concat([held[:1], held[1:].nlargest(_MOST_HELD, "held")])
+        marks = span.marks("a DER still held", held.held_at.to_numpy(), 100 * held.held.to_numpy(), list(held.der))
+        traces = [marks, span.level("limit once let go", 0, **_LINES["asked"][1])]
+        plot = span.chart(f"{anchor}-held", "How far commands still held DERs", "% of the rating", traces)
+        yield evidence(plot._replace(note="A DER at 0 still had the service's setting."), verdict)
+    if verdict and failed_by == "needless_curtailment":
+        yield needless_chart(verdict)
 
 
 def _over_voltage(curves: list[Curve], totals: pd.DataFrame, unit: str) -> dict[str, Any]:
@@ -59,7 +75,7 @@ def _over_voltage(curves: list[Curve], totals: pd.DataFrame, unit: str) -> dict[
     wrong = wrong.assign(worst_share=wrong.worst_q_var / wrong.rating)
     marks = [
         _marks("inverters that kept to it", BLUE, right, ends),
-        _marks("inverters that did not, also at their worst", RED, wrong, [*ends, ("worst_pu", "worst_share")]),
+        _marks("those that did not, also at their worst", RED, wrong, [*ends, ("worst_pu", "worst_share")]),
     ]
     traces = []
     for curve in curves:

@@ -12,19 +12,21 @@ from me.report.series import text
 
 Place = tuple[float, float]
 
-_MOST_BUSES = 15_000  # beyond that, those furthest from 1 pu
+_MOST_BUSES = 15_000  # beyond that, those nearest to a limit or past it
 
 
 def feeder_map(feeder: Feeder, lowest_pu: Floats, highest_pu: Floats, limits: tuple[float, float]) -> dict[str, Any]:
+    """Each bus has the voltage that is furthest past a limit, or nearest to one. A node with NaN is not looked at."""
     parents = _tree(feeder)
     places = _by_coordinates(feeder, parents) or _as_tree(parents)
-    worst: dict[str, float] = {}
-    for node, pu in zip(
-        feeder.nodes, np.where(1 - lowest_pu > highest_pu - 1, lowest_pu, highest_pu).tolist(), strict=True
-    ):
-        if node.bus in places and not math.isnan(pu) and abs(pu - 1) >= abs(worst.get(node.bus, 1) - 1):
-            worst[node.bus] = pu
-    buses = sorted(worst, key=lambda bus: abs(worst[bus] - 1))[-_MOST_BUSES:]  # the worst are drawn last, on top
+    under, over = limits[0] - lowest_pu, highest_pu - limits[1]
+    depths, values = np.fmax(under, over), np.where((under > over) | np.isnan(over), lowest_pu, highest_pu)
+    worst: dict[str, int] = {}  # the row of each bus's worst node
+    for row in np.argsort(-depths, kind="stable")[: np.count_nonzero(~np.isnan(depths))].tolist():
+        if feeder.nodes[row].bus in places:
+            worst.setdefault(feeder.nodes[row].bus, row)
+    buses = list(worst)[:_MOST_BUSES][::-1]  # the worst are drawn last, on top
+    others = [bus for bus in places if bus not in worst][: _MOST_BUSES - len(buses)]
     drawn = {bus: places[bus] for bus in parents if bus in places}
     wires = [
         point
@@ -37,8 +39,14 @@ def feeder_map(feeder: Feeder, lowest_pu: Floats, highest_pu: Floats, limits: tu
         "buses": {
             "x": [places[bus][0] for bus in buses],
             "y": [places[bus][1] for bus in buses],
-            "pu": [round(worst[bus], 5) for bus in buses],
+            "pu": [round(float(values[worst[bus]]), 6) for bus in buses],
             "text": [text(bus) for bus in buses],
+            "phase": [feeder.nodes[worst[bus]].phase for bus in buses],
+        },
+        "others": {
+            "x": [places[bus][0] for bus in others],
+            "y": [places[bus][1] for bus in others],
+            "text": [text(bus) for bus in others],
         },
         "head": places[feeder.head_bus],
         "limits": limits,

@@ -6,11 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from me.checks.limit_totals import rows_of
+from me.checks.limit_totals import rows_of, totals_of
 from me.checks.limit_verdict import asked_by
 from me.components.evidence.limits.terms import LimitTerms
-from me.record.run import Run
-from me.report.drawing import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, STRETCHES, Plot, figures_of, line, time_chart
+from me.phrases import watts
+from me.record.run import Run, Verdict
+from me.report.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    STRETCHES,
+    Plot,
+    Span,
+    bar_chart,
+    evidence,
+    heading,
+    line,
+)
 from me.report.series import Thinned, Trace
 from me.services.meter_limit import MeterLimit
 from me.services.service import Service
@@ -25,36 +41,53 @@ _SUMS = {
 }
 _OF_THE_WORST = (RED, ORANGE, PINK)
 _MARGIN = 0.1  # of the window, shown before and after it
+_MOST_MARKS = 20
 
 
-def limit_charts(service: Service, run: Run) -> Iterator[Plot]:
-    judged = next((each for each in figures_of(run, "service", "tolerance") if each["service"] == service.tag), None)
-    chart = _LimitChart(service, run, judged or {})
+def limit_charts(
+    service: Service, run: Run, verdict: Verdict | None = None, stretches: int = STRETCHES
+) -> Iterator[Plot]:
+    """With no verdict, they are from the first evidence that was recorded."""
+    figures = verdict.figures if verdict else {}
+    chart, failed_by = _LimitChart(service, run, figures, stretches), figures.get("failed_by")
     if not chart.sides:
         return
-    name = service.tag if service.name == service.tag else f"{service.tag} ({service.name})"
-    title = f"{name}: {service.subject}, {asked_by(service).rstrip(',')}"
-    request = service.request
+    request, anchor = service.request, f"service-{service.tag}"
+    title = heading(service, verdict, f"{service.subject}, {asked_by(service).rstrip(',')}")
     unit = f"{request.direction}, kW" if isinstance(request, MeterLimit) else "kW"
-    yield time_chart(run, f"service-{service.tag}", title, unit, chart.powers(), chart.span)
-    title = f"{name}: past the limit, and held back" + ", at all meters together" * isinstance(request, MeterLimit)
-    yield time_chart(run, f"service-{service.tag}-excess", title, "kW", chart.sums(), chart.span)
+    yield evidence(chart.span.chart(anchor, title, unit, chart.powers()), verdict, titled=True)
+    title = "past the limit, and held back" + ", at all meters together" * isinstance(request, MeterLimit)
+    traces = chart.sums() + (chart.not_let_go() if failed_by == "not_let_go" else [])
+    plot = chart.span.chart(f"{anchor}-excess", heading(service, verdict, title), "kW", traces)
+    yield evidence(plot, verdict, linked=failed_by == "not_let_go", titled=True)
+    if verdict and failed_by == "needless_curtailment":
+        yield needless_chart(verdict)
+
+
+def needless_chart(verdict: Verdict) -> Plot:
+    figures = verdict.figures
+    bars, most = {"needless": 100 * figures["needless_curtailment"]}, 100 * figures["max_needless_curtailment"]
+    title = f"{watts(figures['needless_wh'], 'Wh')} was held back needlessly, as the chart above shows over time"
+    unit = "% of what could have been spared"
+    return evidence(bar_chart(f"service-{figures['service']}-needless", title, unit, bars, "at most", most), verdict)
 
 
 class _LimitChart:
     """One service's rows of `limit_steps`, thinned."""
 
-    def __init__(self, service: Service, run: Run, figures: dict[str, Any]) -> None:
+    def __init__(self, service: Service, run: Run, figures: dict[str, Any], stretches: int) -> None:
         self._service, self._run, self._figures, clock = service, run, figures, run.site.clock
         begins, ends = service.opens, min(service.ends or clock.end_time, clock.end_time)
-        margin_s = _MARGIN * (ends - begins)
-        self.span = max(begins - margin_s, clock.start_time), min(ends + margin_s, clock.end_time)
+        margin_s, failed_at = max(_MARGIN * (ends - begins), clock.timestep_s), figures.get("failed_at")
+        self.span = Span(run, begins - margin_s, max(ends, failed_at or 0) + margin_s, failed_at, stretches)
         self._places: dict[str, int] = {}
-        self._series: dict[tuple[str, str], Thinned] = defaultdict(self._thinned)
+        self._steps: dict[str, set[float]] = defaultdict(set)  # the times of each side's rows
+        self._series: dict[tuple[str, str], Thinned] = defaultdict(self.span.series)
         for block in rows_of(run, "limit_steps", service.tag, self._terms()):
             tags = np.array([self._places.setdefault(place, len(self._places)) for place in block.place])
             for side in block.side.unique():
                 own = (block.side == side).to_numpy()
+                self._steps[side].update(block.time[own].tolist())
                 for column in ("flow_w", "limit_w"):
                     self._series[side, column].add(block.time.to_numpy()[own], block[column].to_numpy()[own], tags[own])
             sums = block.groupby("time")[list(_SUMS)].sum()
@@ -71,8 +104,12 @@ class _LimitChart:
             return [worst | _MEASURED, *self._named_customers(request.sign), limit]
         kw = {"import": 1e-3, "export": -1e-3}
         bounds = {"import": "at most", "export": "at least"}
-        measured = series[self.sides[0], "flow_w"].trace("measured", kw[self.sides[0]], **_MEASURED)
-        return [measured, *(series[side, "limit_w"].trace(bounds[side], kw[side], **_LIMIT) for side in self.sides)]
+        measured = [  # a change of the service may lift the bound of one side
+            series[side, "flow_w"].trace("measured", kw[side], legendgroup="flow", showlegend=not turn, **_MEASURED)
+            for turn, side in enumerate(self.sides)
+            if not (turn and self._steps[side] <= self._steps[self.sides[0]])
+        ]
+        return [*measured, *(series[side, "limit_w"].trace(bounds[side], kw[side], **_LIMIT) for side in self.sides)]
 
     def sums(self) -> list[Trace]:
         shown = [
@@ -80,15 +117,24 @@ class _LimitChart:
         ]
         return [self._series["", each].trace(_SUMS[each][0], 1e-3, **_SUMS[each][1]) for each in shown]
 
+    def not_let_go(self) -> list[Trace]:
+        """From the totals, since there are no rows of steps once the limit is over."""
+        totals, traces = totals_of(self._run, self._service.tag, self._terms()), []
+        for cause, name in (("unreleased", "still held back, at most"), ("charging", "still taken up, at most")):
+            if totals is not None and len(rows := totals[totals[f"{cause}_s"] > 0].nlargest(_MOST_MARKS, f"{cause}_w")):
+                times, kw = rows[f"{cause}_at"].to_numpy(), rows[f"{cause}_w"].to_numpy() / 1e3
+                traces.append(self.span.marks(name, times, kw, list(rows.place)))
+        return [*traces, self.span.level("limit once let go", 0, **_LIMIT)]
+
     def _named_customers(self, sign: int) -> list[Trace]:
         """Those that the verdict names first, if their meters were logged."""
         run, figures = self._run, self._figures
         names = (figures.get("worst") or figures.get("beyond_reach") or figures.get("most_curtailed") or [])[:3]
         if not (names and "customers" in run.tables):
             return []
-        series = {name: self._thinned() for name in names}
+        series = {name: self.span.series() for name in names}
         for times, p_w in run.matrices("customers", ["p_w"]):
-            shown = (times >= self.span[0]) & (times <= self.span[1])
+            shown = (times >= self.span.begins) & (times <= self.span.ends)
             for name in names:
                 series[name].add(times[shown], p_w[shown, run.site.feeder.customers.rows[name]])
         styles = (line(colour, width=1) for colour in _OF_THE_WORST)
@@ -100,7 +146,3 @@ class _LimitChart:
             return LimitTerms(**{key: self._figures[key] for key in LimitTerms._fields if key in self._figures})
         labels = (block["terms"][0].as_py() for block in self._run.blocks("limit_steps", ["terms"]) if len(block))
         return LimitTerms.from_label(next(labels, LimitTerms().label))
-
-    def _thinned(self) -> Thinned:
-        start = self._run.site.clock.start_time
-        return Thinned(start, start + self.span[1] - self.span[0], STRETCHES)

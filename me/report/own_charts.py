@@ -1,4 +1,4 @@
-"""Charts that checks and components describe. Those of a user's class are kept in charts.json, as data.
+"""Charts that checks and components describe. Those of a check or a user's class are kept in charts.json, as data.
 
 So `me report` draws them again without running the user's code.
 """
@@ -16,15 +16,15 @@ from me.errors import InputError
 from me.phrases import iso, quote
 from me.record.chart import NO_DERMS, Chart
 from me.record.folder import CHARTS
-from me.record.run import Run, damage_to
-from me.report.drawing import GREY, PALETTE, RED, Plot, Section, line, series_over, time_chart
+from me.record.run import Run, Verdict, damage_to
+from me.report.drawing import GREY, PALETTE, RED, Plot, Section, evidence, line, series_over, time_chart
 
 Stored = dict[str, Any]  # an entry of charts.json
 
 _MOST_LINES = _MOST_CHARTS = 24
 
 
-def plot_of(chart: Chart, run: Run, anchor: str = "") -> Plot:
+def plot_of(chart: Chart, run: Run, anchor: str = "", keep: Sequence[float | None] = ()) -> Plot:
     traces, colours = [], 0
     for name, values in chart.lines.items():
         if isinstance(values, pd.Series):
@@ -36,7 +36,7 @@ def plot_of(chart: Chart, run: Run, anchor: str = "") -> Plot:
         else:
             times, numbers = np.array([run.site.clock.start_time, run.site.clock.end_time]), np.full(2, values)
             style = line(RED, "dash", 1)
-        if (series := series_over(run).add(times, numbers)).has_values:
+        if (series := series_over(run, keep=keep).add(times, numbers)).has_values:
             traces.append(series.trace(name, **style))
     return time_chart(run, anchor or chart.id, chart.title, html.escape(chart.unit), traces)
 
@@ -50,19 +50,21 @@ def charts_of_tables(run: Run, tables: Sequence[str]) -> Iterator[Chart]:
             yield Chart(title, str(column.unit), {name: own[column.name] for name, own in rows})
 
 
-def to_store(charts: Any, title: str, verdicts: Sequence[str], run: Run, who: str) -> Stored:
-    """What a user's class gave, checked and thinned. `verdicts` name those that the charts are the evidence of."""
+def to_store(charts: Any, title: str, verdicts: Sequence[Verdict], run: Run, who: str) -> Stored:
+    """What a check or a user's component gave, checked and thinned. The charts are the evidence of `verdicts`."""
     given = list(charts) if isinstance(charts, list | tuple | Iterator) else [charts]
     if not all(isinstance(each, Chart) and isinstance(each.lines, Mapping) for each in given):
         raise InputError(f"{who} gave {quote(repr(charts))}. Return a list of me.Chart(title, unit, lines by name).")
     kept = []
-    for chart in given[:_MOST_CHARTS]:
-        lines = [_stored_line(str(name), values, run, who) for name, values in list(chart.lines.items())[:_MOST_LINES]]
+    for position, chart in enumerate(given[:_MOST_CHARTS]):
+        keep = _failures(_shown_by(position, min(len(given), _MOST_CHARTS), verdicts) or verdicts)
+        named = list(chart.lines.items())[:_MOST_LINES]
+        lines = [_stored_line(str(name), values, run, who, keep) for name, values in named]
         dashed = [each["name"] for each in lines if each["name"] in chart.dashed]
         kept.append({"title": str(chart.title), "unit": str(chart.unit), "lines": lines, "dashed": dashed})
     cut = len(given) > _MOST_CHARTS or any(len(chart.lines) > _MOST_LINES for chart in given)
     note = f"Only the first {_MOST_CHARTS} charts, and {_MOST_LINES} lines of each, are drawn." if cut else ""
-    return {"title": title, "note": note, "verdicts": list(verdicts), "charts": kept}
+    return {"title": title, "note": note, "verdicts": [verdict.name for verdict in verdicts], "charts": kept}
 
 
 def stored_sections(run: Run) -> Iterator[tuple[Section, list[str]]]:
@@ -71,15 +73,28 @@ def stored_sections(run: Run) -> Iterator[tuple[Section, list[str]]]:
         return
     with damage_to(run.folder / CHARTS):
         for number, section in enumerate(run.read_json(CHARTS)["sections"]):
-            plots = []
+            plots, verdicts = [], [each for each in run.checks if each.name in section["verdicts"]]
             for position, chart in enumerate(section["charts"]):
                 lines = {each["name"]: _line_of(each) for each in chart["lines"]}
                 described = Chart(chart["title"], chart["unit"], lines, dashed=chart["dashed"])
-                plots.append(plot_of(described, run, f"own-{number}-{position}"))
+                own = _shown_by(position, len(section["charts"]), verdicts)
+                plot = plot_of(described, run, f"own-{number}-{position}", _failures(own or verdicts))
+                for verdict in own:
+                    plot = evidence(plot, verdict, titled=True)
+                plots.append(plot)
             yield Section(section["title"], plots, section["note"]), section["verdicts"]
 
 
-def _stored_line(name: str, values: Any, run: Run, who: str) -> dict[str, Any]:
+def _shown_by(position: int, charts: int, verdicts: Sequence[Verdict]) -> Sequence[Verdict]:
+    """With a chart for each verdict they go in pairs, and otherwise all verdicts have the first."""
+    return verdicts[position : position + 1] if charts == len(verdicts) else verdicts if position == 0 else ()
+
+
+def _failures(verdicts: Sequence[Verdict]) -> list[float | None]:
+    return [each.figures.get("failed_at") for each in verdicts if not each.passed][:_MOST_CHARTS]
+
+
+def _stored_line(name: str, values: Any, run: Run, who: str, keep: Sequence[float | None]) -> dict[str, Any]:
     if isinstance(values, Real) and math.isfinite(values):
         return {"name": name, "level": float(values)}
     clock, about = run.site.clock, f"{who} gave a line {quote(name)}"
@@ -90,7 +105,7 @@ def _stored_line(name: str, values: Any, run: Run, who: str) -> dict[str, Any]:
     if not ((times >= clock.start_time) & (times <= clock.end_time)).all():
         run_times = f"{iso(clock.start_time)} to {iso(clock.end_time)}"
         raise InputError(f'{about} whose index lies outside the run, {run_times}. Use set_index("time").')
-    times, numbers = series_over(run).add(times, np.where(np.isinf(numbers), np.nan, numbers)).points
+    times, numbers = series_over(run, keep=keep).add(times, np.where(np.isinf(numbers), np.nan, numbers)).points
     return {"name": name, "times": times.tolist(), "values": [None if math.isnan(n) else n for n in numbers.tolist()]}
 
 

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from datetime import tzinfo
+from decimal import Decimal
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -41,11 +42,22 @@ def plotly_js() -> str:
     return (Path(spec.origin).parent / "package_data" / PLOTLY).read_text(encoding="utf-8")
 
 
+def in_full(value: float) -> str:
+    """Six digits, or all before the point: 2,280,000. Only what is next to nothing has an exponent."""
+    if abs(value) >= 1e5:
+        return f"{value:,.0f}"
+    return f"{Decimal(f'{value:.6g}'):,f}" if abs(value) >= 1e-6 else f"{value + 0:.3g}"
+
+
 def _figure(value: Any, name: str, zone: tzinfo) -> str:
     is_time = name == "failed_at" or name.endswith("_time")
     if is_time and isinstance(value, int | float) and UNIX_TIME_ABOVE < value < 100 * UNIX_TIME_ABOVE:
         return iso(value, zone)
-    return "–" if value is None else f"{value:,.6g}" if isinstance(value, float) else str(value)
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {_figure(each, key, zone)}" for key, each in value.items()) or "–"
+    if isinstance(value, list):
+        return ", ".join(_figure(each, name, zone) for each in value) or "–"
+    return "–" if value is None else in_full(value) if type(value) in (int, float) else str(value)
 
 
 def _shown(value: Any) -> Any:

@@ -5,6 +5,6 @@ document.addEventListener("click", ({ target }) => {
   const link = target.closest("a[data-moment]");
   if (link) showMoment(Number(link.dataset.moment), decodeURIComponent(link.hash.slice(1)));
 });
-Promise.all(Object.entries(charts).map(([id, chart]) => drawChart(id, chart))).then(() => {
+drawInTurn(charts).then(() => {
   document.body.dataset.drawn = "true";
 });

@@ -2,6 +2,7 @@
 
 import html
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,15 @@ from me.phrases import printable
 
 Trace = dict[str, Any]
 
+_AROUND = 20  # values that are kept on each side of a moment
+
 
 class Thinned:
     """A series that keeps, of each stretch of time, the lowest value, the highest and a gap, each at its moment."""
 
-    def __init__(self, start: float, end: float, stretches: int) -> None:
+    def __init__(self, start: float, end: float, stretches: int, keep: Sequence[float] = ()) -> None:
+        """Around each of the moments `keep`, it keeps every value."""
+        self._keep = np.array(keep, dtype=float)
         self._start, self._stretch_s = start, max(end - start, 1e-6) / stretches
         self._times, self._values, self._tags = np.empty(0), np.empty(0), np.empty(0, dtype=int)
 
@@ -28,7 +33,8 @@ class Thinned:
         empty = np.isnan(values)
         lowest, highest, gaps = (np.lexsort((key, stretch))[firsts] for key in (values, -values, ~empty))  # NaN is last
         ends = np.arange(len(times))
-        rows = np.unique(np.concatenate([lowest, highest, gaps[empty[gaps]], ends[:1], ends[-1:]]))
+        near = (ends[max(row - _AROUND, 0) : row + _AROUND] for row in np.searchsorted(times, self._keep).tolist())
+        rows = np.unique(np.concatenate([lowest, highest, gaps[empty[gaps]], ends[:1], ends[-1:], *near]))
         self._times, self._values, self._tags = times[rows], values[rows], tags[rows]
         return self
 

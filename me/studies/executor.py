@@ -13,7 +13,7 @@ from me.studies.cluster import Workers
 from me.studies.outcome import Point, Row
 from me.studies.previews import Previews
 from me.studies.records import Ending, Job, Preview
-from me.studies.request import SEED, Request, Values
+from me.studies.request import SEED, Request, Values, label_of
 from me.studies.runner import Stopped
 from me.studies.store import Store
 
@@ -78,7 +78,7 @@ class SweepExecutor:
 
     def _run(self, values: Values, seed: int, folder: Path, preview: Preview, twin: Future[Path | None] | None) -> Row:
         overrides, shared = self._request.overrides(values, seed), twin.result() if twin else None
-        job = Job(self._request.config, overrides, folder, shared)
+        job = Job(self._request.config, overrides, folder, shared, swept=label_of(values | {"seed": seed}))
         error = self._do(job, preview).error
         return self._report(Row(values, seed, folder, "error", error) if error else _row(values, seed, folder))
 

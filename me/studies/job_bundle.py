@@ -72,6 +72,7 @@ def run_from(bundle: JobBundle, twin: Files | None, job: Job, scratch: Path, run
         copy_of(job.cwd),
         root,
         [copy_of(folder) for folder in bundle.import_from],
+        job.swept,
     )
     ending = run_job(there, runners)
     files = read_files(there.folder, but=TWIN if twin else None)
@@ -89,12 +90,12 @@ def run_job(job: Job, runners: Runners) -> Ending:
 
 def _failed(job: Job, death: Death) -> Ending:
     from me.core.dead_run import fail_dead_run  # only now, since a worker else needs none of ME's libraries
-    from me.report import write_report
+    from me.studies.jobs import report_on
 
     try:
-        run = fail_dead_run(job.folder, death)
+        fail_dead_run(job.folder, death)
         if job.report:
-            write_report(run, plotly_beside=True)
+            report_on(job)
     except (MEError, OSError) as error:
         return Ending(str(error))
     return Ending()

@@ -16,6 +16,7 @@ from me.core.setup import Setup
 from me.errors import InputError, MEError
 from me.files.copies import use_mirror
 from me.model.opendss.script import opendss_classes
+from me.record.folder import SWEPT, write_json
 from me.record.run import Run
 from me.report import report_template, write_report
 from me.studies.discovery import inputs_of
@@ -67,10 +68,17 @@ def run(job: Job) -> Ending:
         error = message_of(cause)
     if job.report:
         try:
-            write_report(Run(job.folder), plotly_beside=True)
+            report_on(job)
         except Exception as cause:
             error = error or message_of(cause)
     return Ending(error, {path.resolve() for path in monitor.read()}, monitor.written())
+
+
+def report_on(job: Job) -> None:
+    run = Run(job.folder)
+    if job.swept:
+        write_json(job.folder / SWEPT, {"values": job.swept})
+    write_report(run, plotly_beside=True)
 
 
 def message_of(error: Exception) -> str:

@@ -41,6 +41,7 @@ class Job:
     cwd: Path = field(default_factory=Path.cwd)
     mirror: Path | None = None  # on a cluster: the folder that stands for the root of the user's disk
     import_from: list[Path] = field(default_factory=list)  # in the mirror
+    swept: str = ""  # the values that a sweep gives it, for its report
 
 
 @dataclass(frozen=True)

@@ -41,11 +41,12 @@ def test_it_opens_offline_with_the_verdicts_first_and_a_failure_links_to_its_mom
     headings = ["Verdicts", "Outcome", "Services", "Voltage", "Feeder head", "Fleets", "Map", "Events"]
     assert page.locator("h2").all_inner_texts() == headings
     assert "gave up after 60 s" in page.locator(".verdict").first.inner_text()
-    assert page.locator("#service-service1 .legendtext").all_text_contents() == ["tolerance", "requested", "delivered"]
-    assert page.locator("#map .scatterlayer .point").count() == 15 + 1  # the buses, and the mark on the head
+    legend = page.locator("#service-service1 .legendtext").all_text_contents()
+    assert legend == ["tolerance", "requested", "delivered", "limit once let go"]
+    assert page.locator("#map .scatterlayer .point").count() == 15 + 2  # the buses, the head and the worst
 
-    page.get_by_text("Show 2019-10-02T18:01:30Z").click()
-    page.wait_for_selector("#service-service1 .shapelayer path", state="attached")
+    page.locator(".verdict").get_by_text("Show 2019-10-02T18:01:30Z").click()
+    page.wait_for_selector("#voltage .layer-below .shapelayer path", state="attached")
     assert page.evaluate("document.querySelector('#voltage .chart').layout.shapes[0].x0") == "2019-10-02T18:01:30.000"
     assert 0 <= round(page.locator("#service-service1").bounding_box()["y"]) < 100
 

@@ -20,7 +20,7 @@ from me.record.chart import Chart
 from me.record.run import Run, Verdict
 from me.services.service import LEAD_S
 
-_MOST_LINES = 6
+_MOST_ZONES = 4  # in a chart
 _Limit = Annotated[float, Field(ge=0)]
 
 
@@ -79,7 +79,8 @@ class SideEffects(Settings, Check):
         figures |= {"unasked_var": float(sizes_var.max()), "limit_var": limit_var, "recharge_w": unasked.recharge_w}
         figures["unasked_wh"] = float(np.abs(unasked.p_w).sum(axis=1) @ changes.spans_s) / 3600
 
-        failures = [each for each in (unasked.active_failure(limit_w), unasked.reactive_failure(limit_var)) if each]
+        active, reactive = unasked.active_failure(limit_w), unasked.reactive_failure(limit_var)
+        failures = [each for each in (active, reactive) if each]
         figures["failed_at"] = min((moment for _, moment in failures), default=None)
         phrases = [phrase for phrase, _ in failures] + self._beyond_limits(run, figures)
         if cancelled := [
@@ -88,12 +89,11 @@ class SideEffects(Settings, Check):
             if each.withdrawn and each.group in ([*groups, ""] if groups else [each.group])
         ]:
             figures["services"] = cancelled
-        self._charts = [_chart(run, changes.times, unasked.p_w, limit_w, "Active", "kW")] * bool(sizes_w.max() > 1)
-        self._charts += [_chart(run, changes.times, unasked.q_var, limit_var, "Reactive", "kvar")] * bool(
-            sizes_var.any()
-        )
-        if failures and sizes_w.max() <= limit_w:  # the verdict links to the first
-            self._charts.reverse()
+        self._charts = [self._chart(run, changes.times, unasked.p_w, sizes_w, limit_w, "kW")]
+        if sizes_var.any():
+            is_first = reactive is not None and (active is None or reactive[1] < active[1])  # the verdict links to that
+            chart = self._chart(run, changes.times, unasked.q_var, sizes_var, limit_var, "kvar")
+            self._charts.insert(not is_first, chart)
         if phrases:
             return [Verdict(False, ". It also ".join(phrases) + "." + changes.note, figures)]
         most = f"{watts(sizes_w.max())} and {watts(sizes_var.max(), 'var')}"
@@ -110,15 +110,20 @@ class SideEffects(Settings, Check):
         for name, (value, fault, phrase) in wear_figures(run).items():
             figures[name] = value
             least, most = getattr(self, f"min_{name}", None), getattr(self, f"max_{name}", None)
+            limits = {f"min_{name}": least, f"max_{name}": most}
+            figures |= {key: limit for key, limit in limits.items() if limit is not None}
             if value is not None and ((least is not None and value < least) or (most is not None and value > most)):
                 limit = most or least or 0
                 shown = watts(limit, "Wh") if name.endswith("_wh") else number(limit)
                 phrases.append(f"{fault}: {phrase}; the limit is {shown}")
         return phrases
 
-
-def _chart(run: Run, times: Floats, values: Floats, limit: float, quantity: str, unit: str) -> Chart:
-    zones, largest = list(run.site.zones), np.argsort(-np.abs(values).sum(axis=0), kind="stable")[:_MOST_LINES]
-    lines: dict[str, pd.Series | float] = {zones[zone]: pd.Series(values[:, zone] / 1e3, times) for zone in largest}
-    lines |= {"limit of the mean": limit / 1e3, "and the other way": -limit / 1e3}
-    return Chart(f"{quantity} power that nobody asked for, beyond a gentle recharge", unit, lines)
+    def _chart(self, run: Run, times: Floats, values: Floats, sizes: Floats, limit: float, unit: str) -> Chart:
+        totals, zones = np.abs(values).sum(axis=0), list(run.site.zones)
+        judged = f"all zones, mean size over {number(self.response_time)} s"
+        lines: dict[str, pd.Series | float] = {judged: pd.Series(sizes / 1e3, times)}
+        for zone in (zone for zone in np.argsort(-totals, kind="stable")[:_MOST_ZONES] if totals[zone]):
+            lines[zones[zone]] = pd.Series(values[:, zone] / 1e3, times)
+        title = "Active power that nobody asked for, beyond a gentle recharge"
+        title = title if unit == "kW" else "Reactive power that nobody asked for"
+        return Chart(title, unit, lines | {"limit of the mean": limit / 1e3})

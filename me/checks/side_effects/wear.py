@@ -18,8 +18,7 @@ class Figure(NamedTuple):
 
 
 def wear_figures(run: Run) -> dict[str, Figure]:
-    wear, fields = run.wear, run.site.der_fields
-    batteries = wear[wear.fleet.isin([fleet for fleet in fields if "capacity_wh" in fields[fleet]])]
+    wear, batteries = run.wear, batteries_in(run)
     busiest, opposed_wh, moved_wh = (
         wear.loc[wear.switchings.idxmax()],
         batteries.opposed_wh.sum(),
@@ -45,13 +44,19 @@ def wear_figures(run: Run) -> dict[str, Figure]:
         ),
     }
     for kind in ("refused", "clipped"):
-        events = _commands(run, kind)
+        events = commands_that_were(run, kind)
         first = f" (the first: {events[0]['message'].rstrip('.')})" if events else ""
         figures[kind] = Figure(len(events), f"sent commands that were {kind}", f"{len(events):,} in all{first}")
     return figures
 
 
-def _commands(run: Run, kind: str) -> list[dict[str, Any]]:
+def batteries_in(run: Run) -> pd.DataFrame:
+    """Their rows of the `wear` table."""
+    fields = run.site.der_fields
+    return run.wear[run.wear.fleet.isin([fleet for fleet in fields if "capacity_wh" in fields[fleet]])]
+
+
+def commands_that_were(run: Run, kind: str) -> list[dict[str, Any]]:
     """A DER that takes no commands may be clipped too, by its DER-EM."""
     takes_commands = set(run.wear.der[run.wear.rated_w > 0])
     return [event for event in run.events_of(kind) if kind == "refused" or event["subject"] in takes_commands]

@@ -1,4 +1,4 @@
-"""What is recorded only because a check asks for it."""
+"""What is recorded only because a check or the report asks for it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from me.components.component import Component
 from me.components.evidence.called_for import CalledFor, Margins
 from me.components.evidence.each_der.recorder import EachDER
 from me.components.evidence.extremes import Extremes
+from me.components.evidence.group_soc import GroupSOC
 from me.components.evidence.limits.recorder import LimitRecorder
 from me.components.evidence.limits.terms import LimitTerms
 from me.components.evidence.room import Room
@@ -49,7 +50,7 @@ class Evidence:
 
     def recorders(self) -> list[Component]:
         asked = [*([Wear()] if self.wear else []), *([Extremes(self.watched)] if self.watched else [])]
-        return [*asked, *self._recorders_of_ders()]
+        return [*asked, *self._recorders_of_ders(), GroupSOC()]
 
     def _recorders_of_ders(self) -> list[Component]:
         kinds = [each.request for each in self.scheduled]

@@ -12,14 +12,6 @@ def frequency_charts(run: Run) -> list[Chart]:
     internal, external = _by(run.frequency, "area").values()
     resources = _by(run.regulation, "resource")
 
-    def limits(figure: str, scale: float) -> dict[str, float]:
-        given = [
-            check.figures[figure]
-            for check in run.checks
-            if figure in check.figures and check.figures["type"] == "frequency"
-        ]
-        return {"upper limit": max(given) * scale, "lower limit": -max(given) * scale} if given else {}
-
     deviations = {"internal, peaks": internal.peak_deviation_hz}  # first, so that it hides no other
     deviations |= {"internal": internal.deviation_hz, "external": external.deviation_hz}
     flows = {"import, peaks": internal.peak_import_w, "import": internal.import_w, "area control error": internal.ace_w}
@@ -30,8 +22,8 @@ def frequency_charts(run: Run) -> list[Chart]:
     shares |= (
         {"fleet, as asked": resources["fleet"].requested_change_w, "net load": internal.net_load_w} if resources else {}
     )
-    deviations_mhz = _scaled(deviations, 1e3) | limits("max_deviation_hz", 1e3)
-    flows_mw = _scaled(flows, 1e-6) | limits("max_tie_w", 1e-6)
+    deviations_mhz = _scaled(deviations, 1e3)
+    flows_mw = _scaled(flows, 1e-6)
     socs = _scaled({name: rows.soc for name, rows in resources.items()}, 100)
     title = "Who takes up the change: more drawn, or less made"
     return [

@@ -7,6 +7,7 @@ from me.record.folder import REPORT
 from me.report.page import render, template
 from me.studies.outcome import Outcome, Row
 from me.studies.page.charts import figure_charts, limit_charts, maps_of
+from me.studies.page.units import unit_of_key
 from me.studies.request import label_of, text_of
 
 _HERE = Path(__file__).parent
@@ -21,7 +22,7 @@ def write_page(outcome: Outcome) -> None:
 
     limits, figures = limit_charts(outcome, link), figure_charts(outcome, link)
     page = render(
-        template(_HERE / "sweep.html.jinja", text=text_of, label=label_of, link=link),
+        template(_HERE / "sweep.html.jinja", text=text_of, label=label_of, link=link, unit=unit_of_key),
         [*limits, *figures],
         outcome=outcome,
         request=outcome.request,

@@ -2,10 +2,13 @@
 
 import html
 import statistics
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
+from me.report.page import in_full
 from me.studies.outcome import Outcome, Point, Row
+from me.studies.page.units import unit_of_figure, unit_of_key
 from me.studies.request import Request, Values, label_of, text_of
 from me.studies.table import figure_columns, numbers_of
 
@@ -18,6 +21,7 @@ _PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#
 _COLOURS = {"passed": "#00795a", "failed": "#b8400a", "error": "#777777"}
 _SYMBOLS = {"passed": "circle", "failed": "x", "error": "diamond-open"}
 _MOST_FIGURES = 24
+_LABEL_WIDTH = 24
 _WIDE = 30  # the ratio of an axis's ends from which it is logarithmic
 
 
@@ -40,7 +44,7 @@ class _Axis:
 
     def __init__(self, request: Request, key: str | None) -> None:
         self.key = key
-        self.layout: dict[str, Any] = {"title": {"text": _safe(key or "seed")}, "zeroline": False}
+        self.layout: dict[str, Any] = {"zeroline": False}
         self._others = [other for other in request.vary if other != key]
         self._series = list(dict.fromkeys(map(self.series, request.combinations())))
         self.legend = _safe(", ".join(self._others))
@@ -55,6 +59,8 @@ class _Axis:
                 self.layout |= {"type": "category", "categoryarray": [_safe(text_of(value)) for value in values]}
         elif request.find and key:
             self.layout["type"] = "log" if request.find.scale.log else "linear"
+        unit = unit_of_key(key, request.vary.get(key, ())) if key and self.to_scale else ""
+        self.layout["title"] = {"text": _safe(key or "seed") + f", {unit}" * bool(unit)}
 
     def series(self, values: Values) -> str:
         return ", ".join(text_of(values[key]) for key in self._others)
@@ -102,12 +108,17 @@ def limit_charts(outcome: Outcome, link: Link) -> list[Chart]:
         traces.append(
             {"name": status, "mode": "markers", "marker": marker}
             | {"x": [axis.at(point.values) for point in points]}
-            | {"y": [_safe(_others(point.values, axis.key)) or " " for point in points]}
+            | {"y": [_search(_others(point.values, axis.key)) for point in points]}
             | _linked([point.evidence for point in points], link, [_verdict(point) for point in points])
         )
-    searches = [_safe(label_of(values)) or " " for values in request.combinations()]
+    searches = [_search(label_of(values)) for values in request.combinations()]
     down = {"type": "category", "categoryarray": searches[::-1]}
-    return [*charts, _chart("The values that were tried", traces, axis.layout, down, 110 + 30 * len(searches))]
+    return [
+        *charts,
+        _chart(
+            "The values that were tried", traces, axis.layout, down, 110 + 20 * (1 + len(request.vary)) * len(searches)
+        ),
+    ]
 
 
 def _limit_curves(outcome: Outcome, link: Link) -> Chart:
@@ -176,7 +187,7 @@ def _curves(title: str, marks: list[tuple[Row, float]], axis: _Axis, link: Link)
                 | {"showlegend": bool(name)}
             )
         rows = [row for row, _ in own]
-        texts = [f"{label_of(row.values | {'seed': row.seed})}: {row.status}; {cell:.6g}" for row, cell in own]
+        texts = [f"{label_of(row.values | {'seed': row.seed})}: {row.status}; {in_full(cell)}" for row, cell in own]
         marker = {"color": style["line"]["color"], "symbol": [_SYMBOLS[row.status] for row in rows], "size": 8}
         traces.append(
             style
@@ -184,7 +195,7 @@ def _curves(title: str, marks: list[tuple[Row, float]], axis: _Axis, link: Link)
             | {"x": [axis.at(row.values, row.seed) for row in rows], "y": [cell for _, cell in own]}
             | _linked(rows, link, texts)
         )
-    return _chart(title, traces, axis.layout, {"exponentformat": "none", "zerolinecolor": "#ccc"}, 320, axis.legend)
+    return _chart(title, traces, axis.layout, {"title": {"text": unit_of_figure(title)}}, 320, axis.legend)
 
 
 def _chart(title: str, traces: list[Any], across: Any, up: Any, height: int, legend: str = "") -> Chart:
@@ -193,6 +204,11 @@ def _chart(title: str, traces: list[Any], across: Any, up: Any, height: int, leg
 
 def _linked(rows: Sequence[Row | None], link: Link, texts: list[str]) -> dict[str, Any]:
     return {"customdata": [row and link(row) for row in rows], "text": list(map(_safe, texts)), "hoverinfo": "text"}
+
+
+def _search(label: str) -> str:
+    """In short lines, so that a narrow screen has room for the plot beside it."""
+    return "<br>".join(map(_safe, textwrap.wrap(label.replace("=", "= "), _LABEL_WIDTH))).replace("= ", "=") or " "
 
 
 def _verdict(point: Point) -> str:

@@ -1,20 +1,18 @@
-"use strict";
 const charts = JSON.parse(document.getElementById("charts").textContent);
-const config = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
 
 async function draw(place, index) {
   const { traces, xaxis, yaxis, height, legend } = charts[index];
   place.style.height = `${height}px`;
+  const axis = ({ title, ...rest }) => ({ ...numberAxis(title?.text), ...rest });
   const layout = {
-    font: { family: "system-ui, sans-serif", size: 12 },
+    ...frame,
     hovermode: "closest",
     showlegend: traces.some((trace) => trace.showlegend !== false),
-    margin: { l: 60, r: 10, t: 10, b: 45 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", title: { text: legend, side: "top" } },
-    xaxis: { automargin: true, ...xaxis },
-    yaxis: { automargin: true, ...yaxis },
+    legend: { ...legendAbove(), title: { text: legend, side: "top" } },
+    xaxis: axis(xaxis),
+    yaxis: axis(yaxis),
   };
-  await Plotly.newPlot(place, traces, layout, config);
+  await plot(place, charts[index], traces, layout);
   place.on("plotly_click", ({ points: [point] }) => {
     if (point.customdata) location.href = encodeURI(point.customdata);
   });

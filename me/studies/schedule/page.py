@@ -1,15 +1,17 @@
 """The page of a schedule: load by source under the price curve, as in Chandler's figures."""
 
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from me.arrays import Floats
+from me.clock import Clock
 from me.controllers.scheduling.problem import WH_PER_MWH
 from me.phrases import iso, money
-from me.report.drawing import BLUE, GREEN, ORANGE, PINK, RED
-from me.report.page import render, template
+from me.report.drawing import BLUE, GREEN, ORANGE, PINK, RED, time_axis
+from me.report.page import in_full, render, template
 from me.report.series import text
 from me.studies.schedule.outcome import Outcome
 
@@ -26,7 +28,7 @@ def page_of(outcome: Outcome) -> bytes:
             "name": request.portfolio.names[row],
             "kind": request.problem.resources.kind[row].replace("_", " "),
             "uses": np.count_nonzero(schedule.p_w[row]),
-            "kwh": f"{supplied_mwh[row] * 1e3:,.6g}",
+            "kwh": in_full(supplied_mwh[row] * 1e3),
             "cost": money(schedule.resource_costs[row].sum()),
         }
         for row in np.argsort(-supplied_mwh, kind="stable")[:_MOST_ROWS]
@@ -43,20 +45,24 @@ def page_of(outcome: Outcome) -> bytes:
 
 def _figure(outcome: Outcome) -> dict[str, Any]:
     schedule, request, problem = outcome.schedule, outcome.request, outcome.request.problem
-    edges: list[Any] = np.append(request.numbers - 0.5, request.numbers[-1] + 0.5).tolist()
+    ends: list[Any] = [request.numbers[0] - 0.5, request.numbers[-1] + 0.5]
     middles, width, axis = request.numbers.tolist(), 1.0, {"title": {"text": "interval"}, "type": "linear"}
     if request.times is not None:  # Plotly shows a date without a zone as it is
-        edges = [iso(time)[:-1] for time in (*request.times, request.times[-1] + problem.interval_s)]
-        middles = [iso(time + problem.interval_s / 2)[:-1] for time in request.times]
-        width, axis = problem.interval_s * 1e3, {"title": {"text": "UTC"}, "type": "date"}
+        step_s, zone = problem.interval_s, request.settings.timezone
+        shown = time_axis(Clock(request.times[0], step_s, len(request.times), 1, timezone=zone))
+        times = request.times + shown["utc_offset_s"]
+        ends = [iso(time, UTC)[:-1] for time in (times[0], times[-1] + step_s)]
+        middles = [iso(time + step_s / 2, UTC)[:-1] for time in times]
+        width, axis = step_s * 1e3, {"title": {"text": shown["zone"]}, "type": "date"}
 
     def bars(name: str, power_w: Floats, colour: str) -> dict[str, Any]:
         style = {"type": "bar", "width": 0.9 * width, "marker": {"color": colour}}
         return {"name": text(name), "x": middles, "y": (np.round(power_w, 3) / 1e3).tolist()} | style
 
     def steps(name: str, values: Floats, **line: Any) -> dict[str, Any]:
-        style = {"mode": "lines", "line": {"shape": "hv", "color": "#222"} | line}
-        return {"name": name, "x": edges, "y": [*values.tolist(), values[-1]]} | style
+        """With a point in the middle of each interval, where the bars have theirs, so that one tooltip has all."""
+        style = {"mode": "lines", "line": {"shape": "hvh", "color": "#222"} | line}
+        return {"name": name, "x": [ends[0], *middles, ends[1]], "y": np.pad(values, 1, "edge").tolist()} | style
 
     sources = {kind.replace("_", " "): p_w for kind, p_w in schedule.by_kind().items() if p_w.any()}
     if len(schedule.p_w) <= len(_COLOURS):
@@ -70,10 +76,10 @@ def _figure(outcome: Outcome) -> dict[str, Any]:
     layout = {
         "barmode": "relative",
         "hovermode": "x unified",
-        "margin": {"l": 70, "r": 10, "t": 10, "b": 55},
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
-        "xaxis": axis,
-        "yaxis": {"title": {"text": "supplied, kW"}, "domain": [0, 0.66], "exponentformat": "none"},
+        "hoversubplots": "axis",
+        "hoverdistance": -1,
+        "xaxis": axis | {"automargin": True},
+        "yaxis": {"title": {"text": "supplied, kW"}, "domain": [0, 0.66]},
         "yaxis2": {"title": {"text": "price per MWh"}, "domain": [0.72, 1], "rangemode": "tozero"},
     }
     return {"data": traces, "layout": layout}
