@@ -6,10 +6,10 @@ from pathlib import Path
 
 from me.errors import InputError
 from me.phrases import short_path
-from me.record.folder import CHARTS, NO_DERMS_RUN, OBSERVATIONS, SCENARIO, SERVICES, SITE, SUMMARY, TWIN
+from me.record.folder import CHARTS, NO_DERMS_RUN, OBSERVATIONS, SCENARIO, SERVICES, SITE, SUMMARY, SWEPT, TWIN
 
 # A run may have been put into a folder that has other files too.
-_READ = {SUMMARY, SITE, SCENARIO, SERVICES, CHARTS, TWIN, NO_DERMS_RUN, OBSERVATIONS}
+_READ = {SUMMARY, SITE, SCENARIO, SERVICES, CHARTS, SWEPT, TWIN, NO_DERMS_RUN, OBSERVATIONS}
 
 
 class FolderWatch:

@@ -1,17 +1,25 @@
 // Brings a part of the page up to date, and leaves alone what the reader has done there: zooms, open details, scrolls.
 
-function patch(element, html, figures = {}) {
+async function patch(element, html, figures = {}) {
   const fresh = document.createElement("template");
   fresh.innerHTML = html;
   patchChildren(element, fresh.content);
-  return Promise.all(Object.entries(figures).map(([id, chart]) => redraw(element.querySelector(`#${CSS.escape(id)}`), chart)));
+  for (const [number, [id, chart]] of Object.entries(figures).entries()) {
+    const place = element.querySelector(`#${CSS.escape(id)}`);
+    if (number < MOST_DRAWN_AT_ONCE) await redraw(place, chart);
+    else if (place) {
+      onSight.unobserve(Object.assign(place, { due: chart }));
+      onSight.observe(place);
+    }
+  }
 }
 
 // Things move down as others are added before them, so a section goes by its heading and a figure by its id.
 const keyOf = (node) => `${node.nodeName} ${node.id || node.dataset?.key || (node.nodeName === "SECTION" && node.querySelector("h2")?.textContent) || ""}`;
 
 function patchChildren(old, fresh) {
-  const spare = Map.groupBy(old.childNodes, keyOf);
+  const spare = new Map();
+  for (const node of old.childNodes) (spare.get(keyOf(node)) ?? spare.set(keyOf(node), []).get(keyOf(node))).push(node);
   const wanted = [...fresh.childNodes].map((node) => {
     const match = spare.get(keyOf(node))?.shift();
     return match ? patchNode(match, node) : node;
@@ -37,6 +45,8 @@ function patchNode(old, fresh) {
 // Plotly's dates have no zone. This is the reverse of `local`.
 const secondsOf = (chart, date) => Date.parse(`${String(date).replace(" ", "T").padEnd(19, "0000-01-01T00:00:00".slice(String(date).length))}Z`) / 1000 - chart.utc_offset_s;
 
+const onSight = new IntersectionObserver((entries) => entries.forEach(({ target, isIntersecting }) => isIntersecting && redraw(target, target.due)), { rootMargin: "600px" });
+
 async function redraw(place, chart) {
   const element = place && plotOf(place);
   const json = JSON.stringify(chart);
@@ -44,40 +54,43 @@ async function redraw(place, chart) {
   const isNew = !element.json;
   element.json = json;
   await drawChart(element, chart);
-  if (!isNew) return;
+  if (isNew) listenTo(element);
+  await new Promise((resume) => setTimeout(resume)); // for the reader's keys and clicks
+}
+
+function listenTo(element) {
   element.on("plotly_click", ({ points }) => element.dispatchEvent(new CustomEvent("point", { bubbles: true, detail: points })));
   element.on("plotly_relayout", (change) => {
     const axes = ["xaxis", "yaxis"].filter((axis) => Object.keys(change).some((key) => key.startsWith(`${axis}.range`)));
-    if (axes.length) element.zoom = { ...element.zoom, ...Object.fromEntries(axes.map((axis) => [axis, [...element.layout[axis].range]])) };
-    if (change["xaxis.autorange"]) element.zoom = undefined;
-    if (axes.length || change["xaxis.autorange"]) element.dispatchEvent(new Event("zoom", { bubbles: true }));
+    const isReset = change["xaxis.autorange"] || (change["xaxis.range"] && showsAll(element));
+    if (!(axes.length || isReset)) return;
+    element.zoom = isReset ? undefined : { ...element.zoom, ...Object.fromEntries(axes.map((axis) => [axis, [...element.layout[axis].range]])) };
+    element.dispatchEvent(new Event("zoom", { bubbles: true }));
   });
 }
 
-// In place of the report's, which draws a chart only once.
-plot = (place, chart, traces, layout) => {
-  const element = Object.assign(plotOf(place), { figure: chart });
-  for (const [axis, range] of Object.entries(element.zoom ?? {})) layout[axis] = { ...layout[axis], range: [...range], autorange: false };
-  const shapes = [...(layout.shapes ?? []), ...markOn(chart)];
-  // A reset must show all that has come since, and not the span with which the chart was first drawn.
-  const buttons = { doubleClick: "autosize", modeBarButtonsToRemove: [...config.modeBarButtonsToRemove, "resetScale2d"] };
-  return Plotly.react(element, traces, { ...layout, shapes, legend: { ...layout.legend, uirevision: "kept" } }, { ...config, ...buttons });
-};
-
-let marked = null;
-const MARK = "moment";
-
-function markOn(chart) {
-  if (marked === null || !chart.traces) return [];
-  const x = local(chart, marked);
-  return [{ name: MARK, type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: "#b8400a", width: 2 } }];
+function showsAll({ figure, layout }) {
+  const [from, to] = layout.xaxis.range.map((date) => secondsOf(figure, date) - figure.start);
+  return figure.traces && from <= figure.span[0] && to >= figure.span[1];
 }
 
-function mark(moment) {
-  if (moment === marked) return;
-  marked = moment;
-  for (const element of document.querySelectorAll(".js-plotly-plot")) {
-    if (!element.figure?.traces) continue;
-    Plotly.relayout(element, { shapes: [...(element.layout.shapes ?? []).filter(({ name }) => name !== MARK), ...markOn(element.figure)] });
-  }
+// A reset must show all that has come since, and not the span with which the chart was first drawn.
+config.doubleClick = "autosize";
+config.modeBarButtonsToRemove.push("resetScale2d");
+
+// The report draws each chart once. Here one is drawn again as the run goes on.
+const plotFirst = plot;
+plot = (place, chart, traces, layout) => {
+  const element = plotOf(place);
+  layout.legend = { ...layout.legend, uirevision: "kept" };
+  if (!element.figure) return plotFirst(place, chart, traces, layout);
+  for (const [axis, range] of Object.entries(element.zoom ?? {})) layout[axis] = { ...layout[axis], range: [...range], autorange: false };
+  return Plotly.react(Object.assign(element, { figure: chart }), traces, layout, config);
+};
+
+// As `showMoment`, but the zoom to `target` is then the reader's, to keep or to reset.
+function mark(moment, target) {
+  if (moment === (markedMoment?.moment ?? null) && !target) return;
+  showMoment(moment, target);
+  markedMoment = { moment };
 }

@@ -5,7 +5,7 @@ from pathlib import Path
 from me.errors import InputError, MEError
 from me.hosting.child import Child
 
-LAST_LOOK_S = 10.0
+LAST_LOOK_S = 20.0
 
 
 class PageProcess:

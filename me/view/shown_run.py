@@ -12,7 +12,7 @@ from me.view.names import Names
 from me.view.overview import Overview
 from me.view.snapshot import Snapshot
 
-_OPEN_S, _FETCH_S = 3.0, 0.5
+_OPEN_S, _FETCH_S = 8.0, 1.5
 
 
 class ShownRun:

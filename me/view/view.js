@@ -53,11 +53,10 @@ const moment = paced(async () => {
   patch($("told"), step.told);
   patch($("list"), step.list);
   mark(asked ? step.time : null);
-  markEvents();
 });
 
 function markEvents() {
-  for (const row of document.querySelectorAll("[data-time]")) row.classList.toggle("moment", Number(row.dataset.time) === marked);
+  for (const row of document.querySelectorAll("[data-time]")) row.classList.toggle("moment", Number(row.dataset.time) === markedMoment?.moment);
 }
 
 function pick(at, changes = {}) {
@@ -148,8 +147,8 @@ document.addEventListener("click", (event) => {
     if (target.closest("#matches")) show({ kind: data.kind, name: data.find });
     else find(data.find, data.kind);
   } else if ("moment" in data) {
+    mark(Number(data.moment), decodeURIComponent(target.hash?.slice(1) ?? ""));
     pick(data.moment);
-    zoomTo(Number(data.moment), document.getElementById(decodeURIComponent(target.hash?.slice(1) ?? "")));
     if (getComputedStyle(document.querySelector("aside")).position === "sticky") reveal($("moment"));
   } else if ("tab" in data) {
     $("filter").value = "";
@@ -163,16 +162,10 @@ document.addEventListener("click", (event) => {
   } else if ("time" in data) pick(data.time);
 });
 
-function zoomTo(time, figure) {
-  const element = figure?.querySelector(".js-plotly-plot");
-  const chart = element?.figure;
-  if (chart?.traces && chart.span[1] - chart.span[0] > 3600) Plotly.relayout(element, { "xaxis.range": [local(chart, time - 900), local(chart, time + 900)] });
-}
-
 document.addEventListener("point", ({ target, detail: points }) => {
   if (target.figure.traces) return pick(secondsOf(target.figure, points[0].x));
   // The map's names are escaped for Plotly.
-  const name = target.figure.buses && points.find((point) => point.text && point.data.x.length > 1)?.text;
+  const name = target.figure.buses && points.find((point) => point.text)?.text;
   if (name) find(new DOMParser().parseFromString(name, "text/html").body.textContent, "bus");
 });
 
@@ -199,6 +192,7 @@ async function update() {
 }
 
 async function poll() {
+  const began = performance.now();
   try {
     await update();
     tell($("trouble"), "");
@@ -206,7 +200,7 @@ async function poll() {
     const isGone = error instanceof TypeError && /fetch|load failed/i.test(error.message);
     tell($("trouble"), isGone ? "The server has stopped, so this page no longer answers. `me view RUN` serves it again." : error.message);
   }
-  setTimeout(poll, state.version && !state.going && !state.whole ? POLL_MS / 5 : POLL_MS);
+  setTimeout(poll, state.going ? Math.max(POLL_MS, 2 * (performance.now() - began)) : state.whole ? POLL_MS : POLL_MS / 5);
 }
 
 poll();

@@ -9,33 +9,30 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.report.test_report import HOSTILE, browser  # noqa: F401 - a fixture
-from tests.scenarios import ME, START, TWO_BUSES, closed_loop
+from tests.scenarios import ME, ROOT, START, TWO_BUSES, closed_loop
 from tests.view.pages import served
 
 pytestmark = pytest.mark.long
-expect.set_options(timeout=90_000)
+expect.set_options(timeout=40_000)
 
 # It gives 20 kW from second 30 and gives up at second 90. At seconds 80 and 130 it waits for the test.
-DERMS = """
-import json, os, time, urllib.request
-def call(route, body=None):
-    request = urllib.request.Request(os.environ["ME_URL"] + route, body and json.dumps(body).encode())
-    request.add_header("Content-Type", "application/json")
-    return json.load(urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request))
-start, seen = call("/v1/site")["start_time"], call("/v1/observation")
-while not seen["done"]:
-    second = seen["time"] - start
-    while second in (80, 130) and not os.path.exists(f"go{second}"):
-        time.sleep(0.05)
-    command = {"p_w": -2000} if 30 <= second < 90 else None
-    seen = call("/v1/step", {"commands": {f"bess-{n}": command for n in range(1, 11)}})
+GIVES_UP = """
+import os, time, me
+class GivesUp(me.DERMS):
+    def start(self, site):
+        self.start_time = site.start_time
+    def step(self, seen):
+        second = round(seen.time - self.start_time)
+        while second in (80, 130) and not os.path.exists(f"go{second}"):
+            time.sleep(0.05)
+        return {f"bess-{n}": {"p_w": -2000} if 30 <= second < 90 else None for n in range(1, 11)}
 """
 
 
 @contextmanager
 def opened(chromium, url, width):
     page = chromium.new_page(viewport={"width": width, "height": 844}, timezone_id="Asia/Tokyo")
-    page.set_default_timeout(90_000)
+    page.set_default_timeout(40_000)
     troubles = []
     page.on("pageerror", troubles.append)
     page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
@@ -72,7 +69,7 @@ def drag_across(page, chart):
 
 @pytest.mark.parametrize("width", [1400, 390])
 def test_a_paced_run_is_followed_to_its_failure_and_then_looked_into(study, browser, width):  # noqa: F811
-    derms = {"type": "http", "command": ["python", study.write("derms.py", DERMS)], "timeout": 300}
+    derms = {"type": f"{study.write('derms.py', GIVES_UP)}:GivesUp", "timeout": 300}
     keys = closed_loop(study, derms=derms, log={}, checks=[{"type": "service"}, {"type": "comfort"}])
     keys["simulation"] |= {"pace": 60}
     with (
@@ -83,7 +80,7 @@ def test_a_paced_run_is_followed_to_its_failure_and_then_looked_into(study, brow
         expect(service.locator(".status")).to_have_text("passing")
         expect(page.locator("#verdicts")).to_contain_text("Provisional")
         expect(page.locator("#verdicts .verdict", has_text="comfort").locator(".status")).to_have_text("waiting")
-        expect(page.locator("#connections td").first).to_have_text("http")
+        expect(page.locator("#connections")).to_contain_text("has no peers")
         expect(page.locator("#events")).to_contain_text("service_posted")
         expect(page.locator("#map .scatterlayer .point").first).to_be_attached()
         chart = page.locator("#service-service1 .chart")
@@ -95,7 +92,7 @@ def test_a_paced_run_is_followed_to_its_failure_and_then_looked_into(study, brow
         assert zoom[0] > "2019-10-02 18:00:10"
         study.write("go80", "")
         expect(service.locator(".status")).to_have_text("failing")
-        expect(page.locator("#progress")).to_contain_text("12")
+        expect(page.locator("#progress")).to_have_text("130 of 240 steps")
         assert line_of(chart, "delivered")[-1] == pytest.approx(0, abs=0.1)
         assert chart.evaluate("chart => chart.layout.xaxis.range") == zoom
         assert page.input_value("#search") == "bess-3"
@@ -122,13 +119,21 @@ def test_a_paced_run_is_followed_to_its_failure_and_then_looked_into(study, brow
         power = page.locator("#curves .chart").first
         assert line_of(power, "p_w")[88:92] == pytest.approx([-2, -2, 0, 0], abs=0.01)
 
-        page.get_by_role("button", name="Messages").click()
-        page.locator("#list summary", has_text="POST /v1/step").first.click()
-        expect(page.locator("#list details[open] pre")).to_contain_text('"bess-3": {"p_w": -2000}')
         power.locator(".nsewdrag").click(force=True)
         expect(page.locator("#time")).to_have_value(re.compile(r"T18:0(1:5\d|2:0\d)Z"))
         page.locator("#curves [data-kind=bus]").click()
         expect(page.locator("#curves figcaption")).to_have_text("Voltage")
+
+
+def test_a_derms_over_http_is_listed_and_its_messages_can_be_read(study, browser):  # noqa: F811
+    derms = {"type": "http", "command": ["python", ROOT / "examples/http_derms.py"]}
+    keys = closed_loop(study, derms=derms, checks=[], simulation={"start_time": START, "duration": 40})
+    with served(study.run(**keys).folder) as client, opened(browser, client.url, 390) as page:
+        expect(page.locator("#connections td").first).to_have_text("http")
+        page.locator("#connections [data-tab=messages]").first.click()
+        page.fill("#filter", "POST bess-3 p_w")
+        page.locator("#list summary", has_text="POST /v1/step").first.click()
+        expect(page.locator("#list details[open] pre")).to_contain_text('"bess-3": {"p_w": -2000')
 
 
 def test_names_stay_text(study, browser):  # noqa: F811
