@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
-from typing import get_args
+from typing import Any, get_args
 
 import pyarrow as pa
 
-from me.record.folder import SUMMARY, TWIN
+from me.record.folder import CHARTS, SUMMARY, TWIN
 from me.record.run import Run, Verdict
 from me.record.summary import Baseline
 from me.record.tables import TableName
@@ -74,6 +74,10 @@ class SoFar(Run):
     @cached_property
     def without_derms(self) -> Run | None:
         return None if self.summary["baseline"].get("no_services") else self.twin
+
+    def read_json(self, name: str) -> dict[str, Any]:
+        """The charts that checks store are of the whole run."""
+        return {"sections": []} if name == CHARTS else super().read_json(name)
 
     def blocks(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
         timed = None if columns is None else list(dict.fromkeys(["time", *columns]))

@@ -198,6 +198,8 @@ async function poll() {
     tell($("trouble"), "");
   } catch (error) {
     const isGone = error instanceof TypeError && /fetch|load failed/i.test(error.message);
+    if (!(isGone || error instanceof Refusal)) reportError(error);
+    state.digests = []; // a piece may be only half drawn
     tell($("trouble"), isGone ? "The server has stopped, so this page no longer answers. `me view RUN` serves it again." : error.message);
   }
   setTimeout(poll, state.going ? Math.max(POLL_MS, 2 * (performance.now() - began)) : state.whole ? POLL_MS : POLL_MS / 5);
