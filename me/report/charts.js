@@ -3,11 +3,12 @@
 const config = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
 const font = { family: "system-ui, sans-serif", size: 12 };
 const FAILURE_RED = "#b8400a";
-const MOST_DRAWN_AT_ONCE = 24;
+const MOST_DRAWN_UNSEEN = 24;
 const HOVER_POINTS = 200;
+const NARROW_PX = 500;
 // The buttons stand beside the plot, where a long legend cannot run under them.
-const frame = { font, showlegend: true, margin: { l: 45, r: 30, t: 10, b: 45 }, modebar: { orientation: "v" } };
-const legendAbove = () => ({ orientation: "h", xref: "container", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", maxheight: 2000 });
+const frame = { font, showlegend: true, margin: { l: 58, r: 30, t: 44, b: 62 }, modebar: { orientation: "v" } };
+const legendAbove = () => ({ orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", maxheight: 2000 });
 const numberAxis = (title) => ({ title: { text: title, font, standoff: 6 }, automargin: true, exponentformat: "none", separatethousands: true, zerolinecolor: "#ccc" });
 let markedMoment = null;
 
@@ -21,16 +22,22 @@ function plotOf(place) {
 
 async function plot(place, chart, traces, layout) {
   const element = Object.assign(plotOf(place), { figure: chart });
-  await Plotly.newPlot(element, traces, layout, config);
+  const fitted = element.offsetWidth < NARROW_PX ? traces.map((trace) => ({ ...trace, name: inShortLines(trace.name) })) : traces;
+  await Plotly.newPlot(element, fitted, layout, config);
   await makeRoomForLegend(element);
   element.on("plotly_afterplot", () => makeRoomForLegend(element));
   return element;
 }
 
+// A name that is wider than a narrow screen would push the plot off it. An entity such as &amp; is one letter.
+function inShortLines(name) {
+  return name?.match(/(?:&#?\w+;|.){1,32}(?: |$)|(?:&#?\w+;|.){32}/gsu)?.join("<br>") ?? name;
+}
+
 // Plotly takes a legend's room from the plot. The chart grows by the legend's rows, of which a narrow screen has many.
 function makeRoomForLegend(element) {
   const legend = Number(element.querySelector(".legend .bg")?.getAttribute("height") ?? 0);
-  const [added, before] = [Math.max(Math.round(legend) - 50, 0), element.addedHeight ?? 0];
+  const [added, before] = [Math.max(Math.round(legend) - 34, 0), element.addedHeight ?? 0];
   if (added === before || !element.offsetHeight) return;
   Object.assign(element, { addedHeight: added }).style.height = `${element.offsetHeight - before + added}px`;
   return Plotly.relayout(element, { autosize: true });
@@ -40,13 +47,18 @@ function drawChart(place, chart) {
   return (chart.traces ? drawSeries : chart.points ? drawPoints : chart.bars ? drawBars : drawMap)(place, chart);
 }
 
-// `charts` is by id. Beyond the first, each is drawn as it comes near the screen, so that a long page opens quickly.
-function drawInTurn(charts) {
-  const [ids, drawOnce] = [Object.keys(charts), (id) => plotOf(id).figure || drawChart(id, charts[id])];
+// `charts` is by id. A chart is drawn when it comes near the screen, and the first few in any case, with a pause after
+// each so that the page answers meanwhile.
+async function drawInTurn(charts) {
+  const drawn = new Map();
+  const drawOnce = (id) => drawn.get(id) ?? drawn.set(id, drawChart(id, charts[id])).get(id);
   const onSight = (entries) => entries.forEach((entry) => entry.isIntersecting && drawOnce(entry.target.id));
-  const observer = new IntersectionObserver(onSight, { rootMargin: "600px" });
-  for (const id of ids.slice(MOST_DRAWN_AT_ONCE)) observer.observe(document.getElementById(id));
-  return Promise.all(ids.slice(0, MOST_DRAWN_AT_ONCE).map(drawOnce));
+  const observer = new IntersectionObserver(onSight, { rootMargin: "200px" });
+  for (const id of Object.keys(charts)) observer.observe(document.getElementById(id));
+  for (const id of Object.keys(charts).slice(0, MOST_DRAWN_UNSEEN)) {
+    await drawOnce(id);
+    await new Promise((resume) => setTimeout(resume));
+  }
 }
 
 // Plotly has a tooltip only near a point, so a line of long steps gets further points, which hold each step's value.
@@ -110,7 +122,7 @@ function drawPoints(place, chart) {
 function drawBars(place, chart) {
   const { bars: { names, values }, limit, unit } = chart;
   const [rows, ends] = [names.map((_, row) => row), [names.length - 0.4, -0.6]];
-  plotOf(place).style.height = `${110 + 28 * names.length}px`;
+  plotOf(place).style.height = `${130 + 28 * names.length}px`;
   const traces = [
     { type: "bar", orientation: "h", x: values, y: rows, width: 0.7, marker: { color: "#56b4e9" }, texttemplate: "%{x:,.4~r}", textposition: "auto", hoverinfo: "x", showlegend: false },
     { name: `${limit.name}: ${limit.value.toLocaleString("en", { maximumSignificantDigits: 6 })}`, mode: "lines", x: [limit.value, limit.value], y: ends, line: { color: "#d55e00", dash: "dash", width: 2 }, hoverinfo: "skip" },
@@ -122,7 +134,7 @@ function drawBars(place, chart) {
 // The buses come in order of how bad they are, with the worst last.
 function drawMap(place, chart) {
   const { wires, buses, others, head, limits, to_scale } = chart;
-  const [count, narrow] = [buses.pu.length + (others?.x.length ?? 0), plotOf(place).offsetWidth < 500];
+  const [count, narrow] = [buses.pu.length + (others?.x.length ?? 0), plotOf(place).offsetWidth < NARROW_PX];
   const size = count < 100 ? (narrow ? 11 : 14) : count < 2000 ? 7 : 4;
   const sides = buses.pu.map((pu) => (pu < limits[0] ? -1 : pu > limits[1] ? 1 : 0));
   const nodes = buses.text.map((bus, row) => (buses.phase ? `${bus}.${buses.phase[row]}` : bus));
@@ -135,7 +147,7 @@ function drawMap(place, chart) {
     cmin: limits[0],
     cmax: limits[1],
     colorscale: [[0, "#08306b"], [0.25, "#4292c6"], [0.5, "#d9d9d9"], [0.75, "#fd8d3c"], [1, "#a50f15"]],
-    colorbar: { title: { text: "pu", side: "right" }, orientation: "h", thickness: 10, len: narrow ? 1 : 0.6, y: 0, yanchor: "top", outlinewidth: 0 },
+    colorbar: { ticksuffix: " pu", nticks: 6, orientation: "h", thickness: 10, len: narrow ? 1 : 0.6, y: 0, yanchor: "top", outlinewidth: 0 },
   };
   const dots = { mode: count <= 30 ? "markers+text" : "markers", textposition: "top center", cliponaxis: false, showlegend: false };
   const key = (side, name, symbol, color) => {
@@ -155,7 +167,7 @@ function drawMap(place, chart) {
   const layout = {
     ...frame,
     legend: { ...legendAbove(), itemclick: false, itemdoubleclick: false },
-    margin: { l: 15, r: 30, t: 10, b: 10 },
+    margin: { ...frame.margin, l: 15 },
     xaxis: { visible: false },
     yaxis: { visible: false, ...(to_scale && { scaleanchor: "x" }) },
   };

@@ -17,7 +17,21 @@ from me.checks.withdrawal import cancelled_window
 from me.phrases import count, some, watts
 from me.record.run import Run, Verdict
 from me.report.der_charts import der_charts
-from me.report.drawing import BLUE, ORANGE, RED, SKY, STRETCHES, Plot, Section, Span, evidence, heading, line
+from me.report.drawing import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    STRETCHES,
+    Plot,
+    Section,
+    Span,
+    evidence,
+    heading,
+    line,
+)
 from me.report.limit_charts import limit_charts
 from me.report.series import Trace
 from me.report.tracking_charts import tracking_charts
@@ -29,7 +43,14 @@ _MOST_IN_FULL = 24  # verdicts, or services that have none
 _FEW_STRETCHES = 40  # of the rest
 _MARGIN_S = 120  # shown before a service's window, and twice that after
 _TOLERANCE = line(SKY, width=0) | {"hoverinfo": "skip", "legendgroup": "band", "marker": {"color": SKY}}
-_ASKED, _MEASURED, _LIMIT = line("#222", "dash"), line(BLUE, width=2), line(RED, "dash")
+_ASKED, _MEASURED, _LIMIT = line("#222", "dash"), line(BLUE, width=2), line(RED, width=2)
+_STYLES = {  # of the lines that may stand beside a limit
+    "limit of the rebound": line(RED, "dash", 1),
+    "limit on its way": line(PINK, width=2),
+    "limit on its ramp": line(GREEN, width=2),
+    "limit of the mean": line(PINK, width=2),
+    "mean delivered": line(ORANGE, width=2),
+}
 # By `request.about`. A service about a group's sum or the feeder head is drawn here.
 _DRAWERS: Mapping[Subject, Callable[[Service, Run, Verdict | None, int], Iterable[Plot]]] = {
     "customers": limit_charts,
@@ -197,7 +218,7 @@ class _ServiceChart:
 
     def _limits(self, times: Floats, lines: Mapping[str, Floats]) -> list[Trace]:
         return [
-            self._held(name, times, values, **line(ORANGE, width=2) if name == "mean delivered" else _LIMIT)
+            self._held(name, times, values, **_STYLES.get(name, _LIMIT))
             for name, values in lines.items()
             if not np.isnan(values).all()
         ]

@@ -28,6 +28,7 @@ def soc_charts(run: Run) -> Iterator[Plot]:
     for (row, own), colour in zip(series.items(), PALETTE, strict=False):
         for each, (label, dash, width) in zip(own, _LINES.values(), strict=True):
             style = line(colour, dash, width) | {"legendgroup": text(groups[row]), "showlegend": not label}
+            style["line"]["shape"] = "linear"
             traces.append(each.trace(groups[row] + label, 100, **style))
     note = "A solid line is the energy in the group's batteries over their capacity. Dotted lines are its emptiest"
     note += " and its fullest battery."

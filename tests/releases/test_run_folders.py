@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -81,12 +82,14 @@ def test_every_table_is_drawn_exported_and_equal_to_that_of_today(study, name, c
     kept = shutil.copytree(FORMAT_1 / name, study.folder / "kept")
     page = write_report(Run(kept)).read_text()
     assert [chart for chart in charts if f'id="{chart}"' not in page] == []
+    assert len(set(re.findall(r'<a href="#([^"]+)"[^>]*>Show', page)) - {"events"}) == len(Run(kept).checks)
     for table in me.load_run(kept).summary["tables"]:
         text = io.StringIO()
         export_csv(Run(kept), table, text)
         assert text.getvalue().count("\n") == len(getattr(me.load_run(kept), table)) + 1
     make(study.folder / name)
     today = me.load_run(name).site
+    today.rows.pop("group_soc", None)  # which the release did not record
     assert {table: me.load_run(kept).site.labels(table) for table in today.rows} == today.rows
     result = study.me("compare", kept, name)
     assert result.returncode == 0 and not result.stderr, result.stdout + result.stderr
