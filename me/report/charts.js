@@ -109,7 +109,7 @@ function drawSeries(place, chart) {
     hoverlabel: { namelength: -1 },
     legend: legendAbove(),
     shapes: shapesOf(chart),
-    xaxis: { type: "date", title: { text: chart.zone, font, standoff: 4 }, automargin: true, range: timesShown(plotOf(place), chart) },
+    xaxis: { type: "date", title: { text: chart.zone, font, standoff: 4 }, automargin: true, nticks: plotOf(place).offsetWidth < NARROW_PX ? 4 : 0, range: timesShown(plotOf(place), chart) },
     yaxis: numberAxis(chart.unit),
   };
   return plot(place, chart, traces, layout);

@@ -92,8 +92,10 @@ class _Drawing:
                     ):
                         if series.has_values and (column != "needed_wh" or "departs" in fields):
                             style = line(PALETTE[position % len(PALETTE)], dash, width)
+                            style |= {"legendgroup": f"{position} {column}", "showlegend": not suffix}
                             traces.append(series.trace(f"{name}{label}{suffix}", scale, **style))
             charts += [time_chart(self._run, chart_id, title, unit, traces)] if traces else []
         left_out = len(self._site.fleets) - _MOST_FLEETS
-        note = f"Not drawn: {count(left_out, 'more fleet')}." * (left_out > 0)
-        return Section("Fleets", [*charts[:1], *soc_charts(self._run), *charts[1:]], note)
+        note = f"In a chart by fleet, a dotted line is the same fleet{NO_DERMS}." * (len(self._runs) > 1)
+        note += f" Not drawn: {count(left_out, 'more fleet')}." * (left_out > 0)
+        return Section("Fleets", [*charts[:1], *soc_charts(self._run), *charts[1:]], note.strip())

@@ -66,7 +66,8 @@ def service_sections(run: Run) -> tuple[Section, Section]:
         verdicts[verdict.figures.get("service")].append(verdict)
     cases: list[tuple[Service, Verdict | None]] = []
     for service in (each for each in run.services if _has_a_chart(each, run)):
-        cases += [(service, each) for each in verdicts[service.tag]] or [(service, None)] * (not service.withdrawn)
+        came_due = not service.withdrawn and service.opens <= run.site.clock.last_time
+        cases += [(service, each) for each in verdicts[service.tag]] or [(service, None)] * came_due
     ranks = [2 if verdict is None else int(verdict.passed) for _, verdict in cases]
     in_full = set(np.argsort(ranks, kind="stable")[:_MOST_IN_FULL].tolist())
     responses, first, more = Responses(run), list[Plot](), list[Plot]()

@@ -82,7 +82,7 @@ def test_every_table_is_drawn_exported_and_equal_to_that_of_today(study, name, c
     kept = shutil.copytree(FORMAT_1 / name, study.folder / "kept")
     page = write_report(Run(kept)).read_text()
     assert [chart for chart in charts if f'id="{chart}"' not in page] == []
-    assert len(set(re.findall(r'<a href="#([^"]+)"[^>]*>Show', page)) - {"events"}) == len(Run(kept).checks)
+    assert len(set(re.findall(r'<a href="#(?!failed-)([^"]+)"[^>]*>Show', page))) == len(Run(kept).checks)
     for table in me.load_run(kept).summary["tables"]:
         text = io.StringIO()
         export_csv(Run(kept), table, text)

@@ -1,9 +1,11 @@
 """From a verdict, by its link, to a chart that shows the value and its limit."""
 
 from datetime import UTC, datetime
+from urllib.parse import unquote
 
 import numpy as np
 import pytest
+from lxml import etree
 
 from me.report.events import events_of
 from me.report.series import Thinned
@@ -54,7 +56,7 @@ def test_a_verdict_leads_to_its_value_and_its_limit_and_a_failure_is_among_the_e
     rows = page.locator(".events .failure td:last-child").all_inner_texts()
     assert sorted(row.partition(":")[0] for row in rows) == sorted(each.name for each in run.checks if not each.passed)
     links = page.locator(".verdict a").evaluate_all("links => links.map((link) => link.hash)")
-    assert len(set(links)) == len(run.checks) and "#events" not in links and errors == []
+    assert len({link for link in links if not link.startswith("#failed-")}) == len(run.checks) and errors == []
     page.context.close()
 
 
@@ -96,6 +98,13 @@ def test_state_of_charge_is_drawn_by_group_and_weighed_by_capacity(study):
         "north, fullest": {90},
         **{f"south{end}": {30} for end in ("", ", emptiest", ", fullest")},
     }
+
+
+def test_a_failure_with_nothing_to_draw_leads_to_its_row_among_the_events(study):
+    run = study.run(**two_buses(study, checks=[{"type": "comfort", "name": "no tanks"}]))
+    page = etree.parse(run.folder / "report.html", etree.HTMLParser())
+    (link,) = page.xpath("//*[@class='verdict']//a/@href")
+    assert "there is no water heater" in page.xpath("string(//tr[@id=$id])", id=unquote(link[1:]))
 
 
 def test_thinning_keeps_the_failing_value_though_a_worse_one_follows():
