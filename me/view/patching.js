@@ -6,7 +6,7 @@ async function patch(element, html, figures = {}) {
   patchChildren(element, fresh.content);
   for (const [number, [id, chart]] of Object.entries(figures).entries()) {
     const place = element.querySelector(`#${CSS.escape(id)}`);
-    if (number < MOST_DRAWN_AT_ONCE) await redraw(place, chart);
+    if (number < MOST_DRAWN_UNSEEN) await redraw(place, chart);
     else if (place) {
       onSight.unobserve(Object.assign(place, { due: chart }));
       onSight.observe(place);
@@ -85,7 +85,8 @@ plot = (place, chart, traces, layout) => {
   layout.legend = { ...layout.legend, uirevision: "kept" };
   if (!element.figure) return plotFirst(place, chart, traces, layout);
   for (const [axis, range] of Object.entries(element.zoom ?? {})) layout[axis] = { ...layout[axis], range: [...range], autorange: false };
-  return Plotly.react(Object.assign(element, { figure: chart }), traces, layout, config);
+  const fitted = element.offsetWidth < NARROW_PX ? traces.map((trace) => ({ ...trace, name: inShortLines(trace.name) })) : traces;
+  return Plotly.react(Object.assign(element, { figure: chart }), fitted, layout, config);
 };
 
 // As `showMoment`, but the zoom to `target` is then the reader's, to keep or to reset.

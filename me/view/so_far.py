@@ -4,13 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import asdict, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import Any, get_args
 
 import pyarrow as pa
 
-from me.record.folder import CHARTS, SUMMARY, TWIN
+from me.record.folder import CHARTS, SITE, SUMMARY, TWIN
 from me.record.run import Run, Verdict
+from me.record.site import SiteModel
 from me.record.summary import Baseline
 from me.record.tables import TableName
 from me.services.service import Service
@@ -99,7 +101,13 @@ def _baseline_run(run: Run) -> tuple[Run | None, int]:
     twin = Run(run.folder / TWIN)
     if twin.summary.get("derms") and not run.summary["baseline"].get("no_services"):
         return None, 0
+    vars(twin)["site"] = _site_of(twin.folder, (twin.folder / SITE).stat().st_mtime_ns)
     return twin, steps_on_disk(twin)
+
+
+@lru_cache(maxsize=4)
+def _site_of(folder: Path, _: int) -> SiteModel:
+    return Run(folder).site
 
 
 def _baseline(run: Run, has_run: bool) -> Baseline:

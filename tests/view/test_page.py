@@ -54,11 +54,11 @@ def started(*arguments):
 
 
 def line_of(chart, name):
-    return chart.evaluate("(chart, name) => chart.data.find(trace => trace.name === name).y", name)
+    return chart.evaluate("(chart, name) => chart.data.find(trace => trace.name.trim() === name).y", name)
 
 
 def drag_across(page, chart):
-    chart.scroll_into_view_if_needed()
+    chart.evaluate("chart => chart.closest('figure').scrollIntoView()")
     box = chart.locator(".nsewdrag").bounding_box()
     page.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + box["height"] / 2)
     page.mouse.down()
