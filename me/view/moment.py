@@ -123,10 +123,14 @@ class Moment:
         def texts(positions: list[int]) -> dict[str, list[str]]:
             sent = {each.der: each for each in recording.last_commands(self.time, [ders[at] for at in positions])}
             columns = _of_commands([sent.get(ders[at]) for at in positions], "newest command")
-            columns["since"] = [iso(sent[ders[at]].time) if ders[at] in sent else "" for at in positions]
+            columns["since"] = [self._briefly(sent[ders[at]].time) if ders[at] in sent else "" for at in positions]
             return columns | {"state": ["" if arrays.online[at] else "offline" for at in positions]}
 
         return Listing("DER", ders, numbers, texts, words, "der", "As the DERMS was told. p_w is of the step before.")
+
+    def _briefly(self, time: float) -> str:
+        """With no date, if that is the moment's own."""
+        return iso(time).removeprefix(iso(self.time)[: len("2019-10-02T")])
 
     def _commands(self) -> Listing:
         sent = self.recording.commands(self.time) if self.recording else []
