@@ -20,8 +20,9 @@ from me.view.shown_run import ShownRun
 ROOT = Path(__file__).parent.parent
 HANG_S = 30
 # Made-up values only ever reach the answer that there is no such run, name or time.
+NAMED = st.sampled_from([("der", "bess-1"), ("bus", "end"), ("bus", "675"), ("customer", "town"), ("customer", "671")])
 REAL = st.fixed_dictionaries(
-    {"run": st.integers(0, 1), "name": st.sampled_from(["bess-1", "end", "town", "671", "675"])},
+    {"run": st.integers(0, 1)},
     optional={
         "at": st.floats().map(str) | st.integers(-5, 200).map(str) | st.times().map(str) | st.datetimes().map(str),
         "sort": st.sampled_from(["p_w", "-p_w", "-", "soc", "voltage_pu", "-last heard"]),
@@ -32,9 +33,10 @@ REAL = st.fixed_dictionaries(
 
 def fuzz(operation, mode, url, answers):
     @settings(max_examples=100, deadline=None, database=None, suppress_health_check=list(HealthCheck))
-    @given(operation.as_strategy(generation_mode=mode), st.none() | REAL)
-    def call(case, real):
-        case.query = {**(case.query or {}), **(real or {})}
+    @given(operation.as_strategy(generation_mode=mode), st.none() | REAL, NAMED)
+    def call(case, real, named):
+        if real:
+            case.query = {**(case.query or {}), **real, "kind": named[0], "name": named[1]}
         response = case.call_and_validate(url, checks=[not_a_server_error], timeout=HANG_S, allow_redirects=False)
         assert "is damaged" not in response.text, response.text
         answers[operation.label, response.status_code] += 1

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from datetime import time as time_of_day
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -133,7 +133,7 @@ class Moment:
         return iso(time).removeprefix(iso(self.time)[: len("2019-10-02T")])
 
     def _commands(self) -> Listing:
-        sent = self.recording.commands(self.time) if self.recording else []
+        sent = _commands_at(self.recording, self.time) if self.recording else []
         set_points = np.array([each.controls[0].get("p_w", np.nan) if each.controls else np.nan for each in sent])
         return Listing(
             "DER",
@@ -215,6 +215,11 @@ class Moment:
 
         words = [" ".join(value for value in row.values() if isinstance(value, str)) for row in rows]
         return Listing("time", [iso(row["time"]) for row in rows], texts=texts, words=words, note=note)
+
+
+@lru_cache(maxsize=2)  # for the list's further pages
+def _commands_at(recording: Recording, time: float) -> list[Command]:
+    return recording.commands(time)
 
 
 def _keys(keys: dict[str, Any]) -> str:
