@@ -5,7 +5,7 @@ from pathlib import Path
 from me.errors import InputError, MEError
 from me.hosting.child import Child
 
-LAST_LOOK_S = 20.0
+_LAST_LOOK_S = 20.0
 
 
 class PageProcess:
@@ -29,8 +29,8 @@ class PageProcess:
 
     def let_readers_finish(self) -> None:
         """Returns once a page that is open has been sent the run's end, at once if none is, and soon in any case."""
-        self._child.send(None)
-        self._child.wait(LAST_LOOK_S + 1)
+        self._child.send(_LAST_LOOK_S)
+        self._child.wait(_LAST_LOOK_S + 1)
 
     def wait(self) -> None:
         self._child.wait()

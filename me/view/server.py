@@ -1,14 +1,17 @@
-"""What `PageProcess` starts. It answers with its URL or its input errors, and then reads run folders until None."""
+"""What `PageProcess` starts. It answers with its URL or its input errors.
+
+It then reads the folder of each run, and last the seconds for which it may wait for a page to show their end.
+"""
 
 import os
 import pickle
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 from me.errors import InputError
 from me.hosting.server import HTTPServer
-from me.view.process import LAST_LOOK_S
 
 NICENESS = 15  # the page gets the processor only as far as a run leaves it free
 
@@ -33,10 +36,10 @@ def _main(port: int) -> None:
     runs: list[ShownRun] = []
     server.start(page_app(runs))
     with suppress(EOFError):
-        while folder := pickle.load(sys.stdin.buffer):
+        while isinstance(told := pickle.load(sys.stdin.buffer), Path):
             with suppress(InputError):  # the folder has been removed since
-                runs.append(ShownRun(folder))
-        deadline = time.monotonic() + LAST_LOOK_S
+                runs.append(ShownRun(told))
+        deadline = time.monotonic() + told
         while time.monotonic() < deadline and any(each.is_awaited for each in runs):
             time.sleep(0.1)
     server.close()

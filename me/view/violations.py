@@ -117,7 +117,7 @@ def _feeder_head(check: FeederHead, simulation: Simulation) -> Breach:
 def _frequency(model: FrequencyModel, most_hz: float, _: GridState) -> str:
     if abs(model.deviation_hz) <= most_hz:
         return ""
-    return f"it is {model.deviation_hz * 1e3:+.3g} mHz from the nominal frequency, beyond ±{most_hz * 1e3:g}"
+    return f"it is {model.deviation_hz * 1e3:+.3g} mHz from the nominal frequency, beyond ±{most_hz * 1e3:g} mHz"
 
 
 def _of_rule(rule: Rule, grid: GridState) -> str | None:
