@@ -122,7 +122,7 @@ def test_a_paced_run_is_followed_to_its_failure_and_then_looked_into(study, brow
         power.locator(".nsewdrag").click(force=True)
         expect(page.locator("#time")).to_have_value(re.compile(r"T18:0(1:5\d|2:0\d)Z"))
         page.locator("#curves [data-kind=bus]").click()
-        expect(page.locator("#curves figcaption")).to_have_text("Voltage")
+        expect(page.locator("#curves figcaption")).to_have_text(["Voltage"])
 
 
 def test_a_derms_over_http_is_listed_and_its_messages_can_be_read(study, browser):  # noqa: F811
