@@ -340,7 +340,7 @@ def test_a_table_of_limits_is_judged_by_customer_and_time(study):
 
 def test_the_report_draws_the_meter_against_its_limit_and_the_worst_customers(study):
     run = street(study, "None", log={"tables": ["customers"], "intervals": {"customers": 40}})
-    plots = limit_charts(run.services[0], run)
+    plots = limit_charts(run.services[0], run, run.checks[0])
     powers, sums = ({each["name"]: each for each in plot.figure["traces"]} for plot in plots)
     assert list(powers)[1:] == ["ash", "birch", "cedar", "its limit"]
     highest = [max(each["y"]) for each in (*powers.values(), sums["past the limit, by the DERMS's fault"])]
