@@ -55,19 +55,20 @@ def feeder_map(feeder: Feeder, lowest_pu: Floats, highest_pu: Floats, limits: tu
 
 
 def _tree(feeder: Feeder) -> dict[str, str | None]:
-    """The bus through which each is fed, in order from the head."""
+    """The bus through which each is fed, in order from the head. A part that is not joined to it has its own root."""
     joined = defaultdict(list)
     for bus in feeder.buses.values():
         for other in bus.neighbours:
             joined[bus.name].append(other)
             joined[other].append(bus.name)
-    parents: dict[str, str | None] = {feeder.head_bus: None}
-    reached = [feeder.head_bus]
-    for name in reached:
-        for other in joined[name]:
-            if other not in parents:
-                parents[other] = name
-                reached.append(other)
+    parents: dict[str, str | None] = {}
+    for root in (bus for bus in (feeder.head_bus, *feeder.buses) if bus not in parents):
+        parents[root], reached = None, [root]
+        for name in reached:
+            for other in joined[name]:
+                if other not in parents:
+                    parents[other] = name
+                    reached.append(other)
     return parents
 
 

@@ -12,7 +12,7 @@ from me.report.series import Thinned
 from tests.checks import two_groups
 from tests.report import failures
 from tests.report.test_report import browser  # noqa: F401
-from tests.scenarios import START, charts_in, closed_loop, lines_of, scripted, two_buses
+from tests.scenarios import START, TWO_BUSES, charts_in, closed_loop, lines_of, scripted, two_buses
 
 # What Plotly shows of each line: bars by their names, the highest of some points, and else the value at a time.
 _FOLLOW = """async ([verdict, time]) => {
@@ -83,6 +83,13 @@ def test_the_map_gives_a_bus_the_voltage_that_broke_a_limit_and_leaves_out_what_
     drawn = charts_in(run)["map"]
     assert (drawn["buses"]["text"], drawn["others"]["text"]) == (["end"], ["head"])
     assert drawn["buses"]["pu"] == pytest.approx([0.985 - (3e5 * 1 + 1e5 * 2) / 12470**2], abs=2e-4)
+
+
+def test_the_map_has_a_load_that_is_not_joined_to_the_feeder(study):
+    spur = "New Line.spur bus1=haed.1 bus2=far.1 phases=1\nNew Load.lost bus1=far.1 phases=1 kv=7.2 kw=1\nSet Volt"
+    feeder = study.write("spur.dss", TWO_BUSES.replace("Set Volt", spur))
+    buses = charts_in(study.run(model__feeder=feeder, checks=[{"type": "voltage"}]))["map"]["buses"]
+    assert (buses["text"][-1], buses["pu"][-1]) == ("far", 0)
 
 
 def test_state_of_charge_is_drawn_by_group_and_weighed_by_capacity(study):
