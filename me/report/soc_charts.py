@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from me.phrases import count
 from me.record.run import Run
-from me.report.drawing import PALETTE, Plot, line, series_over, time_chart
+from me.report.drawing import PALETTE, Plot, series_over, time_chart
 from me.report.series import text
 
 _STRETCHES = 150  # a state of charge moves slowly
@@ -27,9 +27,8 @@ def soc_charts(run: Run) -> Iterator[Plot]:
     traces = []
     for (row, own), colour in zip(series.items(), PALETTE, strict=False):
         for each, (label, dash, width) in zip(own, _LINES.values(), strict=True):
-            style = line(colour, dash, width) | {"legendgroup": text(groups[row]), "showlegend": not label}
-            style["line"]["shape"] = "linear"
-            traces.append(each.trace(groups[row] + label, 100, **style))
+            style = {"line": {"color": colour, "dash": dash, "width": width}, "showlegend": not label}
+            traces.append(each.trace(groups[row] + label, 100, legendgroup=text(groups[row]), **style))
     note = "A solid line is the energy in the group's batteries over their capacity. Dotted lines are its emptiest"
     note += " and its fullest battery."
     note += f" Not drawn: {count(len(groups) - len(series), 'more group')}." * (len(groups) > len(series))
