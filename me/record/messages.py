@@ -114,7 +114,8 @@ class MessageLog:
 
     def _line(self, text: str) -> str:
         is_cut = len(text) > _MOST_LINE
-        return one_line(self._redaction(text[:_MOST_LINE], is_cut)) + "…" * is_cut
+        text = self._redaction(text[:_MOST_LINE], is_cut)
+        return (text if text.isprintable() else one_line(text)) + "…" * is_cut
 
     def _body(self, body: bytes | str, rest: int) -> str:
         if not (body or rest):
@@ -125,5 +126,6 @@ class MessageLog:
                 return f"[{size}, packed with gzip]"
             is_utf_16 = body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
             body = body.decode("utf-16" if is_utf_16 else "utf-8", "backslashreplace")
-        text = printable(self._redaction(body.replace("\r\n", "\n"), bool(rest)))
+        text = self._redaction(body.replace("\r\n", "\n"), bool(rest))
+        text = text if text.isprintable() else printable(text)
         return f"{text}… [cut from {size}]" if rest else text

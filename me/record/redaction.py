@@ -19,20 +19,19 @@ _NAME = (
 )
 # A value may lack its end, since the text may have been cut.
 _QUOTED = r""" \\"(?:[^\\]|\\[^"])*+(?:\\"|\\)? | "(?:[^"\\]|\\.?)*+"? | '[^']*+'? | \[[^\]]*+\]? | \{[^}]*+\}? """
-_FORMS = [  # what must be in the text, and a pattern whose first group is kept
-    (("private key",), r"(-----BEGIN[A-Z ]{0,30}PRIVATE[ ]KEY-----) .*? (?=-----END|\Z)"),
-    (("@",), r"(://) [^/\s\"<>]{1,500} (?=@)"),
-    (("bearer",), r"(\bbearer(?:[ +]|%20)) [\w.~+/=%-]++"),
-    (
-        _ENDINGS + _WORDS,
-        rf"""(<[\w:.-]{{0,60}}?{_NAME}(?:\s[^<>]{{0,300}})?(?<!/)>) (?:<!\[CDATA\[.*?(?:\]\]>|\Z)|[^<])++""",
-    ),
-    (_ENDINGS + _WORDS, rf"""({_NAME}\\?["']\s{{0,20}}:\s*+) (?:{_QUOTED}|[^\s,}}\]]++)"""),
-    (_ENDINGS + _WORDS, rf"""({_NAME}[ ]?=[ ]?) (?:{_QUOTED}|[^\s&"<>]++)"""),
-    (_ENDINGS + _WORDS, rf"""({_NAME}:[ ]) (?:{_QUOTED}|[^\r\n"`<]++)"""),
+_NAMED = [  # the first group of each pattern is kept
+    rf"""(<[\w:.-]{{0,60}}?{_NAME}(?:\s[^<>]{{0,300}})?(?<!/)>) (?:<!\[CDATA\[.*?(?:\]\]>|\Z)|[^<])++""",
+    rf"""({_NAME}\\?["']\s{{0,20}}:\s*+) (?:{_QUOTED}|[^\s,}}\]]++)""",
+    rf"""({_NAME}[ ]?=[ ]?) (?:{_QUOTED}|[^\s&"<>]++)""",
+    rf"""({_NAME}:[ ]) (?:{_QUOTED}|[^\r\n"`<]++)""",
 ]
+_UNNAMED = {  # by what the text must have
+    "private key": r"(-----BEGIN[A-Z ]{0,30}PRIVATE[ ]KEY-----) .*? (?=-----END|\Z)",
+    "@": r"(://) [^/\s\"<>]{1,500} (?=@)",
+    "bearer": r"(\bbearer(?:[ +]|%20)) [\w.~+/=%-]++",
+}
+_STEMS = (*_WORDS, *(ending for ending in _ENDINGS if not ending.startswith(_WORDS)))  # each name has one
 _FLAGS = re.IGNORECASE | re.DOTALL | re.VERBOSE
-_SIGNS = tuple(dict.fromkeys(sign for signs, _ in _FORMS for sign in signs))
 
 
 class Redaction:
@@ -56,11 +55,12 @@ class Redaction:
             text = text.replace(secret, HIDDEN)
         if is_cut:
             text = self._without_a_beginning(text)
-        lower = text.lower()
-        found = {sign for sign in _SIGNS if sign in lower}  # far quicker than the patterns, and mostly there is none
-        for signs, pattern in _FORMS if found else ():
-            if not found.isdisjoint(signs):
-                text = re.sub(pattern, rf"\1{HIDDEN}", text, flags=_FLAGS)
+        lower = text.lower()  # a plain search is far quicker than the patterns, and mostly finds nothing
+        patterns = [pattern for sign, pattern in _UNNAMED.items() if sign in lower]
+        if (":" in text or "=" in text or "<" in text) and any(stem in lower for stem in _STEMS):
+            patterns += _NAMED
+        for pattern in patterns:
+            text = re.sub(pattern, rf"\1{HIDDEN}", text, flags=_FLAGS)
         return text
 
     def _without_a_beginning(self, text: str) -> str:
