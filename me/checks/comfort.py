@@ -23,7 +23,7 @@ class _Kind(NamedTuple):
     how_far: Callable[[float], str]
 
 
-_KINDS = {
+KINDS = {
     "cold_water": _Kind("cold water", lambda c: f"was up to {c:.2g} °C too cold"),
     "not_charged": _Kind("a car not charged", lambda wh: f"was up to {watts(wh, 'Wh')} short of a full charge"),
     "under_reserve": _Kind(
@@ -44,7 +44,7 @@ class _Case:
     depth: float = 0
 
     def __str__(self) -> str:
-        how_far = _KINDS[self.kind].how_far(self.depth)
+        how_far = KINDS[self.kind].how_far(self.depth)
         return f"{self.der} {how_far}, for {number(round(self.duration_s, 3))} s from {iso(self.began)}"
 
 
@@ -101,7 +101,7 @@ class Comfort(Settings, Check):
         for case in beyond:
             first.setdefault(case.der, case)
         failing = list(first.values())
-        counts = {kind: sum(case.kind == kind for case in failing) for kind in _KINDS}
+        counts = {kind: sum(case.kind == kind for case in failing) for kind in KINDS}
         passed, also = len(failing) <= self.allowed, len({der for der, _ in anyway})
         figures: dict[str, Any] = counts | {"also_with_no_derms": also}
         figures["failed_at"] = None if passed else failing[self.allowed].began
@@ -114,7 +114,7 @@ class Comfort(Settings, Check):
         if failing:
             worst = max(beyond, key=lambda each: self._excess(each, anyway))
             figures |= {"worst_der": worst.der, "worst_depth": worst.depth, "worst_duration_s": worst.duration_s}
-            listed = ", ".join(f"{count(n, 'case')} of {_KINDS[each].noun}" for each, n in counts.items() if n)
+            listed = ", ".join(f"{count(n, 'case')} of {KINDS[each].noun}" for each, n in counts.items() if n)
             reason = f"{listed}{aside}; at the worst, {worst}; the margin is {self._shown_margin(worst.kind)}."
             return [Verdict(passed, reason, figures)]
         reason = f"no cold water, no car left short and no battery under its reserve{aside}"

@@ -27,13 +27,13 @@ class Loading(LimitCheck):
         with context.findings.collect():
             context.needs("branches")
         if context.locator:
-            watched = self._watched(context.locator.feeder, context.place)
+            watched = self.watched(context.locator.feeder, context.place)
             if not watched.rows:
                 hint = "Give them NormAmps in the feeder."
                 raise InputError(f"{context.place}: none of the elements has a rating. {hint}")
             context.evidence.watch(watched.table, watched.selection, watched.rows)
 
-    def _watched(self, feeder: Feeder, place: str) -> Watched:
+    def watched(self, feeder: Feeder, place: str) -> Watched:
         rows = np.flatnonzero(feeder.rated_branches(self.elements, place)).tolist()
         return Watched("branches", "loading", rows, ", ".join(self.elements or ["all"]))
 
@@ -43,7 +43,7 @@ class Loading(LimitCheck):
         def depth(_: Floats, loading: Floats) -> Floats:
             return loading - max_loading
 
-        watched = self._watched(feeder, "")
+        watched = self.watched(feeder, "")
         rows, found = watched.rows, self.excursions(run, watched, depth)
         if found is None:
             return [Verdict(False, "no loading was measured.", {})]

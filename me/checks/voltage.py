@@ -36,13 +36,13 @@ class Voltage(LimitCheck):
                 f"{context.place}: min_pu, {self.min_pu:g}, is not below max_pu, {self.max_pu:g}. Swap them."
             )
         if context.locator:
-            watched = self._watched(context.locator, context.place)
+            watched = self.watched(context.locator, context.place)
             if not watched.rows:
                 hint = "Widen them."
                 raise InputError(f"{context.place}: `at` and `ignore` leave no node with voltage to look at. {hint}")
             context.evidence.watch(watched.table, watched.selection, watched.rows)
 
-    def _watched(self, locator: Locator, place: str) -> Watched:
+    def watched(self, locator: Locator, place: str) -> Watched:
         """A conductor with no voltage is passed over only if no load is on it."""
         chosen = (locator.feeder.live | locator.feeder.cut_off) & ~locator.nodes_at(self.ignore, place)
         rows = np.flatnonzero(chosen if self.at is None else chosen & locator.nodes_at(self.at, place)).tolist()
@@ -53,7 +53,7 @@ class Voltage(LimitCheck):
         return np.asarray(np.maximum(self.min_pu - pu, pu - self.max_pu))
 
     def judge(self, run: Run) -> list[Verdict]:
-        watched = self._watched(run.site.locator, "")
+        watched = self.watched(run.site.locator, "")
         rows, found = watched.rows, self.excursions(run, watched, self._depth_pu)
         if found is None:
             return [Verdict(False, "no voltage was measured.", {})]

@@ -11,7 +11,9 @@ import typer
 from me.cli.results import RunPath
 from me.cli.runs import parse_overrides
 from me.cli.terminal import Verbose, exit_codes, say, show_notices
+from me.cli.watching import owns_the_process
 from me.errors import InputError
+from me.hosting.exits import before_exits, exit_at_once
 from me.phrases import iso, one_line, quote, short_path, times_shown_in
 
 if TYPE_CHECKING:
@@ -42,6 +44,7 @@ def replay(
         from me.record.run import Run
 
         show_notices()
+        _fail_on_exit()
         stored = Run(run)
         with times_shown_in(stored.site.clock.zone), Player(stored, parse_overrides(overrides)) as player:
             if debug and not player.is_in_python:
@@ -61,6 +64,20 @@ def replay(
                 words = ["me", "replay", short_path(run), *settings, "--until", iso(ending.time), "--pdb"]
                 say(f"To debug that step: {one_line(shlex.join(words))}")
     raise typer.Exit(0 if ending.is_same else 1)
+
+
+def _fail_on_exit() -> None:
+    """A DERMS in Python that ends the process must not end it with 0."""
+
+    def in_python(exit_code: int) -> None:
+        raise SystemExit(exit_code)
+
+    def in_c() -> None:
+        say("The DERMS ended the process by C's exit().")
+        exit_at_once(1)
+
+    if owns_the_process():
+        before_exits(in_python, in_c)
 
 
 def _tell(ending: "Ending") -> None:

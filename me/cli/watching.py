@@ -29,6 +29,10 @@ def allow_forks() -> None:
     _may_fork.append(sys.platform == "linux")
 
 
+def owns_the_process() -> bool:
+    return bool(_may_fork)
+
+
 def watched(work: Callable[[], T], earlier: Death | None = None) -> Watched[T]:
     if not any(_may_fork):
         return Watched(work())

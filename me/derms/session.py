@@ -28,6 +28,7 @@ from me.inputs.fleets.packetized import PacketizedFleet
 from me.inputs.input_interface import MCInputInterface
 from me.randomness import random_stream
 from me.record.output_log import MCOutputLog
+from me.services.flow_limit import FlowLimit
 
 
 class DERMSSession:
@@ -52,6 +53,7 @@ class DERMSSession:
         self._recorder = recorder = Recorder(model, fleets, inputs, journal, keeps_observations)
         self._network.on_fetch = lambda xml: recorder.noting("xml")(xml)
         self._packets: PacketLine | None = None
+        self._keeps_observations = keeps_observations
         self._true_state: Callable[[], Observation] = self._preview
         actions = SiteActions(
             recorder.keeping("linear_model", LinearModels(study, model)),
@@ -104,6 +106,13 @@ class DERMSSession:
         self._derms.finish(self._observation(time, measured, customer_loads, done=True))
         if self._packets:
             self._packets.finish()
+        self._note_what_limits_are_for()
+
+    def _note_what_limits_are_for(self) -> None:
+        """The report tells of the DERs below a limited element, and has only the run folder to go by."""
+        for request in (service.request for service in self._board.posted.values()):
+            if isinstance(request, FlowLimit) and request.element and self._keeps_observations:
+                self._site.below(request.element)
 
     def _observation(
         self, time: float, measured: Measurement | None, customer_loads: Complexes, done: bool

@@ -81,6 +81,7 @@ class CommandLog:
         self._status = np.full(len(ids), APPLIED, dtype=np.int8)
         self._last_refused: Refused = {}
 
+        self._sent_at, self._arrived_of = np.full((2, len(ids)), -np.inf)  # the times of each DER's newest commands
         self.addressed = np.zeros(len(ids), dtype=bool)  # the DERs that have a row, or are about to
 
     def note_refusals(self, answer: Any, refusals: Refusals) -> None:
@@ -100,7 +101,7 @@ class CommandLog:
         self._by_time[time] = step = _Step(time, sent, np.full(len(self._ids), LOST, dtype=np.int8), refused)
         self._waiting.append(step)
         named, self.addressed = np.zeros(len(self._ids), dtype=bool), self.addressed.copy()
-        named[sent.ders] = True
+        named[sent.ders], self._sent_at[sent.ders] = True, time
         for values in sent.columns.values():
             self.addressed[sent.ders[values == values]] = True
         self.addressed[[code for der in refused if (code := self._ders.code(der)) < len(self._ids)]] = True
@@ -113,7 +114,7 @@ class CommandLog:
             ders, sent_at = controls.ders, controls.sent_at
             for moment in [time] if sent_at is None else np.unique(sent_at).tolist():
                 own = ders if sent_at is None else self._everyone[ders][sent_at == moment]
-                self._by_time[moment].status[own] = status[own]
+                self._by_time[moment].status[own], self._arrived_of[own] = status[own], moment
 
     def write(self, log: MCOutputLog, oldest_on_its_way: Callable[[], float] | None = None) -> None:
         """With no `oldest_on_its_way`, what has not arrived never will."""
@@ -133,6 +134,11 @@ class CommandLog:
                     names = {"der": self._ders.array, "field": self._fields.array, "status": _STATUS_NAMES}
                     log.append_rows("commands", CodedRows(step.time, columns, names))
             self._until_look = len(self._waiting) // 8  # a look costs as much as all that the links hold
+
+    @property
+    def not_reached(self) -> Flags:
+        """The DERs that their newest command has not reached."""
+        return np.asarray(self._arrived_of < self._sent_at)
 
     @property
     def unsettled_since(self) -> float:

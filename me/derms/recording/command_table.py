@@ -55,6 +55,11 @@ class CommandTable:
             wanted -= found.keys()
         return [found[der] for der in ders if der in found]
 
+    def blocks_from(self, time: float) -> Iterator[pa.Table]:
+        """The parts of the table that may have rows of this time or later."""
+        first = bisect.bisect_left(range(len(self._paths)), time, key=self._first_time)
+        return map(self._read, range(max(first - 1, 0), len(self._paths)))
+
     def by_step(self) -> Iterator[tuple[float, Any]]:
         """The rows that were not refused, a time at a time, as arrays: the DER's position, the field and the value."""
         ids = pa.array(list(self._run.site.ders), pa.string())

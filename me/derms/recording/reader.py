@@ -42,7 +42,7 @@ class Truth(NamedTuple):
     time: float
     state: Any  # as an observation's `arrays`, at the step's start
     drawn: Any  # the same, whose p_w and q_var are what they drew in the step
-    standing: dict[str, Any]  # as `MCInputInterface.standing`, and `addressed`
+    standing: dict[str, Any]  # as `MCInputInterface.standing`, and the DERs `not_reached` by their newest command
 
 
 def _never_asked(what: str) -> NoReturn:
@@ -120,7 +120,7 @@ class Recording:
             return None
         names = ("set_point_w", "commanded", "waiting", "clipped", "on_its_way", "cut_off", "silent")
         standing = {name: self.value(step, f"standing.{name}") for name in names}
-        standing["addressed"] = self.value(step, "addressed")
+        standing["not_reached"] = self.value(step, "not_reached")
         return Truth(float(self.times[step]), self._true_state(step), self._true_state(step + 1), standing)
 
     def named(self, step: int) -> Flags:

@@ -121,7 +121,7 @@ class Recorder:
             self._texts, self._step = {}, self._step + 1
         if step and self._observations:
             time, told, true = step
-            values["addressed"] = self.commands.addressed
+            values |= {"addressed": self.commands.addressed, "not_reached": self.commands.not_reached}
             if (unsettled := self.commands.unsettled_since) < math.inf:
                 values["unsettled_since"] = np.array([unsettled], float)
             encode = self._encoder.encode

@@ -1,0 +1,49 @@
+"""Why a verdict failed: the state of the DERs and of the feeder at its moment. It changes no verdict."""
+
+from collections.abc import Callable, Mapping
+
+from me.checks.causes import changes, limits, network, others
+from me.checks.causes.explanation import Explanation
+from me.checks.causes.scene import Scene
+from me.errors import InputError
+from me.phrases import times_shown_in
+from me.record.run import Run, Verdict
+
+Explainer = Callable[[Scene, Verdict, Explanation], None]
+
+_BY_SUBJECT: Mapping[str, Explainer] = {
+    "customers": limits.of_meters,
+    "flow": limits.of_flow,
+    "ders": limits.of_each_der,
+}
+_BY_TYPE: Mapping[str, Explainer] = {
+    "tracking": changes.of_change,
+    "voltage": network.of_voltage,
+    "loading": network.of_loading,
+    "feeder_head": network.of_feeder_head,
+    "comfort": others.of_comfort,
+    "side_effects": others.of_side_effects,
+}
+
+
+class Causes:
+    """The explainer of one run's verdicts."""
+
+    def __init__(self, run: Run) -> None:
+        self._scene = Scene(run)
+
+    def of(self, verdict: Verdict) -> Explanation | None:
+        """None if it passed, has no moment, or is of a check about which there is nothing to add."""
+        scene, moment = self._scene, verdict.figures.get("failed_at")
+        explain = _BY_TYPE.get(str(verdict.figures.get("type")))
+        if verdict.figures.get("type") == "service" and (service := scene.service(verdict)):
+            explain = _BY_SUBJECT.get(service.request.about, changes.of_change)
+        if verdict.passed or explain is None or not isinstance(moment, int | float):
+            return None
+        explanation = Explanation(float(moment))
+        with times_shown_in(scene.run.site.clock.zone):
+            try:
+                explain(scene, verdict, explanation)
+            except InputError as error:  # the folder lacks the record, or a part of it is damaged
+                explanation.sentences.append(str(error))
+        return explanation if explanation.sentences or explanation.listings else None
