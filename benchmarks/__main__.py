@@ -15,6 +15,7 @@ from benchmarks import (
     over_modbus,
     packets,
     readers,
+    record,
     scheduling,
     sweeps,
 )
@@ -30,6 +31,7 @@ CASES = {
         cases.growth,
         elements.elements,
         limits.export_limits,
+        record.record,
         *_OF_A_PART,
         over_ieee2030_5.ieee2030_5,
         packets.pem_real_time,

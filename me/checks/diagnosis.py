@@ -3,6 +3,8 @@
 import math
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from me.arrays import Flags
 from me.checks.baselines import NoBaseline
@@ -92,7 +94,19 @@ def _why_nothing_came(band: ToleranceBand) -> str:
             return f"used the wrong group: DERs outside {service.group} moved, and those in it did not"
     if (late := band.after & band.free & (band.given - np.maximum(band.most, 0) >= 1 - band.tolerance)).any():
         return f"was late: it first gave the change after the window had closed, at {iso(band.first(late))}"
-    return f"ignored the request: the group changed by {band.watts(band.mean(band.given, band.held))}"
+    name = "gave nothing, since every command to the group was lost" if _all_was_lost(band) else "ignored the request"
+    return f"{name}: the group changed by {band.watts(band.mean(band.given, band.held))}"
+
+
+def _all_was_lost(band: ToleranceBand) -> bool:
+    run, service, statuses = band.responses.run, band.service, set[str]()
+    buses = set(run.site.groups[service.group])
+    ders = pa.array([der for der, der_em in run.site.ders.items() if der_em.bus in buses], pa.string())
+    in_time = (pc.field("time") >= service.posted_at) & (pc.field("time") < band.ends)
+    for block in run.blocks("commands") if "commands" in run.tables else ():
+        own = block.filter(in_time & pc.field("der").isin(ders) & pc.field("value").is_valid())
+        statuses.update(pc.unique(own["status"]).to_pylist())
+    return statuses == {"lost"}
 
 
 def _moved(band: ToleranceBand, group: str) -> float:

@@ -35,8 +35,9 @@ class _Limit:
     """One limit's evidence at the moment of its failure."""
 
     def __init__(self, scene: Scene, verdict: Verdict, explanation: Explanation, service: Service) -> None:
-        self.totals: pd.DataFrame = totals_of(scene.run, service.tag, _terms(verdict))
-        totals = self.totals
+        totals = totals_of(scene.run, service.tag, _terms(verdict))
+        assert totals is not None  # since the verdict has its figures
+        self.totals: pd.DataFrame = totals
         steps = pd.concat(rows_of(scene.run, "limit_steps", service.tag, _terms(verdict)))
         self.is_held = (totals.unreleased_at == explanation.time) | (totals.charging_at == explanation.time)
         self.is_wasteful = "held back far more" in verdict.reason and steps.needless_w.max() > 0

@@ -60,10 +60,10 @@ class Answers:
         for error in (error for then, error in self._lines("bids") if error and _are_alike([bid], [then])):
             raise ValueError(error)
 
-    def differences(self, messages: Sequence[Controls], with_refusals: bool) -> list[str]:
-        """A line for each. This ends the turn."""
-        lines = [*self._of_commands(messages), *self._of_reports(), *self._of_bids(), *self._of_packets()]
-        lines += self._of_refusals() if with_refusals else ()
+    def differences(self, messages: Sequence[Controls], in_step: bool) -> list[str]:
+        """A line for each. This ends the turn. Unless the run was `in_step`, only commands have a sure time."""
+        lines = list(self._of_commands(messages))
+        lines += [*self._of_refusals(), *self._of_reports(), *self._of_bids(), *self._of_packets()] if in_step else ()
         self._begin()
         return lines
 

@@ -2,7 +2,7 @@
 
 import operator
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +26,7 @@ from me.derms.views import Observation, SiteActions
 from me.errors import DERMSFailure, InputError, MEError
 from me.findings import Findings
 from me.grid_operator.output_interface import GOOutputInterface
+from me.inputs.controls import Controls
 from me.phrases import count, iso, short_path
 from me.record.folder import DERMS_LOG
 from me.record.journal import Journal
@@ -54,6 +55,7 @@ class Player:
         self._journal, self._answers = Journal(findings, run.site.clock.start_time), Answers(self._recording)
         self._turns = (turns_in_step if self._settings.was_waited_for else turns_by_the_clock)(self._recording)
         self._step, self._lacking, self._call = 0, "", operator.call
+        self._carried: Sequence[Controls] = []
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
@@ -141,9 +143,19 @@ class Player:
         if recording.value(turn.answered_in[-1], "answered") is None:  # the stored run ended in this step
             past = f"{self._when()} the DERMS now answers, where in the run it failed."
             return Ending(False, past, self._failures_then(), time) if self._failures_then() else None
-        if lines := self._answers.differences(sent, with_refusals=self._settings.was_waited_for):
+        if lines := self._answers.differences(self._due(turn, sent), self._settings.was_waited_for):
             return Ending(False, f"{self._when()} the DERMS answers differently:", tuple(lines), time)
         return None
+
+    def _due(self, turn: Turn, sent: Sequence[Controls]) -> Sequence[Controls]:
+        """A message that was posted just as the next step began was taken a step later, with the next turn's."""
+        messages, self._carried = [*self._carried, *sent], []
+        if turn.next_is_polled:
+            steps = [*turn.answered_in, turn.answered_in[-1] + 1]
+            *due, later = (int(self._recording.value(step, "answered") or 0) for step in steps)
+            if 0 < len(messages) - sum(due) <= later:
+                messages, self._carried = messages[: sum(due)], messages[sum(due) :]
+        return messages
 
     def _observation(self) -> Observation:
         return self._recording.observation(self._journal.time)
@@ -183,6 +195,8 @@ class Player:
                 f"The record ends there, before the run's last step at {iso(clock.last_time)}.",
                 *self._failures_then(),
             ]
+        if not self._settings.was_waited_for:
+            notes.append("The run was paced, so only commands are compared: no refusals, bids or reported powers.")
         sentence = f"The DERMS answered {count(len(steps), 'observation')} as it did in the run, up to {iso(last)}."
         return Ending(True, sentence, tuple(notes))
 

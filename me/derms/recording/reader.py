@@ -101,7 +101,7 @@ class Recording:
         return max(int(np.searchsorted(self.times, time + 1e-6)) - 1, 0)
 
     def value(self, step: int, name: str) -> Any:
-        return self._steps.value(step, name)
+        return self._steps.value(step, name) if step < len(self.times) else None
 
     def fetched(self, step: int, name: str, within: int = _MOST_LATE) -> Any:
         """Something of this step that is kept only if the DERMS asked for it, or None."""

@@ -92,7 +92,7 @@ class Recorder:
     def sent(self, time: float, sent: Sequence[Controls], arrived: Sequence[Controls]) -> None:
         named, refusals = self.commands.take(time, sent)
         self._arrived = arrived
-        self.note("answered", b"1")
+        self.note("answered", b"%d" % len(sent))
         if refusals:
             self.note("refused", orjson.dumps(dict(sorted(refusals.items()))))
         if named is not None:

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from me import InputError
+from me.record import steps as module
+from me.record.steps import StepReader, StepWriter
+
+
+def stored(folder, steps):
+    writer = StepWriter(folder, lambda: None)
+    writer.add_steps([(float(time), each.copy) for time, each in enumerate(steps)], last=True)
+    return StepReader(folder)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**32), st.sampled_from([0, 1, 256, 600]), st.integers(1, 30))
+def test_every_bit_comes_back_whatever_repeats_or_is_missing(tmp_path_factory, seed, channels, count):
+    rng, steps, values = np.random.default_rng(seed), [], np.zeros(channels)
+    for _ in range(count):
+        if rng.random() < 0.6:  # any bits at all: NaN, -0.0 and infinities among them
+            noise = rng.integers(0, 2**64, channels, dtype=np.uint64).view(float)
+            values = np.where(rng.random(channels) < rng.choice([0, 0.1, 1]), noise, values)
+        step = {"numbers": values, "flags": rng.random(channels) < 0.5, "text": rng.bytes(rng.integers(3))}
+        steps.append({name: value for name, value in step.items() if rng.random() < 0.8})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(module, "_PART_STEPS", (8, 8))
+        reader = stored(tmp_path_factory.mktemp("steps"), steps)
+    assert reader.times.tolist() == list(range(count))
+    for number, step in enumerate(steps):
+        for name in ("numbers", "flags", "text"):
+            value = reader.value(number, name)
+            assert value is None if name not in step else bytes(value) == bytes(step[name])
+    if channels:
+        expected = [step["numbers"][-1] if "numbers" in step else np.nan for step in steps]
+        np.testing.assert_array_equal(reader.channels([("numbers", channels - 1)])[0], expected)
+
+
+def test_what_does_not_change_takes_next_to_no_room(tmp_path):
+    values = np.random.default_rng(0).random(10_000)
+    stored(tmp_path, [{"soc": values.copy()} for _ in range(300)])
+    assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 1.2 * values.nbytes
+
+
+def test_a_damaged_or_missing_part_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(module, "_PART_STEPS", (8, 8))
+    stored(tmp_path, [{"soc": np.full(3, float(n))} for n in range(20)])
+    (part := tmp_path / "0000001.arrow").write_bytes(part.read_bytes()[:-40])
+    with pytest.raises(InputError, match=r"0000001\.arrow is damaged"):
+        StepReader(tmp_path)
+    part.unlink()
+    with pytest.raises(InputError, match="lacks one of its numbered files"):
+        StepReader(tmp_path)
