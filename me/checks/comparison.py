@@ -89,17 +89,17 @@ class Comparison:
                     self.differences += len(lacking)
                     self.first = run.site.clock.start_time, f"{table}: only one of the runs has {some(sorted(lacking))}"
                 layout = replace(layout, columns=[column for column in layout.columns if column.name in both])
-            for ours, theirs in _side_by_side(_frames(run, table), _frames(reference, table)):
+            for ours, theirs in side_by_side(frames(run, table), frames(reference, table)):
                 self._add(layout, ours, theirs, "outer")
 
     def add_expected(self, run: Run, table: str, expected: pd.DataFrame) -> None:
         """The run must have the expected rows, and may have more. Rows with no time are expected at every time."""
         self.tables.append(table)
         if "time" in expected:
-            pairs = _side_by_side(_frames(run, table), [expected.sort_values("time", kind="stable")])
+            pairs = side_by_side(frames(run, table), [expected.sort_values("time", kind="stable")])
         else:
             pairs = (
-                (ours, ours[["time"]].drop_duplicates().merge(expected, how="cross")) for ours in _frames(run, table)
+                (ours, ours[["time"]].drop_duplicates().merge(expected, how="cross")) for ours in frames(run, table)
             )
         for ours, theirs in pairs:
             self._add(run.layout(table), ours, theirs, "right")
@@ -164,11 +164,11 @@ def _keyed(frame: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     )
 
 
-def _frames(run: Run, table: str) -> Iterator[pd.DataFrame]:
+def frames(run: Run, table: str) -> Iterator[pd.DataFrame]:
     return (block.to_pandas() for block in run.blocks(table) if len(block))
 
 
-def _side_by_side(*sides: Iterable[pd.DataFrame]) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+def side_by_side(*sides: Iterable[pd.DataFrame]) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
     """Pieces of two tables that cover the same times, however each was cut into blocks."""
     sources = [iter(side) for side in sides]
     held = [pd.DataFrame({"time": []})] * 2

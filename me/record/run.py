@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -16,11 +17,12 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from me.errors import InputError
-from me.phrases import quote, short_path, suggest
+from me.phrases import one_line, quote, short_path, suggest
 from me.record import migration
 from me.record.folder import FORMAT_VERSION, NO_DERMS_RUN, SERVICES, SITE, SUMMARY, TWIN, table_folder
 from me.record.site import SiteModel
 from me.record.tables import TABLES, Table, TableName
+from me.record.verdict_text import failure_text, verdicts_html, where_to_look, why_no_verdict
 from me.services.service import Service
 
 _SUMMARY_KEYS = {
@@ -91,9 +93,22 @@ class Run:
     def __repr__(self) -> str:
         return f"<Run {self.name}: {self.status}, in {self.folder}>"
 
+    def _repr_html_(self) -> str:
+        return verdicts_html(self.summary, self.folder, zone_of(self))
+
     @property
     def passed(self) -> bool:
         return self.status == "passed"
+
+    def assert_passed(self) -> None:
+        """Raise AssertionError, with each failed verdict's reason, unless the run ended, was judged and passed."""
+        __tracebackhide__ = True  # pytest then points at the caller
+        lacking, failed = why_no_verdict(self.summary), [each for each in self.summary["checks"] if not each["passed"]]
+        if lacking or failed or not self.passed:
+            names = ", ".join(each["name"] for each in failed)
+            head = f"{self.name} did not pass. {lacking}" if lacking else f"{self.name} failed: {names}."
+            lines = [one_line(head), *failure_text(failed, zone_of(self)), *where_to_look(self.folder)]
+            raise AssertionError("\n".join(lines))
 
     @property
     def went_unjudged(self) -> bool:
@@ -214,6 +229,14 @@ class Run:
         if lacking := [key for key, kind in _SUMMARY_KEYS.items() if not isinstance(summary.get(key), kind)]:
             raise InputError(f"{short_path(self.folder / SUMMARY)} is damaged: it has no {lacking[0]}.")
         return summary
+
+
+def zone_of(run: Run) -> tzinfo:
+    """For showing times. A damaged site.json must not hide the verdicts."""
+    try:
+        return run.site.clock.zone
+    except InputError:
+        return UTC
 
 
 @contextmanager
