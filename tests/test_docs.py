@@ -19,6 +19,7 @@ from tests.scenarios import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUN = ["README", "running", "derms", "extending", "ci", "scenario", "checks", "devices", "links", "sweeps", "rt-opf"]
+RUN += ["comparing", "pytest"]
 RUN += ["commands", "der-services", "limits", "inverters"]
 RUN += ["export-limits", "ieee2030-5", "ieee2030-5-server", "ieee2030-5-clients"]
 RUN += ["pem", "frequency", "transactive", "protocols", "sunspec", "openadr", "own-feeder"]

@@ -19,8 +19,9 @@ class Mine(me.DERMS):
         asked = sum(each.power_w for each in o.services if each.begins <= o.time < (each.ends or 1e12))
         return {"bess-1": {"p_w": asked * self.share} if asked and t < self.gives_up else None}
 """
-PEAK = {"type": "power_change", "group": "group-1", "begins": 10, "duration": 10, "p_w": -3000}
-LATER = PEAK | {"begins": 30, "p_w": 2000}
+PEAK = {"type": "power_change", "group": "group-1", "begins": 10, "duration": 10, "power_w": -3000}
+LATER = PEAK | {"begins": 30, "power_w": 2000}
+RULE = {"type": "feeder_head", "max_p_w": 299e3, "hysteresis": 500, "dwell": 2, "max_request_w": 3000}
 SERVICE = {"type": "service", "response_time": 2}
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from me.errors import InputError
-from me.report.drawing import BLUE, GREY, ORANGE, Plot, line
+from me.report.drawing import BLUE, RED, SKY, Plot, line
 from me.report.series import Trace
 from me.report.service_charts import services_section
 from me.studies.compare.runs import RunPair
@@ -39,13 +39,13 @@ def charts_of(pair: RunPair, prefix: str) -> list[Plot]:
 
 
 def _both(a: Plot, b: Plot) -> Iterator[Trace]:
+    yield from _named(a, _DELIVERED, "A", line(SKY, width=6))  # wide, so that it shows where the others lie on it
+    yield from _named(b, _DELIVERED, "B", line(RED, width=2.5))
     if _points(a, _ASKED) == _points(b, _ASKED):
         yield from _traces(a, _ASKED)
     else:
-        yield from _named(a, _ASKED, "A", line(GREY, "dash"))
+        yield from _named(a, _ASKED, "A", line(BLUE, "dash"))
         yield from _named(b, _ASKED, "B", line("#222", "dot"))
-    yield from _named(a, _DELIVERED, "A", line(BLUE, width=3.5))  # wide, so that it shows where B lies on it
-    yield from _named(b, _DELIVERED, "B", line(ORANGE, width=1.75))
 
 
 def _traces(chart: Plot, names: tuple[str, ...]) -> list[Trace]:

@@ -9,29 +9,34 @@ import numpy as np
 import pandas as pd
 
 from me.checks.comparison import frames, side_by_side
-from me.phrases import count, iso
+from me.derms.recording.command_table import CommandTable
+from me.inputs.curve_table import CURVES
+from me.phrases import count, iso, some
 from me.record.run import Run
 
 COMMANDS = "commands"
-_KEYS = ["time", "der", "field", "turn"]
-_ROUNDING = 1e-9  # of a value, and in its unit
-_LONGEST_VALUE = 80  # characters
+_KEYS = ["time", "der", "field", "status", "curve"]
+_ROUNDING = 1e-9  # as a share of a value, and in its unit
+_MOST_FIELDS = 6  # that are shown of a command
 
 
 def first_difference(a: Run, b: Run, zone: tzinfo) -> str:
     """A sentence. Both runs must have the table."""
-    until, rows = min(_recorded_until(a), _recorded_until(b)), 0
+    until, changes = min(_recorded_until(a), _recorded_until(b)), 0
     for pieces in side_by_side(_commands(a, until), _commands(b, until)):
-        other = max(pieces, key=len)
-        of_a, of_b = (piece if len(piece) else other.iloc[:0] for piece in pieces)
+        of_a, of_b = (piece if len(piece) else max(pieces, key=len).iloc[:0] for piece in pieces)
         both = of_a.merge(of_b, on=_KEYS, how="outer", suffixes=("_a", "_b"), indicator="side")
-        differing = both[(both.side != "both") | ~_alike(both.value_a, both.value_b) | (both.status_a != both.status_b)]
-        if len(differing):
-            return _sentence(differing[differing.time == differing.time.min()], zone)
-        rows += len(both)
-    ends_alike = a.summary["steps"] == b.summary["steps"] and "running" not in (a.status, b.status)
-    extent = "" if ends_alike else ", as far as both runs recorded them"
-    return f"The commands are the same{extent}: {count(rows, 'change')} in each run."
+        alike = np.isclose(both.value_a, both.value_b, _ROUNDING, _ROUNDING, equal_nan=True)
+        if len(differing := both[(both.side != "both") | ~alike]):
+            time = differing.time.min()
+            first = set(differing.der[differing.time == time])
+            der = next((each for each in a.site.ders if each in first), min(first))
+            sent = [_sent(side[(side.time == time) & (side.der == der)]) for side in (of_a, of_b)]
+            more = f" and {count(len(first) - 1, 'more DER')}" * (len(first) > 1)
+            return f"The commands first differ at {iso(time, zone)}, to {der}{more}: A {sent[0]}; B {sent[1]}."
+        changes += len(both.drop_duplicates(["time", "der"]))
+    extent = "" if until == a.site.clock.last_time == b.site.clock.last_time else ", as far as both runs recorded them"
+    return f"The commands are the same{extent}: {count(changes, 'change')} in each run."
 
 
 def _recorded_until(run: Run) -> float:
@@ -42,29 +47,29 @@ def _recorded_until(run: Run) -> float:
 
 
 def _commands(run: Run, until: float) -> Iterator[pd.DataFrame]:
+    """A curve's points take the place of its number, which each run gives out by itself."""
+    points = {
+        number: " ".join(f"({x:.10g}, {y:.10g})" for x, y in curve)
+        for number, curve in CommandTable(run).curves.items()
+    }
     for frame in frames(run, COMMANDS):
         if len(frame := frame[frame.time <= until]):
-            frame = frame.astype({"time": float, "der": object, "field": object, "status": object, "value": object})
-            frame = frame.fillna({"der": "", "field": "", "status": ""})
-            yield frame.assign(turn=frame.groupby(_KEYS[:-1]).cumcount())
+            frame = frame.astype({"time": float, "der": object, "field": object, "status": object, "value": float})
+            of_curves = [name for name in frame.field.unique() if name.endswith(tuple(CURVES))]
+            is_curve = frame.field.isin(of_curves) & frame.value.isin(points) & (frame.status != "refused")
+            curve = frame.value.map(points).astype(object).where(is_curve, "")
+            yield frame.assign(curve=curve, value=frame.value.mask(is_curve, 0))
 
 
-def _alike(a: pd.Series, b: pd.Series) -> Any:
-    numbers = [pd.to_numeric(side, errors="coerce").to_numpy(float) for side in (a, b)]
-    return (a == b) | (a.isna() & b.isna()) | np.isclose(numbers[0], numbers[1], _ROUNDING, _ROUNDING)
-
-
-def _sentence(rows: pd.DataFrame, zone: tzinfo) -> str:
-    row, others = rows.iloc[0], rows.der.nunique() - 1
-    in_a = "unchanged" if row.side == "right_only" else _sent(row.value_a, row.status_a)
-    in_b = "unchanged" if row.side == "left_only" else _sent(row.value_b, row.status_b)
-    more = f" They differ for {count(others, 'more DER')} at that time." * bool(others)
-    return (
-        f"The commands first differ at {iso(row.time, zone)}, to {row.der}: "
-        f"{row.field or 'the command'} is {in_a} in A and {in_b} in B.{more}"
-    )
-
-
-def _sent(value: Any, status: str) -> str:
-    shown = "null" if pd.isna(value) or value == "" else f"{value:.10g}" if isinstance(value, float) else str(value)
-    return shown[:_LONGEST_VALUE] + "…" * (len(shown) > _LONGEST_VALUE) + f" ({status})" * bool(status)
+def _sent(rows: Any) -> str:
+    if rows.empty:
+        return "sent nothing new"
+    phrases = []
+    for status, own in rows.groupby("status"):
+        fields = [
+            row.field if math.isnan(row.value) else f"{row.field} = {row.curve or f'{row.value:.10g}'}"
+            for row in own.itertuples()
+            if status == "refused" or not math.isnan(row.value)
+        ]
+        phrases.append(f"{some(fields, _MOST_FIELDS) or ('a command' if status == 'refused' else 'null')} ({status})")
+    return f"sent {' and '.join(phrases)}"

@@ -92,9 +92,7 @@ class SuitePair:
 
     @property
     def tally(self) -> str:
-        changes = tally("same" if row.change == "changed" else row.change for row in self.scenarios)
-        if changed := sum(row.change == "changed" for row in self.scenarios):
-            changes += f" ({changed} of those with other figures)"
+        changes = tally(row.change for row in self.scenarios)
         names = self.regressions
         ending = f"{count(len(names), 'regression')}: {some(names)}." if names else "No regression."
         return f"Scenarios in B: {changes}. {ending}"
