@@ -46,7 +46,7 @@ def suites(tmp_path_factory):
     study = Study(tmp_path_factory.mktemp("suites"))
     files = [ROOT / f"config/acceptance/voltage/{name}.yaml" for name in ("curve_and_limit", "reactive_power")]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("me.studies.acceptance.request.scenario_files", lambda profiles: files)
+        patch.setattr("me.studies.acceptance.profiles.scenario_files", lambda profiles: files)
         for folder, derms in (("a", "{type: proportional}"), ("b", "null")):
             cli(study, "accept", "--set", f"derms={derms}", "--set", "baseline=before", "--out", folder)
     return study, cli(study, "compare", "a", "b")

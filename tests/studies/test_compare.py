@@ -138,6 +138,16 @@ def test_a_limit_that_was_loosened_is_not_better(study):
 
 
 @long
+def test_a_reference_that_was_replaced_is_not_better(study):
+    runs, checks = [], [{"type": "matches", "reference": "trusted"}]
+    for share in (0, 1):
+        shutil.rmtree("trusted", ignore_errors=True)
+        me.run(write_scenario(study, derms={"share": share}), out="trusted")
+        runs.append(ran(study, checks=checks))
+    assert changes(*runs) == {"matches": "now passes"}
+
+
+@long
 def test_a_service_is_paired_by_what_it_asks_when_its_tag_shifts(study):
     derms = {"gives_up": 25}  # it serves the peak, and not the later service
     a, b = ran(study, derms=derms, services=[LATER]), ran(study, derms=derms, services=[PEAK, LATER])

@@ -150,7 +150,7 @@ def _of_both(a: Judged, b: Judged, run: Run, same_test: bool, both_worked: bool,
         note = f"The checks differ: {key_differences(a.keys, b.keys, keys)}."
     elif b.verdict.passed and b.verdict.figures.get("tested_s") == 0 != a.verdict.figures.get("tested_s"):
         note = "In B, a DERMS that does nothing would have passed too."
-    comparable = same_test and not note
+    comparable = same_test and not note and a.type != "matches"  # whose reference may have been replaced
     # A rule sizes its request by what the DERMS did. Whether that was met can be compared, but not by how much.
     if a.asked != b.asked:
         note = f"The service asked for something else in B. {note}".strip()

@@ -52,8 +52,7 @@ class ScenarioFile(pytest.File):
         head = (
             "The scenario has bad input." if exit_code == InputError.exit_code else f"`me run` {how}, with no verdict."
         )
-        errors = [line for line in output.splitlines() if line.startswith("error: ")]
-        _fail([printable(" ".join([head, *errors[-1:]])), printable(output.strip()), *where_to_look(Path(folder))])
+        _fail([printable(f"{head} {output.strip()}"), *where_to_look(Path(folder))])
 
     @cached_property
     def verdicts(self) -> dict[Case, list[Verdict]]:
