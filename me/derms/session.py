@@ -28,6 +28,7 @@ from me.inputs.fleets.packetized import PacketizedFleet
 from me.inputs.input_interface import MCInputInterface
 from me.randomness import random_stream
 from me.record.output_log import MCOutputLog
+from me.services.flow_limit import FlowLimit
 
 
 class DERMSSession:
@@ -52,6 +53,7 @@ class DERMSSession:
         self._recorder = recorder = Recorder(model, fleets, inputs, journal, keeps_observations)
         self._network.on_fetch = lambda xml: recorder.noting("xml")(xml)
         self._packets: PacketLine | None = None
+        self._keeps_observations = keeps_observations
         self._true_state: Callable[[], Observation] = self._preview
         actions = SiteActions(
             recorder.keeping("linear_model", LinearModels(study, model)),
@@ -71,7 +73,7 @@ class DERMSSession:
         """Start the DERMS, and wait until it is there."""
         self._log, self._context.run_folder, identification = log, folder, self._inputs.identification
         reader, preview = CommandReader(identification, self._model.clock, self._journal), self._preview
-        reader.on_refusals = self._recorder.commands.note_refusals
+        reader.on_refusals, reader.on_report = self._recorder.commands.note_refusals, self._recorder.report
         self._recorder.open(folder, log)
         ways = self._site, reader, identification, self._output, self._network
         self._derms.open(Harness(*ways, folder, self._journal, preview, lambda: self._true_state()))
@@ -104,6 +106,13 @@ class DERMSSession:
         self._derms.finish(self._observation(time, measured, customer_loads, done=True))
         if self._packets:
             self._packets.finish()
+        self._note_what_limits_are_for()
+
+    def _note_what_limits_are_for(self) -> None:
+        """The report tells of the DERs below a limited element, and has only the run folder to go by."""
+        for request in (service.request for service in self._board.posted.values()):
+            if isinstance(request, FlowLimit) and request.element and self._keeps_observations:
+                self._site.below(request.element)
 
     def _observation(
         self, time: float, measured: Measurement | None, customer_loads: Complexes, done: bool
@@ -112,7 +121,7 @@ class DERMSSession:
         self._true_state = partial(self._observer.observation, time, snapshot, done)
         told = self._recorder.tell(time, self._network.to_derms(time, snapshot), snapshot)
         observation = self._observer.observation(time, told, done)
-        observation.on_fetch = partial(self._recorder.noting("fetched"), b"1")
+        observation.on_fetch = self._recorder.noting("fetched")
         return observation
 
     def _preview(self) -> Observation:
