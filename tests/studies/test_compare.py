@@ -116,6 +116,14 @@ def test_a_run_that_did_not_finish_is_neither_better_nor_worse(study, kept, stat
 
 
 @long
+def test_a_derms_gains_nothing_by_doing_nothing(study):
+    checks = [SERVICE, {"type": "side_effects", "response_time": 2}]
+    half, idle = (ran(study, checks=checks, derms={"share": share}) for share in (0.5, 0))
+    assert (half.checks[1].figures["switchings"], idle.checks[1].figures["switchings"]) == (2, 0)
+    assert grades(half, idle) == {"largest_error": "worse"}
+
+
+@long
 def test_a_derms_that_is_taken_away_has_not_stopped_crashing(study, kept):
     assert changes(me.load_run(kept.crashes), ran(study, derms=None))["derms"] == "only in A"
 

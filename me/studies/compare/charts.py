@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from me.errors import InputError
+from me.record.run import Run
 from me.report.drawing import BLUE, RED, SKY, Plot, line
 from me.report.series import Trace
 from me.report.service_charts import services_section
@@ -23,7 +24,7 @@ def charts_of(pair: RunPair, prefix: str) -> list[Plot]:
     if not tags or pair.runs[0].summary["start_time"] != pair.runs[1].summary["start_time"]:
         return []
     try:
-        of_a, of_b = ({chart.id: chart for chart in services_section(run).charts} for run in pair.runs)
+        of_a, of_b = map(_by_id, pair.runs)
     except InputError:  # a stored run may have been stripped of its tables
         return []
     charts = []
@@ -36,6 +37,10 @@ def charts_of(pair: RunPair, prefix: str) -> list[Plot]:
             figure = {key: a.figure[key] for key in ("unit", "start", "utc_offset_s", "zone")}
             charts.append(Plot(f"{prefix}chart-{number}", title, figure | {"traces": [*_both(a, b)], "span": span}))
     return charts
+
+
+def _by_id(run: Run) -> dict[str, Plot]:
+    return {chart.id: chart for chart in services_section(run).charts}
 
 
 def _both(a: Plot, b: Plot) -> Iterator[Trace]:
@@ -57,4 +62,7 @@ def _points(chart: Plot, names: tuple[str, ...]) -> list[object]:
 
 
 def _named(chart: Plot, names: tuple[str, ...], run: str, style: Trace) -> Iterator[Trace]:
-    return (trace | style | {"name": f"{run}: {trace['name']}"} for trace in _traces(chart, names))
+    return (
+        trace | style | {"name": f"{run}: {trace['name']}", "legendgroup": f"{run}: {trace['name']}"}
+        for trace in _traces(chart, names)
+    )
