@@ -102,7 +102,8 @@ def _all_was_lost(band: ToleranceBand) -> bool:
     run, service, statuses = band.responses.run, band.service, set[str]()
     buses = set(run.site.groups[service.group])
     ders = pa.array([der for der, der_em in run.site.ders.items() if der_em.bus in buses], pa.string())
-    in_time = (pc.field("time") >= service.posted_at) & (pc.field("time") < band.ends)
+    time = pc.field("time").cast(pa.float64())
+    in_time = (time >= service.posted_at) & (time < band.ends)
     for block in run.blocks("commands") if "commands" in run.tables else ():
         own = block.filter(in_time & pc.field("der").isin(ders) & pc.field("value").is_valid())
         statuses.update(pc.unique(own["status"]).to_pylist())

@@ -34,7 +34,7 @@ def asked(study, answer, power_w=-8000, fleets=None, **keys):
 
 
 def test_each_der_that_fell_short_has_its_own_cause(study):
-    fleets = dict.fromkeys(["idle", "clipped", "off", "refused", "wrong", "modest", "spent"], {})
+    fleets = {name: {} for name in ("idle", "clipped", "off", "refused", "wrong", "modest", "spent")}
     fleets |= {"empty": {"soc": 0}, "lost": {"at": "671.B"}, "far": {"at": "632"}}
     told = {"clipped": -9e3, "off": -1e3, "refused": "x", "wrong": 1e3, "modest": -500, "spent": -5e3}
     told |= {"empty": -1e3, "lost": -1e3, "far": -5e3}

@@ -84,5 +84,5 @@ def test_a_list_of_controls_and_a_curve_are_read_back_as_they_were_sent(study):
 def test_the_table_is_kept_with_the_observations_turned_off(study):
     run = run_with(study, "{'b-1': {'p_w': 1}}", log={"observations": False})
     assert rows(run) == [(0, "b-1", "p_w", 1, "applied")] and not (run.folder / "observations").exists()
-    with pytest.raises(NotRecorded, match="log.observations was false"):
+    with pytest.raises(NotRecorded, match="observations was false"):
         Recording(run)
