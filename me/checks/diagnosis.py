@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from me.arrays import Flags
 from me.checks.baselines import NoBaseline
 from me.checks.tolerance_band import ToleranceBand
+from me.derms.recording.command_table import CommandTable
 from me.phrases import iso, number
 from me.record.tables import ALL_DERS
 
@@ -99,14 +100,20 @@ def _why_nothing_came(band: ToleranceBand) -> str:
 
 
 def _all_was_lost(band: ToleranceBand) -> bool:
-    run, service, statuses = band.responses.run, band.service, set[str]()
-    buses = set(run.site.groups[service.group])
-    ders = pa.array([der for der, der_em in run.site.ders.items() if der_em.bus in buses], pa.string())
-    time = pc.field("time").cast(pa.float64())
-    in_time = (time >= service.posted_at) & (time < band.ends)
-    for block in run.blocks("commands") if "commands" in run.tables else ():
-        own = block.filter(in_time & pc.field("der").isin(ders) & pc.field("value").is_valid())
+    """A command that is sent again has no new row, so those that stood at the posting count too."""
+    run, service = band.responses.run, band.service
+    if "commands" not in run.tables or "commands" not in run.site.links:
+        return False
+    buses, table = set(run.site.groups[service.group]), CommandTable(run)
+    ders = [der for der, der_em in run.site.ders.items() if der_em.bus in buses]
+    statuses = {each.status for each in table.latest(service.posted_at, ders) if each.controls}
+    for block in table.blocks_from(service.posted_at):
+        times = block["time"].to_numpy()
+        own = block.filter((times >= service.posted_at) & (times < band.ends))
+        own = own.filter(pc.and_(pc.is_in(own["der"], pa.array(ders, pa.string())), pc.is_valid(own["value"])))
         statuses.update(pc.unique(own["status"]).to_pylist())
+        if statuses - {"lost"} or (times >= band.ends).any():
+            break
     return statuses == {"lost"}
 
 

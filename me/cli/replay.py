@@ -50,6 +50,8 @@ def replay(
             if debug and not player.is_in_python:
                 raise InputError("--pdb is for a DERMS in Python. Start a program in its own debugger: see the manual.")
             time = None if until is None else _time_of(until, stored)
+            for line in player.identity:
+                say(one_line(line))
             ending = player.play(time, pdb.runcall if debug and time is not None else operator.call)
             if ending.error:
                 traceback.print_exception(ending.error)

@@ -26,7 +26,7 @@ def of_class(type_name: str, scenario_folder: Path, imported: Iterable[str] = ()
         own = list(_module_files(home, root))
     files = (getattr(sys.modules.get(name), "__dict__", {}).get("__file__") for name in [home, *imported])
     loaded = [Path(file) for file in files if isinstance(file, str)]
-    return _digests([*_with_imports(own, root), *filter(_is_users, loaded)])
+    return digests_of([*_with_imports(own, root), *filter(_is_users, loaded)])
 
 
 def of_command(command: Sequence[str], folder: Path) -> Digests:
@@ -37,7 +37,7 @@ def of_command(command: Sequence[str], folder: Path) -> Digests:
         files += _with_imports([script], script.resolve().parent)
     for module in (module for option, module in pairwise(command) if option == "-m"):
         files += _with_imports(filter(_is_users, _module_files(f"{module}.__main__", folder)), folder)
-    return _digests(files)
+    return digests_of(files)
 
 
 def root_of(module: str, scenario_folder: Path) -> Path:
@@ -81,7 +81,7 @@ def _is_users(file: Path) -> bool:
     return not ({"site-packages", "dist-packages"} & {*file.parts} or any(map(file.is_relative_to, _NOT_THE_USERS)))
 
 
-def _digests(files: Iterable[Path]) -> Digests:
+def digests_of(files: Iterable[Path]) -> Digests:
     digests = {}
     for file in dict.fromkeys(file.resolve() for file in files):
         with suppress(OSError), file.open("rb") as content:

@@ -1,6 +1,7 @@
 """A run folder, read back."""
 
 import json
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
@@ -53,7 +55,7 @@ class Verdict:
 def damage_to(path: Path) -> Iterator[None]:
     try:
         yield
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, EOFError, OSError, BadZipFile, zlib.error) as error:
         raise InputError(f"{short_path(path)} is damaged: {error!r}.") from None
 
 

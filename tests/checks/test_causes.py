@@ -172,3 +172,31 @@ def test_a_folder_of_the_last_release_says_what_it_lacks():
 def test_the_report_has_the_cause_for_a_wrong_derms(study, derms, scenario, words):
     run = me.run(SCENARIOS[scenario], overrides={"derms.type": f"mutants.{derms}"})
     assert words in (run.folder / "report.html").read_text().partition('class="cause"')[2].partition("</section>")[0]
+
+
+@pytest.mark.parametrize(
+    ("later", "link", "cause"),
+    [
+        ("{'p_w': -4000, 'duration_s': 600}", {"outage": {"windows": [[7, 30]]}}, "command lost"),
+        ("{'p_w': -10, 'max_p_w': -4000}", {"delay": 4}, "command on its way"),
+        ("{'p_w': -10.1}", {"delay": 4}, "followed its command"),
+        ("{'p_w': -4000, 'begins': o.time + 60}", None, "its command has not begun"),
+        ("{'p_w': -4000, 'begins': o.time - 5, 'duration_s': 1}", None, "its command was over when it arrived"),
+    ],
+)
+def test_a_later_command_that_is_not_in_force_is_not_called_followed(study, later, link, cause):
+    answer = f"{{'a-1': {{'p_w': -10}}}} if t == 0 else {{'a-1': {later}}} if t == 8 else None"
+    run = asked(study, answer, links=[{"path": "commands"} | link] if link else [])
+    assert causes_in(explained(run)[1])["a-1"] == cause and "was lost" not in run.checks[0].reason
+
+
+def test_a_derms_whose_idle_commands_arrived_is_not_excused_by_a_late_outage(study):
+    run = asked(study, "me.Setpoints(p_w=0)", links=[{"path": "commands", "outage": {"windows": [[24, 30]]}}])
+    assert "ignored the request" in run.checks[0].reason
+
+
+def test_a_battery_under_its_reserve_is_shown_with_the_command_that_took_it_there(study):
+    battery = {"type": "batteries", "name": "b", "at": "671", "soc": 0.1, "reserve": 0.1, "capacity_wh": 50}
+    derms = scripted(study, "{'b-1': {'p_w': -4000}} if t == 2 else None")
+    run = study.run(der_sources=[battery], derms=derms, checks=[{"type": "comfort"}])
+    assert explained(run)[1]["The DERs"][0]["its last command"].startswith("p_w -4000 ")

@@ -161,3 +161,33 @@ def test_the_command_stops_in_the_debugger_at_the_failure_and_no_time_out_fires(
     study.write("exit", "")
     result = study.me("replay", run.folder)
     assert result.returncode == 1 and "--until 2019-10-02T18:00:02Z --pdb" in result.stdout
+
+
+@pytest.mark.parametrize("file", ["nameplates.npz", "lookups.jsonl", "0000000.arrow", "linear_model-1.npz"])
+def test_a_damaged_record_is_not_blamed_on_the_derms(study, file):
+    run = study.run(derms=scripted(study, "{'b-1': {'p_w': site.linear_model().voltage_pu.sum()}}"), **ONE)
+    (path := run.folder / "observations" / file).write_bytes(path.read_bytes()[:-30])
+    with pytest.raises(me.InputError, match=f"{file} is (damaged|missing or cut short)"):
+        replay(run)
+
+
+def test_names_that_are_not_text_and_locations_in_any_order_are_no_difference(study):
+    answer = "{'b-1': {'\\udc80': 1}, 'x\\udc80' * 200: {}, 'b-2': {'p_w': site.linear_model(%s).voltage_pu.sum()}}"
+    run = study.run(derms=scripted(study, answer % "iter(['671', '632'])"), **ONE)
+    scripted(study, answer % "['632', '671']")
+    assert replay(run).is_same
+
+
+@pytest.mark.long
+def test_a_changed_report_of_any_der_is_a_difference(study):
+    loop = "for n in range(12):\n    call(f'/v1/ders/r{n}', {'p_w': int(sys.argv[1]) * (n == 9)}, 'PUT')\n"
+    study.write(
+        "client.py",
+        CLIENT.partition("def answer")[0] + f"{loop}while b'\"done\":true' not in call('/v1/step', {{}}): pass",
+    )
+    remote = {"type": "remote", "locations": {f"r{n}": "671" for n in range(12)}}
+    run = study.run(der_sources=[remote], derms={"type": "http", "command": ["python", "client.py", "1"]})
+    assert replay(run).is_same
+    assert replay(run, derms__command=["python", "client.py", "2"]).details == (
+        "the power reported for r9: then 1 W, now 2 W",
+    )

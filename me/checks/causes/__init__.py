@@ -38,7 +38,12 @@ class Causes:
         explain = _BY_TYPE.get(str(verdict.figures.get("type")))
         if verdict.figures.get("type") == "service" and (service := scene.service(verdict)):
             explain = _BY_SUBJECT.get(service.request.about, changes.of_change)
-        if verdict.passed or explain is None or not isinstance(moment, int | float):
+        if (
+            verdict.passed
+            or "cannot be judged" in verdict.reason
+            or explain is None
+            or not isinstance(moment, int | float)
+        ):
             return None
         explanation = Explanation(float(moment))
         with times_shown_in(scene.run.site.clock.zone):

@@ -35,15 +35,17 @@ def of_change(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
     members = scene.in_group(service.group if service.request.about == "group" else "")
     ders, sign = scene.ders(time, service.request.quantity), float(np.sign(np.nan_to_num(asked - gave)))
     is_short = sign * asked > 0 or not service.request.is_change
-    if asked and sign:
+    if is_short and sign:
         tolerance = verdict.figures.get("tolerance") or 0.0
-        say += _reach(scene, service, ders, members, sign, gave, asked - sign * tolerance * abs(asked) * is_short)
-        say += _energy(scene, service, ders, members, asked_h) if is_short and "could not" in say[-1] else ()
+        say += _reach(scene, service, ders, members, sign, gave, asked - sign * tolerance * abs(asked))
+        say += _energy(scene, service, ders, members, asked_h) if "could not" in say[-1] else ()
+        say += _caveats(ders, members, sign, abs(asked - gave), tolerance * abs(asked))
     slight = max(_WORTH_SAYING * max(abs(asked), abs(gave)), _NOTHING)
     if service.request.is_change and abs(gave - (moved := ders.moved[members].sum())) > slight:
         say.append(
-            f"Commands account for {shown(moved, unit)} of that. For the rest, DERs under their own control drew "
-            "otherwise than in the baseline, as when they are offline or make up for an earlier command."
+            f"Commands held the DERs {shown(moved, unit)} from their own control, which is not what counts: the change "
+            "is from the baseline. The two differ if DERs are offline, make up for an earlier command, or are also "
+            "commanded in the baseline."
         )
     if is_short and abs((elsewhere := ders.moved * ~members).sum()) > slight:
         names = [ders.ids[row] for row in np.flatnonzero(np.abs(elsewhere) > _NOTHING).tolist()]
@@ -94,6 +96,16 @@ def _reach(
             f"{shown(sparing, unit)}, or {shown(most, unit)} with the reserves and the heaters and cars in need."
         ]
     return [f"The group could not have met the request then: its DERs could have given {shown(most, unit)} at most."]
+
+
+def _caveats(ders: DERsAt, members: Flags, sign: float, lacking: float, margin: float) -> Iterator[str]:
+    """What the sum of the DERs' ranges does not show."""
+    if ramping := int((members & ders.standing["on_its_way"] & ders.standing["commanded"]).sum()):
+        yield f"That leaves ramps aside, and {count(ramping, 'DER')} had not reached their set point yet."
+    room, switches = ders.room(sign) * members, ders.nameplate.on_off
+    steps = room[switches & (room > _NOTHING)]
+    if len(steps) and room[~switches].sum() < lacking - margin and steps.min() > 2 * margin:
+        yield f"But that takes DERs which only switch, by {shown(steps.min())} or more: perhaps too coarse for the tolerance."
 
 
 def _lost_to_limits(scene: Scene, service: Service, time: float, sign: float) -> list[float]:

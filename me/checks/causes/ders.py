@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from me.arrays import Flags, Floats
+from me.arrays import Flags, Floats, Indices
 from me.checks.causes.explanation import MOST_ROWS, Listing, shown
 from me.components.evidence.owners import sparing_owners
 from me.derms.recording.command_table import Command
@@ -25,6 +25,7 @@ FOLLOWED, AT_ITS_MOST, NO_ROOM = "followed its command", "gave all that it could
 
 _LAST = (FOLLOWED, NOT_COMMANDED, AT_ITS_MOST, NO_ROOM)  # in a listing
 _NOTHING = 1.0  # W or var
+_DRIFT = 0.02
 _NEAR_AN_END = 0.005  # of a battery's capacity
 
 
@@ -72,9 +73,10 @@ class DERsAt:
         rated = np.fmax(self.nameplate.max_p_w, -self.nameplate.min_p_w)
         rows = rows[np.lexsort((-rated[rows], -(room if sign else np.abs(self.moved))[rows]))]
         commands = {each.der: each for each in self._recording.last_commands(self.time, [self.ids[r] for r in rows])}
+        arrived = self._arrived(rows)
         by_cause: dict[str, list[int]] = defaultdict(list)
         for row in rows.tolist():
-            by_cause[self._cause(row, commands.get(self.ids[row]), sign)].append(row)
+            by_cause[self._cause(row, commands.get(self.ids[row]), arrived.get(self.ids[row]), sign)].append(row)
         if not by_cause:
             return []
         causes = sorted(by_cause, key=lambda cause: _LAST.index(cause) if cause in _LAST else -1)
@@ -91,53 +93,34 @@ class DERsAt:
         lines = [self._line(row, cause, commands.get(self.ids[row])) for row, cause in listed]
         return [summary, Listing("The DERs", header, lines, len(rows) - len(listed))]
 
-    def _cause(self, row: int, command: Command | None, sign: float) -> str:
+    def _arrived(self, rows: Indices) -> dict[str, Command]:
+        """For the DERs that their newest command has not reached, the last that did."""
+        behind, table = self.standing["behind"][rows], self._recording.table
+        return {
+            each.der: each
+            for time in np.unique(behind[np.isfinite(behind)]).tolist()
+            for each in table.latest(time, [self.ids[row] for row in rows[behind == time]], refused=False)
+        }
+
+    def _cause(self, row: int, command: Command | None, arrived: Command | None, sign: float) -> str:
         standing = {name: values[row] for name, values in self.standing.items()}
         if not self.is_in_service[row]:
             return TRIPPED if self.state.online[row] else OFFLINE
-        end = self.high[row] if sign > 0 else self.low[row]
-        has_room = not sign or sign * (end - self.drawn[row]) > _NOTHING
+        has_room = not sign or sign * ((self.high if sign > 0 else self.low)[row] - self.drawn[row]) > _NOTHING
         soc = self.state.soc[row] if self._quantity == "p_w" else math.nan
-        if not has_room and (1 - soc if sign > 0 else soc) < _NEAR_AN_END:
-            return FULL if sign > 0 else EMPTY
-        if command and (fate := self._fate(command, standing)):
-            return fate if has_room else NO_ROOM
+        if not has_room:
+            if (1 - soc if sign > 0 else soc) < _NEAR_AN_END:
+                return FULL if sign > 0 else EMPTY
+            return CLIPPED if standing["clipped"] else AT_ITS_MOST if abs(self.moved[row]) > _NOTHING else NO_ROOM
+        if command and (fate := _fate(command, arrived, standing, self.time)):
+            return fate
         if standing["clipped"]:
             return CLIPPED
         if not standing["commanded"]:
-            cause = "cut off by an outage" if standing["cut_off"] else "its command has not begun"
-            return NO_ROOM if not has_room else cause if standing["cut_off"] or standing["waiting"] else NOT_COMMANDED
+            return "cut off by an outage" if standing["cut_off"] else NOT_COMMANDED
         if standing["on_its_way"]:
             return "still ramping"
-        if not has_room:
-            return AT_ITS_MOST if abs(self.moved[row]) > _NOTHING else NO_ROOM
         return WRONG_WAY if sign * self.moved[row] < -_NOTHING else FOLLOWED
-
-    def _fate(self, command: Command, standing: dict[str, Any]) -> str:
-        """What keeps the DER from being under its last command, if anything does."""
-        if command.status == "refused":
-            return REFUSED
-        if any("begins" in each or "duration_s" in each for each in command.controls):
-            if standing["commanded"] or standing["waiting"]:
-                return ""
-            return (
-                LOST if command.status == "lost" else IN_TRANSIT if standing["not_reached"] else "its command ran out"
-            )
-        if standing["silent"] and command.controls and not standing["not_reached"]:
-            return "fell back on its default"
-        set_point_w = command.controls[0].get("p_w", math.nan) if command.controls else math.nan
-        holds = bool(command.controls) == standing["commanded"]
-        holds &= bool(np.isclose(set_point_w, standing["set_point_w"], 1e-2, _NOTHING, equal_nan=True))
-        if command.status == "lost" and not (holds and self._has_had(command)):
-            return LOST
-        return IN_TRANSIT if standing["not_reached"] and not holds else ""
-
-    def _has_had(self, command: Command) -> bool:
-        """Whether the same command reached the DER before. A set point alone is known from the one in force."""
-        if all(each.keys() <= {"p_w"} for each in command.controls):
-            return True
-        before = self._recording.table.latest(command.time - 1e-4, [command.der], refused=False)
-        return bool(before) and before[0].status != "lost" and before[0].controls == command.controls
 
     def _line(self, row: int, cause: str, command: Command | None) -> list[str]:
         powers = [shown(each[row], self.unit) for each in (self.drawn, self.own, self.low, self.high)]
@@ -157,6 +140,33 @@ class DERsAt:
         if not math.isnan(state["departs"]):
             return f"needs {shown(state['needed_wh'], 'Wh')} in {number(round(state['departs'] - self.time))} s"
         return "" if math.isnan(state["available_w"]) else f"{shown(state['available_w'])} of sun"
+
+
+def _fate(command: Command, arrived: Command | None, standing: dict[str, Any], time: float) -> str:
+    """What keeps a DER from being under its last command, if anything does."""
+    if command.status == "refused":
+        return REFUSED
+    has_lapsed = bool(command.controls) and not (standing["commanded"] or standing["waiting"])
+    if not math.isnan(standing["behind"]):
+        if has_lapsed or not _are_alike(command.controls, arrived.controls if arrived else []):
+            return LOST if command.status == "lost" else IN_TRANSIT
+    elif command.status == "lost":
+        return "its command was over when it arrived"
+    if command.controls and command.controls[0].get("begins", time) > time + 1e-6:
+        return "its command has not begun"
+    if standing["silent"] and has_lapsed:
+        return "fell back on its default"
+    return "its command ran out" if has_lapsed else ""
+
+
+def _are_alike(first: list[dict[str, Any]], second: list[dict[str, Any]]) -> bool:
+    """A DERMS's commands drift from step to step, and a link that holds up such a change is not to blame."""
+    return [each.keys() for each in first] == [each.keys() for each in second] and all(
+        key == "begins"
+        or (math.isclose(value, other[key], rel_tol=_DRIFT) if type(value) is float else value == other[key])
+        for own, other in zip(first, second, strict=True)
+        for key, value in own.items()
+    )
 
 
 def _described(command: Command | None) -> str:

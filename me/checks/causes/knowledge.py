@@ -1,6 +1,7 @@
 """What the DERMS knew at a moment, and when it last acted."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,7 @@ from me.arrays import Flags
 from me.checks.causes.scene import Scene
 from me.derms.views import ServiceView
 from me.phrases import count, iso, number
+from me.record.tables import ALL_DERS
 from me.services.service import Service
 
 
@@ -44,9 +46,9 @@ def _keys(view: ServiceView) -> dict[str, object]:
 
 def _when_it_acted(scene: Scene, service: Service, time: float, ders: Flags) -> Iterator[str]:
     """The first change of a command since the window opened, if the DERMS had made none by `time`."""
-    ids = pa.array([der for der, is_chosen in zip(scene.run.site.ders, ders.tolist(), strict=True) if is_chosen])
+    ids = pa.array([*compress(scene.run.site.ders, ders.tolist()), ALL_DERS])
     since = service.ends if service.ends and time >= service.ends else service.opens
-    if service.withdrawn or not len(ids):
+    if service.withdrawn or not ders.any():
         return
     first = last = None
     for block in scene.recording.table.blocks_from(service.posted_at):

@@ -6,20 +6,16 @@ from me.checks.causes.explanation import Explanation, shown
 from me.checks.causes.scene import Scene
 from me.checks.comfort import KINDS
 from me.components.evidence.room import LIMITED
-from me.phrases import count, iso, some
+from me.phrases import count, some
 from me.record.run import Verdict
 
 
 def of_comfort(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
-    rows, clock = scene.run.discomfort, scene.run.site.clock
-    time = explanation.time
+    rows, time = scene.run.discomfort, explanation.time
     rows = rows[(rows.kind != LIMITED) & (rows.began <= time) & (rows.began + rows.duration_s >= time)]
     began = rows[rows.began == time]
     for kind, own in began.groupby("kind"):
         explanation.sentences.append(f"Then came {KINDS[kind].noun}: {some(list(own.der))}.")
-    if (began.kind != "withheld").any() and time > clock.start_time:
-        explanation.time = round(time - clock.timestep_s, 6)
-        explanation.sentences.append(f"The DERs are shown in the step that led to it, which ended at {iso(time)}.")
     if "traces" in scene.run.tables:
         explanation.listings += scene.ders(explanation.time).listings(scene.named(list(rows.der)))
 

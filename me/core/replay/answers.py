@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import orjson
 
 from me.arrays import Floats
 from me.derms.commands import Refusals
+from me.derms.recording.command_log import kept_name
 from me.derms.recording.reader import Recording
 from me.derms.recording.recorder import plain_bid
 from me.derms.recording.sent import controls_of, sent_in
@@ -62,8 +64,8 @@ class Answers:
 
     def differences(self, messages: Sequence[Controls], in_step: bool) -> list[str]:
         """A line for each. This ends the turn. Unless the run was `in_step`, only commands have a sure time."""
-        lines = list(self._of_commands(messages))
-        lines += [*self._of_refusals(), *self._of_reports(), *self._of_bids(), *self._of_packets()] if in_step else ()
+        lines, reports = list(self._of_commands(messages)), islice(self._of_reports(), _MOST_LISTED)
+        lines += [*self._of_refusals(), *reports, *self._of_bids(), *self._of_packets()] if in_step else ()
         self._begin()
         return lines
 
@@ -111,15 +113,17 @@ class Answers:
         return orjson.dumps(controls if len(controls) > 1 else controls[0]).decode() if controls else "null (released)"
 
     def _of_refusals(self) -> list[str]:
-        then = {der.lower(): why for step in self.steps for der, why in self._recording.refusals(step).items()}
-        now = {der.lower(): why for der, why in self._refusals.items()}
+        then = {
+            kept_name(der).lower(): why for step in self.steps for der, why in self._recording.refusals(step).items()
+        }
+        now = {kept_name(der).lower(): why for der, why in self._refusals.items()}
         lines = [f"the command for {quote(der)} is refused now, and was not: {now[der]}" for der in now.keys() - then]
         lines += [f"a command for {quote(der)} was refused then, and is not now" for der in then.keys() - now]
         return sorted(lines)[:_MOST_LISTED]
 
     def _of_reports(self) -> Iterator[str]:
         then = {self._ids[position]: complex(p_w, q_var) for position, p_w, q_var in self._lines("reports")}
-        for der in sorted(then.keys() | self._reports.keys())[:_MOST_LISTED]:
+        for der in sorted(then.keys() | self._reports.keys()):
             pair = then.get(der), self._reports.get(der)
             if None in pair or not _alike(*pair):
                 was, its = ("nothing" if each is None else power(each) for each in pair)

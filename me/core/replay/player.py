@@ -1,6 +1,7 @@
 """Gives a DERMS one stored observation after another, until it answers differently."""
 
 import operator
+import shlex
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -15,6 +16,7 @@ from me.core.replay.turns import Turn, turns_by_the_clock, turns_in_step
 from me.derms.commands import CommandReader
 from me.derms.connection import Connection, Harness
 from me.derms.context import DERMSContext
+from me.derms.digests import digests_of
 from me.derms.http.server import HTTPDERMS
 from me.derms.in_process import InProcess
 from me.derms.interface import DERMS
@@ -27,7 +29,7 @@ from me.errors import DERMSFailure, InputError, MEError
 from me.findings import Findings
 from me.grid_operator.output_interface import GOOutputInterface
 from me.inputs.controls import Controls
-from me.phrases import count, iso, short_path
+from me.phrases import count, iso, short_path, some
 from me.record.folder import DERMS_LOG
 from me.record.journal import Journal
 from me.record.run import Run
@@ -68,6 +70,18 @@ class Player:
     @property
     def is_in_python(self) -> bool:
         return isinstance(self._settings.derms.instance, DERMS)
+
+    @property
+    def identity(self) -> list[str]:
+        """Which DERMS is replayed. A copied run folder still names the files from which it was made."""
+        settings, then = self._settings.derms.settings, (self._run.summary.get("derms") or {}).get("files", {})
+        command = f": {shlex.join(settings['command'])}" if settings.get("command") else ""
+        folder = f", in {settings['folder']}" if command and settings.get("folder") else ""
+        lines, now = [f"Replaying {settings['type']}{command}{folder}"], digests_of(map(Path, then))
+        edited = [short_path(Path(path)) for path in then if now.get(path) != then[path]]
+        if then:
+            lines.append(f"Changed since the run: {some(edited)}" if edited else "The run's DERMS files are unchanged.")
+        return lines
 
     @property
     def output(self) -> str:

@@ -15,11 +15,12 @@ from me.derms.commands import Refusals
 from me.derms.interface import Setpoints
 from me.derms.recording.sent import Sent, field_name, sent_in
 from me.devices.curves import Curve
-from me.inputs.controls import COLUMNS, Controls
+from me.inputs.controls import COLUMNS, INSTANT_S, Controls, ranks
 from me.inputs.curve_table import CURVES
 from me.phrases import printable
 from me.record.journal import Journal
 from me.record.output_log import CodedRows, MCOutputLog
+from me.record.tables import ALL_DERS
 
 STATUSES = ("applied", "clipped", "refused", "lost")
 APPLIED, CLIPPED, REFUSED, LOST = range(4)
@@ -89,13 +90,13 @@ class CommandLog:
         refused = dict(self._refused_fields(answer, refusals))
         with self._lock:
             self._refused |= refused
-            self._reasons |= {self._own_name(der): reason for der, reason in refusals.items()}
+            self._reasons |= {self._own_name(der): printable(reason) for der, reason in refusals.items()}
 
     def take(self, time: float, messages: Sequence[Controls]) -> tuple[Flags | None, Refusals]:
         """It returns the DERs that the messages name, and the reason for each refusal."""
         with self._lock:
             refused, reasons, self._refused, self._reasons = self._refused, self._reasons, {}, {}
-        if not (messages or refused):
+        if not (messages or refused or ALL_DERS in self._last_refused):
             return None, reasons
         sent = sent_in(messages, self._everyone, self._number_of)
         self._by_time[time] = step = _Step(time, sent, np.full(len(self._ids), LOST, dtype=np.int8), refused)
@@ -109,9 +110,11 @@ class CommandLog:
 
     def arrive(self, time: float, arrived: Sequence[Controls], clipped: Flags, expired: Flags) -> None:
         """Once the DERs have responded to what reached them in the step at `time`."""
-        status = np.where(expired, LOST, clipped).astype(np.int8) if arrived else self._status
         for controls in arrived:
-            ders, sent_at = controls.ders, controls.sent_at
+            ders, sent_at, status = controls.ders, controls.sent_at, np.where(expired, LOST, clipped).astype(np.int8)
+            if "begins" in controls.columns:  # what the DER does now is of an earlier command
+                named = self._everyone[ders]
+                status[named[(ranks(named) == 0) & (controls.columns["begins"] > time + INSTANT_S)]] = APPLIED
             for moment in [time] if sent_at is None else np.unique(sent_at).tolist():
                 own = ders if sent_at is None else self._everyone[ders][sent_at == moment]
                 self._by_time[moment].status[own], self._arrived_of[own] = status[own], moment
@@ -136,9 +139,10 @@ class CommandLog:
             self._until_look = len(self._waiting) // 8  # a look costs as much as all that the links hold
 
     @property
-    def not_reached(self) -> Flags:
-        """The DERs that their newest command has not reached."""
-        return np.asarray(self._arrived_of < self._sent_at)
+    def behind(self) -> Floats | None:
+        """For each DER that its newest command has not reached, when the last that did was sent. The rest are NaN."""
+        is_behind = self._arrived_of < self._sent_at
+        return np.where(is_behind, self._arrived_of, np.nan) if is_behind.any() else None
 
     @property
     def unsettled_since(self) -> float:
@@ -167,6 +171,8 @@ class CommandLog:
 
     def _refused_rows(self, refused: Refused) -> Iterator[tuple[Any, ...]]:
         rows = []
+        if ALL_DERS not in refused:
+            self._last_refused.pop(ALL_DERS, None)
         if len(self._last_refused) > len(self._ids) + _MOST_NAMES:
             self._last_refused.clear()
         for der, fields in refused.items():
@@ -188,7 +194,7 @@ class CommandLog:
             if arrays and position is not None:
                 command = {name: values[position] for name, values in arrays.items()}
             fields = [
-                (_shown(field_name(turn, str(key))), _number(value))
+                (kept_name(field_name(turn, str(key))), _number(value))
                 for turn, control in enumerate(command if isinstance(command, list | tuple) else [command])
                 if isinstance(control, Mapping)
                 for key, value in control.items()
@@ -197,7 +203,7 @@ class CommandLog:
 
     def _own_name(self, der: str) -> str:
         position = self._positions().get(der, self._positions().get(der.lower()))
-        return _shown(der) if position is None else self._ids[position]
+        return kept_name(der) if position is None else self._ids[position]
 
     def _number_of(self, curve: Curve) -> int:
         if curve not in self._curves:
@@ -223,5 +229,5 @@ def _number(value: Any) -> float | None:
     return float(value) if isinstance(value, Real) and abs(value) < 1e300 else None  # type: ignore[operator]
 
 
-def _shown(name: str) -> str:
+def kept_name(name: str) -> str:
     return printable(name[:_LONGEST_NAME])

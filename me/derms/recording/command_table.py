@@ -32,6 +32,7 @@ class CommandTable:
 
     def __init__(self, run: Run) -> None:
         self._run = run
+        run.blocks("commands")  # which finds a missing part
         self._paths = sorted(table_folder(run.folder, "commands").glob("[0-9]*.parquet"))
 
     @cached_property

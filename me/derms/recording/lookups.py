@@ -2,7 +2,8 @@
 
 import io
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import orjson
 
 from me.derms.views import ElementView, LinearModel
 from me.errors import InputError
+from me.phrases import printable, short_path
 from me.record.run import damage_to
 
 LOOKUPS = "lookups.jsonl"
@@ -18,9 +20,10 @@ LOOKUPS = "lookups.jsonl"
 _NAMES = ("nodes", "phases")  # the fields of a linear model that are no arrays
 
 
-def _key(call: str, argument: Any) -> str:
-    plain = argument if argument is None else [argument] if isinstance(argument, str) else list(argument)
-    return f"{call}({', '.join(map(str, plain or ()))})"
+def _key(call: str, argument: str | Sequence[str] | None = None) -> str:
+    """The order of locations makes no difference to an answer."""
+    names = [argument] if isinstance(argument, str) else argument
+    return printable(f"{call}({'' if names is None else ', '.join(sorted(map(str, names))) or '[]'})")
 
 
 class LookupWriter:
@@ -34,15 +37,20 @@ class LookupWriter:
 
     def keeping(self, call: str, answer: Callable[..., Any]) -> Callable[..., Any]:
         def kept(*argument: Any) -> Any:
+            argument = tuple(list(each) if isinstance(each, Iterator) else each for each in argument)
             try:
                 result = answer(*argument)
             except InputError as error:
-                self._keep(_key(call, *argument or [None]), error)
+                self._keep(_key(call, *argument), error)
                 raise
-            self._keep(_key(call, *argument or [None]), result)
+            self._keep(_key(call, *argument), result)
             return result
 
         return kept
+
+    @property
+    def count(self) -> int:
+        return len(self._known)
 
     def open(self, folder: Path) -> None:
         with self._lock:
@@ -54,12 +62,13 @@ class LookupWriter:
             if key in self._known:
                 return
             self._known.add(key)
-            line: dict[str, Any] = {"error": str(result)} if isinstance(result, InputError) else {"answer": result}
+            line: dict[str, Any] = (
+                {"error": printable(str(result))} if isinstance(result, InputError) else {"answer": result}
+            )
             if isinstance(result, LinearModel):
                 line = {"answer": {name: result[name] for name in _NAMES}, "arrays": len(self._known)}
                 np.savez(content := io.BytesIO(), **{name: result[name] for name in result if name not in _NAMES})
                 self._unwritten.append((_arrays_file(len(self._known)), content.getvalue()))
-            key = key.encode(errors="replace").decode()
             self._unwritten.append((LOOKUPS, orjson.dumps({"call": key} | line) + b"\n"))
             self._flush()
 
@@ -77,8 +86,8 @@ def _arrays_file(number: int) -> str:
 class Lookups:
     """The answers that a run kept. `lacking` raises the error for any other."""
 
-    def __init__(self, folder: Path, lacking: Callable[[str], Any]) -> None:
-        self._folder, self._lacking = folder, lacking
+    def __init__(self, folder: Path, lacking: Callable[[str], Any], kept: Callable[[], int]) -> None:
+        self._folder, self._lacking, self._kept = folder, lacking, kept
 
     def elements(self) -> dict[str, ElementView]:
         return {name: ElementView(each) for name, each in self._line("elements", None)["answer"].items()}
@@ -92,12 +101,15 @@ class Lookups:
         with damage_to(path), np.load(path) as arrays:
             return LinearModel(line["answer"] | dict(arrays))
 
+    @cached_property
+    def _lines(self) -> dict[str, bytes]:
+        with damage_to(path := self._folder / LOOKUPS):
+            lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+            if len(lines) < self._kept():
+                raise InputError(f"{short_path(path)} is missing or cut short. Copy the run again.")
+            return {orjson.loads(line)["call"]: line for line in lines}
+
     def _line(self, call: str, argument: Any) -> dict[str, Any]:
-        if not hasattr(self, "_lines"):
-            path = self._folder / LOOKUPS
-            with damage_to(path):
-                lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
-                self._lines: dict[str, bytes] = {orjson.loads(line)["call"]: line for line in lines}
         if (key := _key(call, argument)) not in self._lines:
             self._lacking(f"site.{key.removesuffix('()') if call == 'elements' else key}")
         line: dict[str, Any] = orjson.loads(self._lines[key])

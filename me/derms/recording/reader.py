@@ -42,7 +42,7 @@ class Truth(NamedTuple):
     time: float
     state: Any  # as an observation's `arrays`, at the step's start
     drawn: Any  # the same, whose p_w and q_var are what they drew in the step
-    standing: dict[str, Any]  # as `MCInputInterface.standing`, and the DERs `not_reached` by their newest command
+    standing: dict[str, Any]  # as `MCInputInterface.standing`, and `CommandLog.behind`
 
 
 def _never_asked(what: str) -> NoReturn:
@@ -62,7 +62,7 @@ class Recording:
             raise NotRecorded(f"{short_path(run.folder)} has no record of what a DERMS was told: {_why_not(run)}")
         self._steps = StepReader(self._folder)
         self.times: Floats = self._steps.times  # of the steps, and last that of the observation which is `done`
-        self.lookups = Lookups(self._folder, on_lack or _never_asked)
+        self.lookups = Lookups(self._folder, on_lack or _never_asked, self._lookups_kept)
         self._service = lru_cache(4096)(service_of)
 
     @cached_property
@@ -94,6 +94,9 @@ class Recording:
         unsettled = self.value(len(self.times) - 1, "unsettled_since") if len(self.times) else None
         return math.inf if unsettled is None else float(unsettled.item())
 
+    def _lookups_kept(self) -> int:
+        return int(self.value(len(self.times) - 1, "lookups")) if len(self.times) else 0
+
     def step_at(self, time: float) -> int:
         """The last at or before the time, or the first."""
         if not len(self.times):
@@ -120,7 +123,8 @@ class Recording:
             return None
         names = ("set_point_w", "commanded", "waiting", "clipped", "on_its_way", "cut_off", "silent")
         standing = {name: self.value(step, f"standing.{name}") for name in names}
-        standing["not_reached"] = self.value(step, "not_reached")
+        behind = self.value(step, "behind")
+        standing["behind"] = np.full(len(self.run.site.ders), np.nan) if behind is None else behind
         return Truth(float(self.times[step]), self._true_state(step), self._true_state(step + 1), standing)
 
     def named(self, step: int) -> Flags:

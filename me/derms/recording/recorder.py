@@ -17,6 +17,7 @@ from me.derms.recording.snapshots import SnapshotEncoder
 from me.derms.snapshot import Fleets, Snapshot
 from me.inputs.controls import Controls
 from me.inputs.input_interface import MCInputInterface
+from me.phrases import printable
 from me.record.folder import OBSERVATIONS
 from me.record.journal import Journal
 from me.record.output_log import MCOutputLog
@@ -84,7 +85,7 @@ class Recorder:
             error = str(refusal)
             raise
         finally:
-            self.note("bids", orjson.dumps([plain_bid(begins, demand_w), error]) + b"\n")
+            self.note("bids", orjson.dumps([plain_bid(begins, demand_w), error and printable(error)]) + b"\n")
 
     def report(self, position: int, power: complex) -> None:
         self.note("reports", orjson.dumps([position, power.real, power.imag]) + b"\n")
@@ -121,7 +122,9 @@ class Recorder:
             self._texts, self._step = {}, self._step + 1
         if step and self._observations:
             time, told, true = step
-            values |= {"addressed": self.commands.addressed, "not_reached": self.commands.not_reached}
+            values |= {"addressed": self.commands.addressed, "lookups": b"%d" % self._lookups.count}
+            if (behind := self.commands.behind) is not None:
+                values["behind"] = behind
             if (unsettled := self.commands.unsettled_since) < math.inf:
                 values["unsettled_since"] = np.array([unsettled], float)
             encode = self._encoder.encode

@@ -74,6 +74,11 @@ def test_the_commands_that_are_not_lost_are_those_that_a_der_drew(study, link):
         assert set(own.status) == {"applied", "lost"}
 
 
+def test_a_command_that_waits_is_not_clipped_for_the_one_before_it(study):
+    run = run_with(study, "{'b-1': {'p_w': -9000} if t == 0 else {'p_w': -1, 'begins': o.time + 3}} if t < 2 else None")
+    assert run.commands.status.tolist() == ["clipped", "applied", "applied"]
+
+
 def test_a_list_of_controls_and_a_curve_are_read_back_as_they_were_sent(study):
     controls = [{"p_w": 5.0, "duration_s": 2.0}, {"volt_var": [[0.9, -0.3], [1.1, 0.3]], "connected": True}]
     run = run_with(study, f"{{'b-2': {controls}}}")
