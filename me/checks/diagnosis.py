@@ -3,10 +3,13 @@
 import math
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from me.arrays import Flags
 from me.checks.baselines import NoBaseline
 from me.checks.tolerance_band import ToleranceBand
+from me.derms.recording.command_table import CommandTable
 from me.phrases import iso, number
 from me.record.tables import ALL_DERS
 
@@ -92,7 +95,26 @@ def _why_nothing_came(band: ToleranceBand) -> str:
             return f"used the wrong group: DERs outside {service.group} moved, and those in it did not"
     if (late := band.after & band.free & (band.given - np.maximum(band.most, 0) >= 1 - band.tolerance)).any():
         return f"was late: it first gave the change after the window had closed, at {iso(band.first(late))}"
-    return f"ignored the request: the group changed by {band.watts(band.mean(band.given, band.held))}"
+    name = "gave nothing, since every command to the group was lost" if _all_was_lost(band) else "ignored the request"
+    return f"{name}: the group changed by {band.watts(band.mean(band.given, band.held))}"
+
+
+def _all_was_lost(band: ToleranceBand) -> bool:
+    """A command that is sent again has no new row, so those that stood at the posting count too."""
+    run, service = band.responses.run, band.service
+    if "commands" not in run.tables or "commands" not in run.site.links:
+        return False
+    buses, table = set(run.site.groups[service.group]), CommandTable(run)
+    ders = [der for der, der_em in run.site.ders.items() if der_em.bus in buses]
+    statuses = {each.status for each in table.latest(service.posted_at, ders) if each.controls}
+    for block in table.blocks_from(service.posted_at):
+        times = block["time"].to_numpy()
+        own = block.filter((times >= service.posted_at) & (times < band.ends))
+        own = own.filter(pc.and_(pc.is_in(own["der"], pa.array(ders, pa.string())), pc.is_valid(own["value"])))
+        statuses.update(pc.unique(own["status"]).to_pylist())
+        if statuses - {"lost"} or (times >= band.ends).any():
+            break
+    return statuses == {"lost"}
 
 
 def _moved(band: ToleranceBand, group: str) -> float:

@@ -16,6 +16,8 @@ from me.services.band import Band
 from me.services.request import Request
 from me.services.service import Service
 
+POLLED, STEPPED = b"polled", b"stepped"  # how an observation is fetched: by itself, or as the answer to a step
+
 _TIME = "Unix s"
 
 
@@ -195,6 +197,7 @@ class SiteActions(NamedTuple):
     log: Callable[[Any, Any], None]
     bid: Callable[[Any, Any], None]
     below: Callable[[str], list[str]]
+    elements: Callable[[], dict[str, ElementView]]
 
 
 class Site(Lazy):
@@ -261,6 +264,7 @@ class Observation(Lazy):
         super().__init__(makers)
         self.arrays: StateArrays = StateArrays(arrays)
         self._as_json = as_json  # a faster way, for the largest keys; each is told all the keys that are wanted
+        self.on_fetch: Callable[[bytes], None] = lambda how: None  # told each time that it is served
 
     def to_json(self, keys: Collection[str] | None = None) -> bytes:
         """These keys, or all, as a DERMS gets them over HTTP."""
