@@ -51,7 +51,7 @@ def test_http_keeps_each_request_at_its_step_and_no_token(study, monkeypatch):
         call("POST", "/v1/step", {"commands": {"bess-1": {"p_w": -3000}}})
         call("POST", "/v1/step?access_token=Aq7-other", {"password": "Bq7-other", "note": password + "x" * 400})
         call("GET", f"/v1/observation?keys={token}")
-        call("POST", "/v1/commands", {"commands": {token: {"p_w": 1}}})
+        call("POST", "/v1/commands", {"commands": {"bess-1": {"p_w": 1}}})
     run = call.run
     assert [(row.time - START, row.request, row.answer) for row in run.messages.itertuples()] == [
         (0, "GET /v1/site", "401"),

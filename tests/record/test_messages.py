@@ -175,6 +175,12 @@ def test_a_secret_that_me_knows_is_hidden_under_any_name_in_any_spelling_and_at_
     assert kept("x" * 7990 + 'op"en&se same').endswith("x[hidden]… [cut from 8,003 characters]")
 
 
+def test_an_event_that_quotes_a_peer_has_no_secret(monkeypatch):
+    monkeypatch.setenv("ME_TOKEN", "Sesame")
+    (record := Record()).journal.event("refused", "sesame", 'There is no DER "Sesame" at /a?pin=1')
+    assert record.rows("events") == [(0, "refused", "[hidden]", 'There is no DER "[hidden]" at /a?pin=[hidden]')]
+
+
 def test_no_body_takes_long_to_search():
     began = time.process_time()
     for piece in ("<a", "<pin ", "://", "pin", 'pin":', "pin=[", "<pin><![CDATA[", "-----BEGIN ", " ", "\\"):
