@@ -1,6 +1,7 @@
 """The server's life, and the run's waiting for the DERMS."""
 
 import logging
+import math
 import os
 import time
 from dataclasses import dataclass
@@ -46,6 +47,10 @@ class HTTPDERMS(Connection):
         self._server: HTTPServer | None = None
         self._published_at = 0.0  # the latest step. A DERMS that is heard after the last one has stayed to the end
 
+    @property
+    def mailbox(self) -> Mailbox:
+        return self._mailbox
+
     def prepare(self, clock: Clock, scenario_folder: Path, place: str) -> None:
         self._lock_step, self._steps = clock.pace is None, clock.steps
         self._program = Program(self.command, self.folder or scenario_folder, place) if self.command else None
@@ -58,7 +63,8 @@ class HTTPDERMS(Connection):
         assert self._server
         ders = len(harness.identification.ids)
         self._limit = ConnectionLimit("the HTTP server", [self._server.listener], self._steps, ders, by_device=False)
-        self._server.start(self._hearing(build_app(harness, self._mailbox)))
+        self._exchanges = harness.http_exchanges(self._server.token, brief=("/v1/step", "/v1/observation"))
+        self._server.start(self._hearing(build_app(harness, self._mailbox)), self._exchanges.around)
         host, self._url = reachable(self.host), self._server.url
         if self._program:
             token = {"ME_TOKEN": self._server.token} if self._server.token else {}
@@ -68,7 +74,8 @@ class HTTPDERMS(Connection):
                 harness.run_folder,
             )
         else:
-            logging.getLogger("me").info("Waiting up to %s s for the DERMS at %s", number(self.timeout), self._url)
+            limit = f" up to {number(self.timeout)} s" if math.isfinite(self.timeout) else ""
+            logging.getLogger("me").info("Waiting%s for the DERMS at %s", limit, self._url)
         self._wait(for_step=False)
 
     def hear(self) -> None:
@@ -77,13 +84,15 @@ class HTTPDERMS(Connection):
     def exchange(self, observation: Observation) -> list[Controls]:
         if not self._lock_step:  # first, since it may end once it has seen the last step
             self._check_alive()
+        deliveries = self._mailbox.collect()  # in a paced run, an answer to this step always acts in a later one
         self._published_at = time.monotonic()
         self._mailbox.publish(observation)
         if self._lock_step:
             self._wait(for_step=True)
+            deliveries += self._mailbox.collect()
         self._limit.step()
         commands = []
-        for delivery in self._mailbox.collect():
+        for delivery in deliveries:
             if isinstance(delivery, Controls):
                 commands.append(delivery)
             else:
@@ -98,6 +107,7 @@ class HTTPDERMS(Connection):
             self._check_program(may_end=self._lock_step or stayed)
         elif not self._lock_step:  # a DERMS that polls gets a moment to see `done`
             time.sleep(min(_GOODBYE_S, self.timeout))
+        self._exchanges.wait(_GOODBYE_S)
 
     def close(self) -> None:
         if self._program:
