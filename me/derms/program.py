@@ -12,6 +12,7 @@ from me.files.copies import mirrored
 from me.hosting.child import Child
 from me.phrases import quote, short_path
 from me.record.folder import DERMS_LOG
+from me.record.redaction import Redaction
 
 
 def _mirrored(word: str) -> str:
@@ -64,7 +65,7 @@ class Program:
         with self._log.open("rb") as log:
             log.seek(max(self._log.stat().st_size - 2000, 0))
             lines = log.read().decode(errors="replace").strip().splitlines()
-        said = f" Its last line in {DERMS_LOG} is {quote(lines[-1])}." if lines else ""
+        said = f" Its last line in {DERMS_LOG} is {quote(Redaction()(lines[-1]))}." if lines else ""
         raise DERMSFailure((f"crashed with exit code {code}." if code else "exited before the run was over.") + said)
 
     def wait(self, seconds: float) -> None:

@@ -105,7 +105,7 @@ def _caveats(ders: DERsAt, members: Flags, sign: float, lacking: float, margin: 
     room, switches = ders.room(sign) * members, ders.nameplate.on_off
     steps = room[switches & (room > _NOTHING)]
     if len(steps) and room[~switches].sum() < lacking - margin and steps.min() > 2 * margin:
-        yield f"But that takes DERs which only switch, by {shown(steps.min())} or more: perhaps too coarse for the tolerance."
+        yield f"But it takes DERs that only switch, by {shown(steps.min())} or more, which may be too coarse."
 
 
 def _lost_to_limits(scene: Scene, service: Service, time: float, sign: float) -> list[float]:

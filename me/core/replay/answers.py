@@ -113,9 +113,7 @@ class Answers:
         return orjson.dumps(controls if len(controls) > 1 else controls[0]).decode() if controls else "null (released)"
 
     def _of_refusals(self) -> list[str]:
-        then = {
-            kept_name(der).lower(): why for step in self.steps for der, why in self._recording.refusals(step).items()
-        }
+        then = {der.lower(): why for step in self.steps for der, why in self._recording.refusals(step).items()}
         now = {kept_name(der).lower(): why for der, why in self._refusals.items()}
         lines = [f"the command for {quote(der)} is refused now, and was not: {now[der]}" for der in now.keys() - then]
         lines += [f"a command for {quote(der)} was refused then, and is not now" for der in then.keys() - now]

@@ -25,7 +25,7 @@ from me.derms.links.network import plan_network
 from me.derms.recording.reader import NeverAsked, Recording
 from me.derms.traces import Traces
 from me.derms.views import Observation, SiteActions
-from me.errors import DERMSFailure, InputError, MEError
+from me.errors import DERMSFailure, InputError
 from me.findings import Findings
 from me.grid_operator.output_interface import GOOutputInterface
 from me.inputs.controls import Controls
@@ -57,6 +57,7 @@ class Player:
         self._journal, self._answers = Journal(findings, run.site.clock.start_time), Answers(self._recording)
         self._turns = (turns_in_step if self._settings.was_waited_for else turns_by_the_clock)(self._recording)
         self._step, self._lacking, self._call = 0, "", operator.call
+        self._is_open = False
         self._carried: Sequence[Controls] = []
         self._cleanup = ExitStack()
 
@@ -104,14 +105,14 @@ class Player:
                 self._step, self._journal.time = len(times) - 1, float(times[-1])
                 connection.finish(self._recording.observation(float(times[-1])))
         except (Exception, SystemExit) as error:
-            if isinstance(error, MEError) and not self._is_open:
+            if not (self._is_open or self._lacking):
                 raise
             return self._failure(error)
         return self._agreement(turns)
 
     def _open(self, turns: list[Turn]) -> Connection:
         settings, recording, model, journal = self._settings, self._recording, self._run.site, self._journal
-        derms, ders, self._is_open = settings.derms.instance, RecordedDERs(recording), False
+        derms, ders = settings.derms.instance, RecordedDERs(recording)
         connection = InProcess(derms, call=lambda *a: self._call(*a)) if isinstance(derms, DERMS) else derms
         self._cleanup.callback(self._close, connection)
         self._network = self._own_network(connection, ders)

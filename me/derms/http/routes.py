@@ -25,6 +25,7 @@ from me.inputs.control_keys import MAX_POWER_W
 from me.inputs.source import ReportingSource
 from me.inputs.water_heater_files import parse_power
 from me.phrases import quote
+from me.record.http_exchanges import exchange_of
 
 _REPORT = 'Send {"p_w": W, "q_var": var}, or either of the two.'
 _PROBLEMS = {
@@ -92,6 +93,8 @@ def build_app(harness: Harness, mailbox: Mailbox) -> FastAPI:
         sent, keys = await reader.commands(request), reader.keys(request, _OBSERVATION_KEYS)
         _arrived(await mailbox.current())
         commands, refusals = harness.reader.read(sent)
+        if refusals:
+            exchange_of(request.scope).kind = "refused"
         body = _arrived(await mailbox.step(commands)).json(keys, views.STEPPED)
         return _json(body[:-1] + b',"refused":' + to_json(refusals) + b"}" if refusals else body)
 

@@ -20,6 +20,7 @@ from me.inputs.curve_table import CURVES
 from me.phrases import printable
 from me.record.journal import Journal
 from me.record.output_log import CodedRows, MCOutputLog
+from me.record.redaction import HIDDEN
 from me.record.tables import ALL_DERS
 
 STATUSES = ("applied", "clipped", "refused", "lost")
@@ -88,9 +89,10 @@ class CommandLog:
     def note_refusals(self, answer: Any, refusals: Refusals) -> None:
         """On any thread. They belong to the next step that is taken."""
         refused = dict(self._refused_fields(answer, refusals))
+        hidden = {reason: printable(self._journal.redaction(reason)) for reason in set(refusals.values())}
         with self._lock:
             self._refused |= refused
-            self._reasons |= {self._own_name(der): printable(reason) for der, reason in refusals.items()}
+            self._reasons |= {self._own_name(der): hidden[reason] for der, reason in refusals.items()}
 
     def take(self, time: float, messages: Sequence[Controls]) -> tuple[Flags | None, Refusals]:
         """It returns the DERs that the messages name, and the reason for each refusal."""
@@ -194,16 +196,23 @@ class CommandLog:
             if arrays and position is not None:
                 command = {name: values[position] for name, values in arrays.items()}
             fields = [
-                (kept_name(field_name(turn, str(key))), _number(value))
+                self._field(field_name(turn, str(key)), value)
                 for turn, control in enumerate(command if isinstance(command, list | tuple) else [command])
                 if isinstance(control, Mapping)
                 for key, value in control.items()
             ]
             yield self._own_name(der), tuple(fields[:_MOST_FIELDS] or [("", None)])
 
+    def _field(self, name: str, value: Any) -> tuple[str, float | None]:
+        """A key that ME does not know may be that of a secret."""
+        if name.rpartition(".")[2] in COLUMNS:
+            return name, _number(value)
+        hide = self._journal.redaction
+        return kept_name(hide(name)), None if HIDDEN in hide(f"{name}=0") else _number(value)
+
     def _own_name(self, der: str) -> str:
         position = self._positions().get(der, self._positions().get(der.lower()))
-        return kept_name(der) if position is None else self._ids[position]
+        return kept_name(self._journal.redaction(der)) if position is None else self._ids[position]
 
     def _number_of(self, curve: Curve) -> int:
         if curve not in self._curves:

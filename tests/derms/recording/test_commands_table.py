@@ -91,3 +91,15 @@ def test_the_table_is_kept_with_the_observations_turned_off(study):
     assert rows(run) == [(0, "b-1", "p_w", 1, "applied")] and not (run.folder / "observations").exists()
     with pytest.raises(NotRecorded, match="observations was false"):
         Recording(run)
+
+
+def test_a_secret_in_a_refused_command_is_kept_nowhere(study, monkeypatch):
+    monkeypatch.setenv("ME_TOKEN", "opensesame")
+    run = run_with(study, "{__import__('os').environ['ME_TOKEN']: {'p_w': 1}, 'b-1': {'p_w': 1, 'pin': 987654}}")
+    assert rows(run) == [
+        (0, "[hidden]", "p_w", 1, "refused"),
+        (0, "b-1", "p_w", 1, "refused"),
+        (0, "b-1", "pin", None, "refused"),
+    ]
+    told = repr(Recording(run).commands(START)) + run.events.to_csv()
+    assert "opensesame" not in told and "987654" not in told
