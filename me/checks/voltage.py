@@ -90,4 +90,5 @@ class Voltage(LimitCheck):
         if not nodes or not self.min_pu or any(event["subject"] in switches for event in run.events_of("control")):
             return verdict
         reason = f"the feeder's file leaves loads with no voltage at {some(nodes)}. Connect them, or `ignore` them."
-        return Verdict(False, reason + ("" if verdict.passed else f" In all, {verdict.reason}"), verdict.figures)
+        figures = verdict.figures | {"cut_off": nodes}
+        return Verdict(False, reason + ("" if verdict.passed else f" In all, {verdict.reason}"), figures)

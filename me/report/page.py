@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Callable
+from datetime import tzinfo
+from decimal import Decimal
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
+from me.clock import UNIX_TIME_ABOVE
 from me.errors import MEError
 from me.phrases import iso, number, printable
 
@@ -20,7 +23,7 @@ def template(path: Path, **filters: Callable[..., Any]) -> Template:
     """One that extends `page.html.jinja`."""
     loader = FileSystemLoader([path.parent, Path(__file__).parent])
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_shown)
-    templates.filters |= {"iso": iso, "number": number, **filters}
+    templates.filters |= {"iso": iso, "number": number, "figure": _figure, **filters}
     return templates.get_template(path.name)
 
 
@@ -37,6 +40,24 @@ def plotly_js() -> str:
     if spec is None or spec.origin is None:
         raise MEError("The report needs the package plotly. Install ME again.")
     return (Path(spec.origin).parent / "package_data" / PLOTLY).read_text(encoding="utf-8")
+
+
+def in_full(value: float) -> str:
+    """Six digits, or all before the point: 2,280,000. Only what is next to nothing has an exponent."""
+    if abs(value) >= 1e5:
+        return f"{value:,.0f}"
+    return f"{Decimal(f'{value:.6g}'):,f}" if abs(value) >= 1e-6 else f"{value + 0:.3g}"
+
+
+def _figure(value: Any, name: str, zone: tzinfo) -> str:
+    is_time = name == "failed_at" or name.endswith("_time")
+    if is_time and isinstance(value, int | float) and UNIX_TIME_ABOVE < value < 100 * UNIX_TIME_ABOVE:
+        return iso(value, zone)
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {_figure(each, key, zone)}" for key, each in value.items()) or "–"
+    if isinstance(value, list):
+        return ", ".join(_figure(each, name, zone) for each in value) or "–"
+    return "–" if value is None else in_full(value) if type(value) in (int, float) else str(value)
 
 
 def _shown(value: Any) -> Any:

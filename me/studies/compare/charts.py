@@ -6,7 +6,7 @@ from me.errors import InputError
 from me.record.run import Run
 from me.report.drawing import BLUE, RED, SKY, Plot, line
 from me.report.series import Trace
-from me.report.service_charts import services_section
+from me.report.service_charts import service_sections
 from me.studies.compare.runs import RunPair
 
 # The names of traces in the report.
@@ -40,7 +40,9 @@ def charts_of(pair: RunPair, prefix: str) -> list[Plot]:
 
 
 def _by_id(run: Run) -> dict[str, Plot]:
-    return {chart.id: chart for chart in services_section(run).charts}
+    """Of several verdicts on one service, the first counts."""
+    charts = [chart for section in service_sections(run) for chart in section.charts]
+    return {chart.id: chart for chart in reversed(charts)}
 
 
 def _both(a: Plot, b: Plot) -> Iterator[Trace]:
