@@ -59,7 +59,12 @@ async function redraw(place, chart) {
 }
 
 function listenTo(element) {
-  element.on("plotly_click", ({ points }) => element.dispatchEvent(new CustomEvent("point", { bubbles: true, detail: points })));
+  let click; // it waits, since it may be the first half of a double click
+  element.on("plotly_click", ({ points }) => {
+    clearTimeout(click);
+    click = setTimeout(() => element.dispatchEvent(new CustomEvent("point", { bubbles: true, detail: points })), 300);
+  });
+  element.on("plotly_doubleclick", () => clearTimeout(click));
   element.on("plotly_relayout", (change) => {
     const axes = ["xaxis", "yaxis"].filter((axis) => Object.keys(change).some((key) => key.startsWith(`${axis}.range`)));
     const isReset = change["xaxis.autorange"] || (change["xaxis.range"] && showsAll(element));
