@@ -60,9 +60,9 @@ async function redraw(place, chart) {
 
 function listenTo(element) {
   let click; // it waits, since it may be the first half of a double click
-  element.on("plotly_click", ({ points }) => {
+  element.on("plotly_click", ({ points, event }) => {
     clearTimeout(click);
-    click = setTimeout(() => element.dispatchEvent(new CustomEvent("point", { bubbles: true, detail: points })), 300);
+    if (event.detail < 2) click = setTimeout(() => element.dispatchEvent(new CustomEvent("point", { bubbles: true, detail: points })), 300);
   });
   element.on("plotly_doubleclick", () => clearTimeout(click));
   element.on("plotly_relayout", (change) => {
