@@ -1,10 +1,12 @@
 """All that a page says of one run, for the macros of parts.html.jinja."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any
 
+from me.checks.causes import Causes
+from me.checks.causes.explanation import Explanation
 from me.phrases import watts
 from me.record.folder import SWEPT
 from me.record.run import Run
@@ -14,6 +16,7 @@ from me.report.drawing import Section
 from me.report.events import Events, events_of
 from me.report.own_charts import stored_sections
 
+_MOST_EXPLAINED = 24
 _OUTCOME = {
     "curtailed_wh": "Energy curtailed",
     "losses_wh": "Losses in the feeder",
@@ -35,6 +38,7 @@ class Contents:
     events: Events
     chart_of: Callable[[dict[str, Any]], str]  # the id of a verdict's chart, or "" if it had nothing to look at
     swept: str = ""  # the values that a sweep gave the run
+    causes: Mapping[str, Explanation] = field(default_factory=dict)  # by the name of a verdict that failed
 
     @property
     def figures(self) -> dict[str, dict[str, Any]]:
@@ -56,7 +60,13 @@ def contents_of(run: Run) -> Contents:
         events=events_of(run),
         chart_of=lambda check: own.get(check["name"]) or _general_chart(check, anchors),
         swept=_swept(run),
+        causes=_causes(run),
     )
+
+
+def _causes(run: Run) -> dict[str, Explanation]:
+    causes, failed = Causes(run), [each for each in run.checks if not each.passed][:_MOST_EXPLAINED]
+    return {each.name: cause for each in failed if (cause := causes.of(each))}
 
 
 def _outcome(run: Run) -> Iterator[list[str]]:

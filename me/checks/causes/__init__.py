@@ -7,6 +7,7 @@ from me.checks.causes.explanation import Explanation
 from me.checks.causes.scene import Scene
 from me.errors import InputError
 from me.phrases import times_shown_in
+from me.record.folder import OBSERVATIONS
 from me.record.run import Run, Verdict
 
 Explainer = Callable[[Scene, Verdict, Explanation], None]
@@ -31,6 +32,8 @@ class Causes:
 
     def __init__(self, run: Run) -> None:
         self._scene = Scene(run)
+        by_protocol = "protocol_totals" in run.tables or (run.summary.get("derms") or {}).get("type") == "files"
+        self._can_replay = (run.folder / OBSERVATIONS).is_dir() and not by_protocol
 
     def of(self, verdict: Verdict) -> Explanation | None:
         """None if it passed, has no moment, or is of a check about which there is nothing to add."""
@@ -38,14 +41,11 @@ class Causes:
         explain = _BY_TYPE.get(str(verdict.figures.get("type")))
         if verdict.figures.get("type") == "service" and (service := scene.service(verdict)):
             explain = _BY_SUBJECT.get(service.request.about, changes.of_change)
-        if (
-            verdict.passed
-            or "cannot be judged" in verdict.reason
-            or explain is None
-            or not isinstance(moment, int | float)
-        ):
+        if verdict.passed or not isinstance(moment, int | float):
             return None
-        explanation = Explanation(float(moment))
+        explanation = Explanation(float(moment), can_replay=self._can_replay)
+        if explain is None:
+            return explanation if verdict.name == "derms" and self._can_replay else None
         with times_shown_in(scene.run.site.clock.zone):
             try:
                 explain(scene, verdict, explanation)

@@ -26,6 +26,7 @@ class Explanation:
     time: float
     sentences: list[str] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
+    can_replay: bool = False
 
 
 def shown(value: float, unit: str = "W") -> str:

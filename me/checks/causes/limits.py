@@ -39,13 +39,13 @@ class _Limit:
         assert totals is not None  # since the verdict has its figures
         self.totals: pd.DataFrame = totals
         steps = pd.concat(rows_of(scene.run, "limit_steps", service.tag, _terms(verdict)))
+        self.is_broken = verdict.figures["failed_by"] == "outside"
         self.is_held = (totals.unreleased_at == explanation.time) | (totals.charging_at == explanation.time)
-        self.is_wasteful = "held back far more" in verdict.reason and steps.needless_w.max() > 0
+        self.is_wasteful = verdict.figures["failed_by"] == "needless_curtailment" and steps.needless_w.max() > 0
         if self.is_wasteful:  # its verdict is on the whole window
             explanation.time = float(steps.time.iloc[steps.needless_w.argmax()])
-        elif "was still past it" in verdict.reason:
+        elif self.is_broken and not (totals.outside_at == explanation.time).any():  # a short window, at its end
             explanation.time = float(steps.time[steps.time < (service.ends or np.inf)].max())
-        self.is_broken = not (self.is_wasteful or "did not let go" in verdict.reason)
         now = steps[steps.time == steps.time[steps.time <= explanation.time].max()]
         self.now = now.iloc[(now.flow_w - now.limit_w).fillna(-np.inf).argmax()] if len(now) else None
         self.sign = 0.0
@@ -67,7 +67,7 @@ class _Limit:
 
 
 def of_meters(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
-    if (service := scene.service(verdict)) is None or "outside_wh" not in verdict.figures:
+    if (service := scene.service(verdict)) is None or verdict.figures.get("failed_by") in (None, "unmeasured"):
         return
     limit = _Limit(scene, verdict, explanation, service)
     totals = limit.totals
@@ -104,7 +104,7 @@ def of_meters(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
 
 
 def of_flow(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
-    if (service := scene.service(verdict)) is None or "outside_wh" not in verdict.figures:
+    if (service := scene.service(verdict)) is None or verdict.figures.get("failed_by") in (None, "unmeasured"):
         return
     limit, members = _Limit(scene, verdict, explanation, service), scene.in_group(service.group)
     if isinstance(service.request, FlowLimit) and (element := service.request.element):
@@ -122,9 +122,9 @@ def of_each_der(scene: Scene, verdict: Verdict, explanation: Explanation) -> Non
     if service is None or not (blocks := list(rows_of(scene.run, "der_totals", service.tag, _terms(verdict)))):
         return
     totals = pd.concat(blocks)
-    if "did not let go" in verdict.reason:
+    if verdict.figures["failed_by"] == "not_let_go":
         rows = totals.dropna(subset="held_at")
-    elif "held back far more" in verdict.reason:
+    elif verdict.figures["failed_by"] == "needless_curtailment":
         rows, steps = (
             totals[totals.needless_wh > 0],
             pd.concat(rows_of(scene.run, "der_steps", service.tag, _terms(verdict))),
