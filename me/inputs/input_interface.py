@@ -197,7 +197,7 @@ class MCInputInterface:
             "waiting": controls.waiting(),
             "expired": dispatch.expired.copy(),
             "clipped": (dispatch.clipped | self._clipped | ~self.online) & commanded,
-            "on_its_way": np.abs(dispatch.heading_w - self.drawn.real) > 1,
+            "on_its_way": (np.abs(dispatch.heading_w - self.drawn.real) > 1) & self.online & ~self._clipped,
             "cut_off": dispatch.cut_off,
             "silent": dispatch.silent.copy(),
         }

@@ -162,10 +162,10 @@ def test_a_folder_of_the_last_release_says_what_it_lacks():
         ("wrong.devices:EqualShares", "uneven_fleet", "clipped"),
         ("wrong.devices:ChargesTheFull", "full_batteries", "full"),
         ("wrong.devices:BlindToDropouts", "dropouts", "offline"),
-        ("wrong.devices:NoReserve", "reserves", "10.0% charged, reserve 10%"),
+        ("wrong.devices:NoReserve", "out_of_energy", "10.0% charged, reserve 10%"),
         ("wrong.letting_go:SendsOnlyNews", "lost_commands", "command lost"),
         ("wrong.groups:WrongGroup", "peak_shaving", "DERs outside the group"),
-        ("keeping.meters:SendsKilowatts", "export_limit", "export_limit_w 1.5 "),
+        ("keeping.meters:SendsKilowatts", "export_limit", "export_limit_w 2 "),
         ("keeping.inverters:NeverReconnects", "reconnect", "connected false"),
     ],
 )

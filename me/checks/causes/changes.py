@@ -100,7 +100,7 @@ def _reach(
 
 def _caveats(ders: DERsAt, members: Flags, sign: float, lacking: float, margin: float) -> Iterator[str]:
     """What the sum of the DERs' ranges does not show."""
-    if ramping := int((members & ders.standing["on_its_way"] & ders.standing["commanded"]).sum()):
+    if ramping := int((members & ders.is_in_service & ders.standing["on_its_way"] & ders.standing["commanded"]).sum()):
         yield f"That leaves ramps aside, and {count(ramping, 'DER')} had not reached their set point yet."
     room, switches = ders.room(sign) * members, ders.nameplate.on_off
     steps = room[switches & (room > _NOTHING)]

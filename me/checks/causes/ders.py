@@ -88,7 +88,9 @@ class DERsAt:
         header = ["why", "DERs", "moved by commands", "room left"][: 4 if sign else 3]
         summary = Listing("The DERs, by cause", header, [each[: len(header)] for each in sums], is_summary=True)
         of_each = max(MOST_ROWS // len(causes), 3)
-        listed = [(row, cause) for cause in causes for row in islice(by_cause[cause], of_each)]
+        listed = [
+            (row, cause) for cause in causes for row in islice(by_cause[cause], 2 if cause == NO_ROOM else of_each)
+        ]
         header = ["DER", "why", "its last command", "drew", "with no command", "could draw", "state"]
         lines = [self._line(row, cause, commands.get(self.ids[row])) for row, cause in listed]
         return [summary, Listing("The DERs", header, lines, len(rows) - len(listed))]

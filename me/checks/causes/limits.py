@@ -11,10 +11,8 @@ from me.checks.causes.knowledge import about_the_derms
 from me.checks.causes.scene import Scene
 from me.checks.limit_totals import rows_of, totals_of
 from me.components.evidence.limits.terms import LimitTerms
-from me.derms.recording.reader import NeverAsked
 from me.phrases import count, iso, number
 from me.record.run import Verdict
-from me.services.flow_limit import FlowLimit
 from me.services.service import Service
 
 
@@ -106,12 +104,7 @@ def of_meters(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
 def of_flow(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
     if (service := scene.service(verdict)) is None or verdict.figures.get("failed_by") in (None, "unmeasured"):
         return
-    limit, members = _Limit(scene, verdict, explanation, service), scene.in_group(service.group)
-    if isinstance(service.request, FlowLimit) and (element := service.request.element):
-        try:
-            members &= scene.at_buses(scene.recording.lookups.below(element))
-        except NeverAsked:  # the run was cut short
-            return
+    limit, members = _Limit(scene, verdict, explanation, service), scene.serving(service)
     explanation.sentences += about_the_derms(scene, service, explanation.time, members)
     ders = scene.ders(explanation.time)
     explanation.listings += ders.listings(members if limit.sign else members & (ders.moved != 0), limit.sign)

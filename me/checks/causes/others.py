@@ -15,7 +15,7 @@ def of_comfort(scene: Scene, verdict: Verdict, explanation: Explanation) -> None
     rows = rows[(rows.kind != LIMITED) & (rows.began <= time) & (rows.began + rows.duration_s >= time)]
     began = rows[rows.began == time]
     for kind, own in began.groupby("kind"):
-        explanation.sentences.append(f"Then came {KINDS[kind].noun}: {some(list(own.der))}.")
+        explanation.sentences.append(f"In this step, a case of {KINDS[kind].noun} began for {some(list(own.der))}.")
     if "traces" in scene.run.tables:
         explanation.listings += scene.ders(explanation.time).listings(scene.named(list(rows.der)))
 
@@ -24,7 +24,7 @@ def of_side_effects(scene: Scene, verdict: Verdict, explanation: Explanation) ->
     figures, time = verdict.figures, explanation.time
     ders = scene.ders(time, "p_w" if figures["unasked_w"] > figures["limit_w"] else "q_var")
     due = [each for each in scene.run.services if any(since <= time < until for _, since, until in each.windows)]
-    asked = np.logical_or.reduce([scene.named([]), *(scene.in_group(each.group) for each in due)])
+    asked = np.logical_or.reduce([scene.named([]), *map(scene.serving, due)])
     names = some([f"{each.tag} for {each.subject}" for each in due])
     explanation.sentences.append(f"In force: {names}." if due else "No service was in force.")
     moved = np.abs(ders.moved) > 1

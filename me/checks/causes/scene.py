@@ -8,8 +8,9 @@ import numpy as np
 from me.arrays import Flags
 from me.checks.causes.ders import DERsAt
 from me.checks.response import Responses
-from me.derms.recording.reader import Recording
+from me.derms.recording.reader import NeverAsked, NotRecorded, Recording
 from me.record.run import Run, Verdict
+from me.services.flow_limit import FlowLimit
 from me.services.service import Service
 
 
@@ -41,6 +42,16 @@ class Scene:
         """With no group, all DERs."""
         site = self.run.site
         return self.at_buses(site.groups.get(group, ()) if group else site.feeder.buses)
+
+    def serving(self, service: Service) -> Flags:
+        """The DERs that a service is for."""
+        members = self.in_group(service.group)
+        if isinstance(service.request, FlowLimit) and (element := service.request.element):
+            try:
+                members &= self.at_buses(self.recording.lookups.below(element))
+            except NeverAsked:
+                raise NotRecorded(f"The DERs below {element} are known only once the run has ended.") from None
+        return members
 
     def named(self, ders: Collection[str]) -> Flags:
         chosen = set(ders)
