@@ -46,7 +46,7 @@ class Contents:
         return {chart.id: chart.figure for section in self.sections for chart in section.charts}
 
 
-def contents_of(run: Run) -> Contents:
+def contents_of(run: Run, explained: bool = True) -> Contents:
     sections = sections_of(run, [section for section, _ in stored_sections(run)])
     anchors = {chart.id for section in sections for chart in section.charts}
     own = {name: chart.id for section in sections for chart in section.charts for name in chart.verdicts}
@@ -60,7 +60,7 @@ def contents_of(run: Run) -> Contents:
         events=events_of(run),
         chart_of=lambda check: own.get(check["name"]) or _general_chart(check, anchors),
         swept=_swept(run),
-        causes=_causes(run),
+        causes=_causes(run) if explained else {},
     )
 
 

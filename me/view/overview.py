@@ -80,7 +80,7 @@ def _so_far(of_the_feeder: bool, now: Snapshot) -> Drawn:
         return Drawn({}, [(each, "") for each in verdicts], now.until)
     verdicts += [] if of_the_feeder else unsolved_so_far(run)
     run.hold([each.verdict for each in verdicts if each.state != "waiting"])
-    report = contents_of(run)
+    report = contents_of(run, explained=False)  # what became of the latest commands is not known yet
     pieces = {"feeder" if of_the_feeder else "charts": piece(html("charts", report), report.figures)}
     pieces |= {} if of_the_feeder else {"events": piece(html("events", report))}
     charts = {check["name"]: report.chart_of(check) for check in run.summary["checks"]}

@@ -110,6 +110,8 @@ def test_a_paced_run_is_followed_to_its_failure_and_then_looked_into(study, brow
     with started("view", "out") as (_, url), opened(browser, url, width) as page:
         expect(page.locator("#verdicts")).to_contain_text("gave up after 60 s")
         expect(page.locator("#time")).to_have_value("2019-10-02T18:01:30Z")
+        page.locator("#verdicts [data-find=bess-1]").first.click()
+        expect(page.locator("#curves[data-shown] h3")).to_contain_text("DER bess-1")
         page.get_by_role("button", name="Commands").click()
         expect(page.locator("#list tr", has_text="bess-3")).to_contain_text("own control")
         page.click("#back")
