@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from me.checks.about_services import AboutServices, Finding
 from me.checks.baselines import NoBaseline
@@ -39,6 +39,11 @@ class ServiceCheck(AboutServices):
     allowed_outside: Duration = 0.0  # the tolerance, in all
     max_rebound: Annotated[float, Field(ge=0)] | None = None  # a share of the request
     max_needless_curtailment: Annotated[float, Field(ge=0, le=1)] | None = None  # of what could have been spared
+
+    @model_serializer(mode="wrap")
+    def _without_usual_tolerance(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Left out, each kind of service has its own, so the resolved scenario must leave it out too."""
+        return {key: value for key, value in dump(self).items() if key != "tolerance" or key in self.model_fields_set}
 
     @cached_property
     def _judges(self) -> dict[Subject, SubjectJudge]:

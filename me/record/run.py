@@ -27,6 +27,7 @@ from me.record.tables import TABLES, Table, TableName
 from me.record.verdict_text import failure_text, verdicts_html, where_to_look, why_no_verdict
 from me.services.service import Service
 
+_OF_AN_ARCHIVE = (BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 _SUMMARY_KEYS = {
     "name": str,
     "status": str,
@@ -55,7 +56,7 @@ class Verdict:
 def damage_to(path: Path) -> Iterator[None]:
     try:
         yield
-    except (LookupError, TypeError, ValueError, AttributeError, EOFError, OSError, BadZipFile, zlib.error) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, *_OF_AN_ARCHIVE) as error:
         raise InputError(f"{short_path(path)} is damaged: {error!r}.") from None
 
 

@@ -1,21 +1,23 @@
 """Named arrays and texts for each step, kept to the last bit, as their changes from the step before.
 
-A part is an Arrow file with a row for each name. An array is cut into tiles of a few channels over all of the part's
-steps, so that one channel of a long run is read without the others.
+A part is an Arrow file of packed blobs, with an index in its metadata. An array is cut into tiles of a few channels
+over all of the part's steps, so that one channel of a long run is read without the others.
 """
 
 import bisect
+import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import orjson
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from me.arrays import Floats, Indices
+from me.arrays import Floats
 from me.errors import InputError
 from me.phrases import short_path
 from me.record.parts import PartWriter
@@ -27,16 +29,15 @@ _PART_BYTES = 32e6  # which bounds the memory of the writer and of a reader
 _PART_STEPS = (8, 2000)  # the least and the most
 _TILE_CHANNELS = 256
 _CODEC = pa.Codec("zstd", -1)
-_SCHEMA = pa.schema(
-    [
-        ("name", pa.string()),
-        ("dtype", pa.string()),  # null for a text
-        ("channels", pa.int64()),
-        ("versions", pa.list_(pa.int32())),  # for each step, which of the name's values it has; -1 is none
-        ("sizes", pa.list_(pa.int64())),  # of each blob, unpacked
-        ("blobs", pa.large_list(pa.large_binary())),  # an array's tiles, or a text's versions
-    ]
-)
+
+
+class _Series(NamedTuple):
+    """One name's entry in the index of a part."""
+
+    dtype: str | None  # None for a text
+    channels: int
+    versions: list[int]  # for each step, which of the name's values it has; -1 is none
+    blobs: list[tuple[int, int, int]]  # an array's tiles or a text's versions: the row, the size unpacked, the CRC
 
 
 class StepWriter(PartWriter[tuple[float, Mapping[str, Value]]]):
@@ -66,22 +67,23 @@ class StepWriter(PartWriter[tuple[float, Mapping[str, Value]]]):
 
     def _write(self, file: pa.OSFile) -> None:
         self._write_others()
-        steps = [values for _, values in self._entries]
-        rows = [_row(name, [step.get(name) for step in steps]) for name in set().union(*steps)]
-        times = np.array([time for time, _ in self._entries], dtype="<f8")
-        schema = _SCHEMA.with_metadata({"times": times.tobytes().hex()})
-        with pa.ipc.new_file(file, schema) as writer:
-            writer.write_batch(pa.RecordBatch.from_pylist(sorted(rows, key=lambda row: row["name"]), schema))
+        steps, blobs = [values for _, values in self._entries], list[bytes]()
+        names = {name: [*_series([step.get(name) for step in steps], blobs)] for name in sorted(set().union(*steps))}
+        index = orjson.dumps({"times": [float(time) for time, _ in self._entries], "names": names})
+        batch = pa.record_batch({"blob": pa.array(blobs, pa.large_binary())}, metadata={"index": zlib.compress(index)})
+        with pa.ipc.new_file(file, batch.schema) as writer:
+            writer.write_batch(batch)
 
 
-def _row(name: str, values: Sequence[Value | None]) -> dict[str, Any]:
+def _series(values: Sequence[Value | None], blobs: list[bytes]) -> _Series:
+    """It adds to `blobs`."""
     kept: list[Any] = []
     versions = []
     for value in values:
         if value is not None and not (kept and (value is kept[-1] or (type(value) is bytes and value == kept[-1]))):
             kept.append(value)
         versions.append(-1 if value is None else len(kept) - 1)
-    row: dict[str, Any] = {"name": name, "versions": np.array(versions, dtype=np.int32)}
+    series, contents = _Series(None, 0, versions, []), iter(kept)
     if not isinstance(kept[0], bytes):
         matrix = np.array(kept)
         bits = matrix.view(f"u{matrix.itemsize}")
@@ -89,11 +91,13 @@ def _row(name: str, values: Sequence[Value | None]) -> dict[str, Any]:
         changes[0] = bits[0]
         np.subtract(bits[1:], bits[:-1], out=changes[1:])
         if not (is_new := np.append(True, changes[1:].any(axis=1))).all():
-            changes = changes[is_new]
-            row["versions"] = np.append(np.cumsum(is_new) - 1, -1).astype(np.int32)[row["versions"]]
-        row |= {"dtype": matrix.dtype.str, "channels": matrix.shape[1]}
-        kept = [_tile(changes[:, first : first + _TILE_CHANNELS]) for first in range(0, bits.shape[1], _TILE_CHANNELS)]
-    return row | {"sizes": list(map(len, kept)), "blobs": [_CODEC.compress(each, asbytes=True) for each in kept]}
+            changes, versions = changes[is_new], np.append(np.cumsum(is_new) - 1, -1)[versions].tolist()
+        series = _Series(matrix.dtype.str, matrix.shape[1], versions, [])
+        contents = (_tile(changes[:, at : at + _TILE_CHANNELS]) for at in range(0, series.channels, _TILE_CHANNELS))
+    for content in contents:
+        blobs.append(_CODEC.compress(content, asbytes=True))
+        series.blobs.append((len(blobs) - 1, len(content), zlib.crc32(blobs[-1])))
+    return series
 
 
 def _tile(changes: NDArray[Any]) -> NDArray[np.uint8]:
@@ -106,53 +110,46 @@ class _Part:
         self._path = path
         with self._damage(), pa.memory_map(str(path)) as file:
             reader = pa.ipc.open_file(file)
-            self.times: Floats = np.frombuffer(bytes.fromhex(reader.schema.metadata[b"times"].decode()), "<f8")
-            self._batch = batch = reader.get_batch(0)
-            batch.validate(full=True)
-            self.rows = {name: row for row, name in enumerate(batch["name"].to_pylist())}
+            index, self._blobs = orjson.loads(zlib.decompress(reader.schema.metadata[b"index"])), reader.get_batch(0)[0]
+            self._blobs.validate(full=True)
+        self.times: Floats = np.array(index["times"], dtype=float)
+        self._names = {name: _Series(*each) for name, each in index["names"].items()}
         self._matrices: dict[str, NDArray[Any]] = {}
 
     def value(self, name: str, step: int) -> Value | None:
-        with self._damage():
-            if name not in self.rows or (version := self._cell("versions", name)[step].as_py()) < 0:
-                return None
-            if not self._cell("dtype", name).is_valid:
-                return self._blob(name, version)
-            if name not in self._matrices:
-                tiles = [self._tile(name, tile) for tile in range(len(self._cell("blobs", name)))]
-                self._matrices[name] = np.hstack(tiles) if tiles else np.empty((1, 0), self._dtype(name))
-            return np.array(self._matrices[name][version])
+        if (series := self._names.get(name)) is None or (version := series.versions[step]) < 0:
+            return None
+        if series.dtype is None:
+            return self._blob(series, version)
+        if name not in self._matrices:
+            tiles = [self._tile(series, tile) for tile in range(len(series.blobs))]
+            self._matrices[name] = np.hstack(tiles) if tiles else np.empty((1, 0), series.dtype)
+        return np.array(self._matrices[name][version])
 
     def channel(self, name: str, channel: int) -> Floats:
-        if name not in self.rows:
+        if (series := self._names.get(name)) is None:
             return np.full(len(self.times), np.nan)
-        with self._damage():
-            tile, column = divmod(channel, _TILE_CHANNELS)
-            values = self._tile(name, tile, slice(column, column + 1))
-            versions: Indices = self._cell("versions", name).values.to_numpy()
-            return np.append(values.astype(float), np.nan)[versions]
+        tile, column = divmod(channel, _TILE_CHANNELS)
+        return np.append(self._tile(series, tile, slice(column, column + 1)).astype(float), np.nan)[series.versions]
 
-    def _tile(self, name: str, tile: int, columns: slice = slice(None)) -> NDArray[Any]:
-        dtype, width = self._dtype(name), self._cell("channels", name).as_py() - tile * _TILE_CHANNELS
-        planes = np.frombuffer(self._blob(name, tile), np.uint8).reshape(dtype.itemsize, -1, min(width, _TILE_CHANNELS))
+    def _tile(self, series: _Series, tile: int, columns: slice = slice(None)) -> NDArray[Any]:
+        dtype, width = np.dtype(series.dtype), min(series.channels - tile * _TILE_CHANNELS, _TILE_CHANNELS)
+        planes = np.frombuffer(self._blob(series, tile), np.uint8).reshape(dtype.itemsize, -1, width)
         changes = np.ascontiguousarray(planes[:, :, columns].transpose(1, 2, 0)).view(f"u{dtype.itemsize}")[:, :, 0]
         return np.asarray(np.cumsum(changes, axis=0, dtype=changes.dtype).view(dtype))
 
-    def _blob(self, name: str, place: int) -> bytes:
-        size, blob = self._cell("sizes", name)[place].as_py(), self._cell("blobs", name)[place]
-        return bytes(_CODEC.decompress(blob.as_buffer(), size, asbytes=True))
-
-    def _dtype(self, name: str) -> np.dtype[Any]:
-        return np.dtype(str(self._cell("dtype", name).as_py()))
-
-    def _cell(self, column: str, name: str) -> Any:
-        return self._batch[column][self.rows[name]]
+    def _blob(self, series: _Series, place: int) -> bytes:
+        row, size, crc = series.blobs[place]
+        with self._damage():
+            if zlib.crc32(blob := self._blobs[row].as_buffer()) != crc:
+                raise ValueError("a checksum is wrong")
+            return bytes(_CODEC.decompress(blob, size, asbytes=True))
 
     @contextmanager
     def _damage(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, LookupError, TypeError, ValueError, MemoryError, pa.ArrowException) as error:
+        except (OSError, LookupError, TypeError, ValueError, AttributeError, zlib.error, pa.ArrowException) as error:
             raise InputError(f"{short_path(self._path)} is damaged: {error}") from error
 
 
@@ -166,7 +163,7 @@ class StepReader:
                 f"{short_path(folder)} lacks one of its numbered files, or has a stray one. Copy it again."
             )
         self._paths, self._part = paths, lru_cache(2)(lambda number: _Part(paths[number]))
-        times = [self._part(number).times.copy() for number in range(len(paths))]
+        times = [self._part(number).times for number in range(len(paths))]
         self.times: Floats = np.concatenate([np.empty(0), *times])
         self._firsts = np.cumsum([0, *map(len, times)]).tolist()
 

@@ -52,7 +52,7 @@ def verdicts_so_far(run: SoFar, scenario: Document, positions: list[int], safe_u
             found.append(_waiting(name, "This check is judged once the run is over."))
         elif not run.summary["steps"]:
             found.append(_waiting(name, "No step has been logged yet."))
-        elif part := CHECKS.build(_as_given(entry, run), scenario, ("checks", position), Findings()):
+        elif part := CHECKS.build(entry, scenario, ("checks", position), Findings()):
             standings = _of_services(part, run, judge) if kind in _ON_SERVICES else _of_limits(part, run, judge)
             found += list(standings) or [_waiting(name, "No service that it judges has been posted yet.")]
         else:
@@ -163,15 +163,3 @@ def _of_signal(verdict: Verdict, service: Service, check: AboutServices, run: So
     error = verdict.figures.get("rms_error")
     so_far = "" if error is None else f" So far the RMS error is {error:.1%} of the signal's."
     return _waiting(verdict.name, f"It is judged over the whole signal.{so_far}")
-
-
-def _as_given(entry: dict[str, Any], run: SoFar) -> dict[str, Any]:
-    """The resolved scenario has a tolerance even where a limit was left its own, as the evidence then shows."""
-    if entry["type"] != "service":
-        return entry
-    tables = (table for table in ("limit_steps", "der_steps") if table in run.tables)
-    labels = {label for t in tables for block in run.blocks(t, ["terms"]) for label in block["terms"].unique().tolist()}
-    if any(LimitTerms.from_label(label).tolerance == entry.get("tolerance") for label in labels):
-        return entry
-    usual = ServiceCheck.model_fields["tolerance"].default
-    return {key: value for key, value in entry.items() if (key, value) != ("tolerance", usual)}

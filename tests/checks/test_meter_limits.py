@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx
 
+import me
 from me.report.limit_charts import limit_charts
 from tests.checks.homes import limit, street, sun, verdict, wh
 from tests.scenarios import START, warned
@@ -435,3 +436,9 @@ def test_a_battery_that_keeps_an_import_limit_does_not_make_the_export_limit_cur
 def test_a_margin_on_a_flow_limit_that_still_binds_is_no_failure_to_let_go(study, flow_w, passed):
     flow = limit("flow_limit", min_p_w=flow_w, duration=200)
     assert verdict(study, "follow(1500, t >= 10)", limit(), flow).passed == passed
+
+
+def test_the_resolved_scenario_judges_a_limit_by_the_same_tolerance(study):
+    run = street(study, "follow(1600)")  # 7% over: past a limit's own tolerance, and within that of a change
+    again = me.run(run.folder / "scenario.resolved.yaml")
+    assert not run.passed and again.checks == run.checks

@@ -52,3 +52,12 @@ def test_a_damaged_or_missing_part_is_named(tmp_path, monkeypatch):
     part.unlink()
     with pytest.raises(InputError, match="lacks one of its numbered files"):
         StepReader(tmp_path)
+
+
+def test_a_changed_byte_is_never_read_as_a_number(tmp_path):
+    stored(tmp_path, [{"soc": np.random.default_rng(0).random(200)}])
+    content = bytearray((part := tmp_path / "0000000.arrow").read_bytes())
+    content[len(content) // 2] ^= 1
+    part.write_bytes(content)
+    with pytest.raises(InputError, match="a checksum is wrong"):
+        StepReader(tmp_path).value(0, "soc")

@@ -90,7 +90,8 @@ class Lookups:
         self._folder, self._lacking, self._kept = folder, lacking, kept
 
     def elements(self) -> dict[str, ElementView]:
-        return {name: ElementView(each) for name, each in self._line("elements", None)["answer"].items()}
+        with damage_to(self._folder / LOOKUPS):
+            return {name: ElementView(each) for name, each in self._line("elements", None)["answer"].items()}
 
     def below(self, element: str) -> list[str]:
         return list(self._line("below", element)["answer"])
