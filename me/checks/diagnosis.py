@@ -39,6 +39,7 @@ def name_of_failure(band: ToleranceBand, outside: Flags) -> str:
     if band.over.any() and excess[band.over].max() >= lack[band.short].max(initial=0):
         row = np.flatnonzero(band.over)[np.argmax(excess[band.over])]
         what = "overshot its ramp" if band.own[row] < 1 and band.service.ramp_w_per_s else "overshot"
+        what = "had the wrong sign" if given[row] * asked[row] < 0 else what
         gave, wanted = band.watts(given[row]), band.watts(asked[row])
         return f"{what}: it gave {gave} where {wanted} was asked, at {iso(band.times[row])}"
     reached_s = band.reached_s()
@@ -58,7 +59,7 @@ def name_of_failure(band: ToleranceBand, outside: Flags) -> str:
     if not inside[band.times > band.first(band.short)].any():
         return f"gave up after {left_s} s, and then gave {band.mean(given, band.short):.0%} of the request"
     seconds, lowest = band.seconds(outside), given[band.short].min()
-    return f"did not hold it: after {left_s} s it left the tolerance for {seconds} s, down to {lowest:.0%}"
+    return f"did not hold it: after {left_s} s it left the tolerance for {seconds} s, down to {lowest:.0%} of it"
 
 
 def _name_of_missed_event(band: ToleranceBand, outside: Flags) -> str:
@@ -95,15 +96,17 @@ def _why_nothing_came(band: ToleranceBand) -> str:
             return f"used the wrong group: DERs outside {service.group} moved, and those in it did not"
     if (late := band.after & band.free & (band.given - np.maximum(band.most, 0) >= 1 - band.tolerance)).any():
         return f"was late: it first gave the change after the window had closed, at {iso(band.first(late))}"
-    name = "gave nothing, since every command to the group was lost" if _all_was_lost(band) else "ignored the request"
-    return f"{name}: the group changed by {band.watts(band.mean(band.given, band.held))}"
+    changed, statuses = f"the group changed by {band.watts(band.mean(band.given, band.held))}", _statuses(band)
+    if statuses == {"lost"} and "commands" in run.site.links:
+        return f"gave nothing, since every command to the group was lost: {changed}"
+    return f"ignored the request: {changed}" + ", and every command to it was refused" * (statuses == {"refused"})
 
 
-def _all_was_lost(band: ToleranceBand) -> bool:
-    """A command that is sent again has no new row, so those that stood at the posting count too."""
+def _statuses(band: ToleranceBand) -> set[str]:
+    """Some of those of the group's commands: one only if all had it. Those that stood at the posting count too."""
     run, service = band.responses.run, band.service
-    if "commands" not in run.tables or "commands" not in run.site.links:
-        return False
+    if "commands" not in run.tables:
+        return set()
     buses, table = set(run.site.groups[service.group]), CommandTable(run)
     ders = [der for der, der_em in run.site.ders.items() if der_em.bus in buses]
     statuses = {each.status for each in table.latest(service.posted_at, ders) if each.controls}
@@ -112,9 +115,9 @@ def _all_was_lost(band: ToleranceBand) -> bool:
         own = block.filter((times >= service.posted_at) & (times < band.ends))
         own = own.filter(pc.and_(pc.is_in(own["der"], pa.array(ders, pa.string())), pc.is_valid(own["value"])))
         statuses.update(pc.unique(own["status"]).to_pylist())
-        if statuses - {"lost"} or (times >= band.ends).any():
+        if len(statuses) > 1 or "applied" in statuses or (times >= band.ends).any():
             break
-    return statuses == {"lost"}
+    return statuses
 
 
 def _moved(band: ToleranceBand, group: str) -> float:

@@ -1,9 +1,9 @@
 """From a run folder and its checks to its verdicts."""
 
 import dataclasses
+import itertools
 import math
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -22,8 +22,9 @@ _LAST_TIME = 1e11  # a later one has no date
 class Judge:
     """The caller of a run's checks. It gives each verdict a name that no other has."""
 
-    def __init__(self) -> None:
-        self._names: Counter[str] = Counter()
+    def __init__(self, titles: Iterable[str | None] = ()) -> None:
+        """`titles` are the checks' own names, which no number may run into."""
+        self._titles, self._names = set(titles), set[str]()
 
     def verdicts(self, check: Part[Check], run: Run) -> list[Verdict]:
         if check.is_users:
@@ -37,8 +38,10 @@ class Judge:
             name = verdict.name or check.name
             if title := check.shared.name:
                 name = f"{title}, {verdict.name}" if verdict.name and len(given) > 1 else title
-            self._names[name] += 1
-            name += f" {self._names[name]}" if self._names[name] > 1 else ""
+            if name in self._names:
+                numbered = (f"{name} {number}" for number in itertools.count(2))
+                name = next(each for each in numbered if each not in self._names and each not in self._titles)
+            self._names.add(name)
             # The report knows ME's own checks by their type, which a user's class must not pass for.
             own = {"type": check.settings["type"].rpartition("/")[2]}
             verdicts.append(dataclasses.replace(verdict, name=name, figures=own | verdict.figures | own))

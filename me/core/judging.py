@@ -14,7 +14,7 @@ from me.services.service import Service
 
 def judge(setup: Setup, folder: Path) -> list[Verdict]:
     """A user's class gets a `Run` of its own, so that what it does to a table changes no other's verdict."""
-    verdicts, sections, shared, judging = [], [], Run(folder), Judge()
+    verdicts, sections, shared, judging = [], [], Run(folder), Judge(check.shared.name for check in setup.checks)
     for component, tables in setup.components.opened:
         if component.is_users:
             with blame_all(who := component.call("charts")):

@@ -36,8 +36,9 @@ RunTwin = Callable[[Path, Mapping[str, Any], Path], None]
 class Twin:
     """A run's baseline run. A long one runs beside it, a short one after it, and a `shared` one has already run.
 
-    It also runs beside a run that is paced or `watched`, whose page needs it to show what is delivered.
-    One that has the DERMS always runs after it, since two of a DERMS may fight over a port or a file.
+    It also runs beside a run that is paced or `watched`, whose page needs it to show what is delivered, unless that
+    has a class of the user's: two of those may fight over a port or a file. For that reason, one that has the DERMS
+    always runs after it.
     """
 
     def __init__(
@@ -57,7 +58,13 @@ class Twin:
         self._process: Child | None = None
         cost = site.clock.steps * (len(site.feeder.nodes) + len(site.ders) + _FIXED_COST)
         paced = bool(site.clock.pace and site.clock.steps * site.clock.timestep_s / site.clock.pace >= _LONG_PACED_S)
-        if (cost > _WORTH_A_PROCESS or paced or watched) and not (shared or planned.no_services):
+        derms_and_checks = [setup.derms, *setup.checks]
+        has_own_parts = any(
+            part.is_users and not any(part is each for each in derms_and_checks) for part in setup.parts
+        )
+        if (cost > _WORTH_A_PROCESS or ((paced or watched) and not has_own_parts)) and not (
+            shared or planned.no_services
+        ):
             self._process = Child.of_module(__name__, pipes="input", grace_s=_GRACE_S)
             self._process.send((run_twin, self._job, _NICENESS if paced else 0))  # a paced run must keep its time
 

@@ -82,7 +82,7 @@ function shapesOf(chart) {
   const tall = (from, to) => ({ x0: local(chart, from), x1: local(chart, to), yref: "paper", y0: 0, y1: 1, layer: "below" });
   const moments = new Set([markedMoment?.moment, ...(chart.failures ?? [])].filter(Boolean));
   return [
-    ...[...moments].map((time) => ({ type: "line", ...tall(time, time), opacity: 0.35, line: { color: FAILURE_RED, width: 6 } })),
+    ...[...moments].map((time) => ({ type: "line", ...tall(time, time), opacity: 0.35, line: chart.failures?.includes(time) ? { color: FAILURE_RED, width: 6 } : { color: "#222", width: 2 } })),
     ...(chart.shaded ?? []).map(([from, to]) => ({ type: "rect", ...tall(chart.start + from, chart.start + to), fillcolor: "rgba(0,0,0,0.08)", line: { width: 0 } })),
   ];
 }

@@ -21,7 +21,7 @@ Say = Callable[[str, str], None]  # a label and a line
 _BURST = 8  # lines on one topic, after which it gets one every _LINE_S of wall time
 _LINE_S = 10.0
 _LONGEST = 300  # characters
-_VIOLATIONS = {"unsolved", "outage", "finding"}  # kinds of event
+_VIOLATIONS = {"unsolved", "outage", "finding", "refused"}  # kinds of event
 _DISCOMFORTS = {"cold_water", "under_reserve", "not_charged"}  # which are violations if there is a `comfort` check
 
 

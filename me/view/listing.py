@@ -63,6 +63,8 @@ def figure(name: str, value: Any) -> str:
         return str(bool(value)).lower()
     if isinstance(value, list | tuple):
         return f"[{', '.join(figure('', each) for each in value)}]"
+    if isinstance(value, dict):
+        return f"({', '.join(f'{key} {figure(name, each)}' for key, each in value.items())})"
     if not isinstance(value, int | float | np.number):
         return "null" if value is None else str(value)
     if math.isnan(value := float(value)):

@@ -1,9 +1,7 @@
 """One step of a run: what its DERMS was told, and what it sent."""
 
 import math
-from collections.abc import Callable, Sequence
-from datetime import datetime, timedelta
-from datetime import time as time_of_day
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any, Literal
 
@@ -14,9 +12,9 @@ from me.derms.recording.command_table import Command
 from me.derms.recording.reader import NotRecorded, Recording
 from me.derms.views import Observation
 from me.devices.fields import StateFields
-from me.errors import InputError
 from me.fields import fields_of
-from me.phrases import iso, quote
+from me.phrases import iso
+from me.record.moments import typed_time
 from me.view.connections import peers_until
 from me.view.listing import Listing, figure
 from me.view.names import Names
@@ -52,36 +50,12 @@ class Moment:
             times = self.recording.times
             whole = times[times < min(clock.end_time, self.recording.commands_until if now.is_going else math.inf)]
             self.last_step = self._step_of(whole[-1]) if len(whole) else 0
-        self.step = min(max(self._step_of(self._time_of(text)), 0), self.last_step) if text else self.last_step
+        self.step = min(max(self._step_of(typed_time(text, clock)), 0), self.last_step) if text else self.last_step
         self.time = clock.time(self.step)
 
     def _step_of(self, time: float) -> int:
         clock = self._site.clock
         return math.floor((min(max(time, 0), clock.end_time) - clock.start_time + 1e-6) / clock.timestep_s)
-
-    def _time_of(self, text: str) -> float:
-        clock, text = self._site.clock, text.strip()
-        readers: list[Callable[[], float]] = [
-            lambda: clock.moment(float(text)),
-            lambda: self._on_the_first_day(time_of_day.fromisoformat(text.zfill(5 if len(text) < 6 else 8))),
-            lambda: (given := datetime.fromisoformat(text)).replace(tzinfo=given.tzinfo or clock.zone).timestamp(),
-        ]
-        for read in readers:
-            try:
-                if math.isfinite(time := read()):
-                    return time
-            except (ValueError, OverflowError):
-                continue
-        hint = f"Write it as {iso(clock.start_time)}, as a time of day, or as the seconds since the start."
-        raise InputError(f"{quote(text)} is not a time. {hint}")
-
-    def _on_the_first_day(self, given: time_of_day) -> float:
-        """Or on the next, if the run began later in the day and lasts until then."""
-        clock = self._site.clock
-        day = datetime.fromtimestamp(clock.start_time, clock.zone).date()
-        days = (datetime.combine(day + timedelta(n), given, given.tzinfo or clock.zone) for n in (0, 1))
-        today, tomorrow = (each.timestamp() for each in days)
-        return tomorrow if today < clock.start_time and tomorrow < clock.end_time else today
 
     @cached_property
     def observation(self) -> Observation | None:
@@ -98,7 +72,14 @@ class Moment:
         """The tag and the keys of each service that the DERMS saw."""
         rows = []
         for view in self.observation.services if self.observation else ():
-            keys = {key: value for key, value in view.items() if key not in ("tag", "name", "type") and value}
+            keys = {
+                key: value
+                for key, value in view.items()
+                if key not in ("tag", "name", "type") and value not in (None, "")
+            }
+            keys = {
+                key: value for key, value in keys.items() if value or key not in ("power_w", "ramp_w_per_s", "price")
+            }
             rows.append((view.tag, f"{_keys(keys)[:400]}"))
         return rows
 
@@ -123,7 +104,8 @@ class Moment:
         def texts(positions: list[int]) -> dict[str, list[str]]:
             sent = {each.der: each for each in recording.last_commands(self.time, [ders[at] for at in positions])}
             columns = _of_commands([sent.get(ders[at]) for at in positions], "newest command")
-            columns["since"] = [self._briefly(sent[ders[at]].time) if ders[at] in sent else "" for at in positions]
+            since = recording.table.first_sent(sent.values())
+            columns["since"] = [self._briefly(since[ders[at]]) if ders[at] in sent else "" for at in positions]
             return columns | {"state": ["" if arrays.online[at] else "offline" for at in positions]}
 
         return Listing("DER", ders, numbers, texts, words, "der", "As the DERMS was told. p_w is of the step before.")

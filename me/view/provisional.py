@@ -41,7 +41,7 @@ class Provisional(NamedTuple):
 
 def verdicts_so_far(run: SoFar, scenario: Document, positions: list[int], safe_until: float) -> list[Provisional]:
     """Of the scenario's checks at some positions. After `safe_until`, one table may still lack what another has."""
-    judge, found = Judge(), []
+    judge, found = Judge(entry.get("name") for entry in scenario.data["checks"]), []
     if run.awaits_baseline and scenario.data.get("baseline") == "no_services":
         run.summary["baseline"]["programme"] = True  # as at the end, a limit does not answer for what that moves
     for position in positions:
@@ -105,8 +105,14 @@ def _of_services(part: Part[Any], run: SoFar, judge: Judge) -> Iterator[Provisio
                 yield _of_signal(verdict, service, check, run)
         is_named = not names or {service.tag, service.name.lower()} & names
         is_its_own = is_named and service.request.judged_by == part.name
-        if is_its_own and service.tag not in judged and not service.asks_nothing and not _is_over(service, run, 0):
+        if (
+            is_its_own
+            and service.tag not in judged
+            and not (service.asks_nothing or service.withdrawn or _is_over(service, run, 0))
+        ):
             yield _waiting(service.tag, _not_yet(service, check))
+        elif is_its_own and service.tag not in judged and service.withdrawn:
+            yield _waiting(service.tag, "It was cancelled before its window opened.")
 
 
 def _not_yet(service: Service, check: AboutServices) -> str:

@@ -99,17 +99,20 @@ function show(named) {
   curves.now();
 }
 
+function forget() {
+  found = null;
+  delete $("curves").dataset.shown;
+  return patch($("curves"), "");
+}
+
 let search = { page: 0 };
 const matches = paced(async () => {
   const [text, asked] = [$("search").value, search];
-  if (!text.trim()) {
-    found = null;
-    delete $("curves").dataset.shown;
-    return patch($("matches"), "") && patch($("curves"), "");
-  }
+  if (!text.trim()) return patch($("matches"), "") && forget();
   const answer = await get("search", { text, ...asked });
   if (asked !== search) return;
   patch($("matches"), answer.html);
+  if (!$("matches").querySelector("[data-find]")) return forget();
   if (answer.exact && !asked.page) show(answer.exact);
 });
 
@@ -200,7 +203,7 @@ async function poll() {
     const isGone = error instanceof TypeError && /fetch|load failed/i.test(error.message);
     if (!(isGone || error instanceof Refusal)) reportError(error);
     state.digests = []; // a piece may be only half drawn
-    tell($("trouble"), isGone ? "The server has stopped, so this page no longer answers. `me view RUN` serves it again." : error.message);
+    tell($("trouble"), isGone ? "The server has stopped, so this page no longer answers. The command “me view” with the run’s folder serves it again." : error.message);
   }
   setTimeout(poll, state.going ? Math.max(POLL_MS, 2 * (performance.now() - began)) : state.whole ? POLL_MS : POLL_MS / 5);
 }

@@ -165,7 +165,7 @@ def test_a_folder_of_the_last_release_says_what_it_lacks():
         ("wrong.devices:NoReserve", "out_of_energy", "10.0% charged, reserve 10%"),
         ("wrong.letting_go:SendsOnlyNews", "lost_commands", "command lost"),
         ("wrong.groups:WrongGroup", "peak_shaving", "DERs outside the group"),
-        ("keeping.meters:SendsKilowatts", "export_limit", "export_limit_w 2 "),
+        ("keeping.meters:SendsKilowatts", "export_limit", "export_limit_w 2,"),
         ("keeping.inverters:NeverReconnects", "reconnect", "connected false"),
     ],
 )
@@ -199,4 +199,19 @@ def test_a_battery_under_its_reserve_is_shown_with_the_command_that_took_it_ther
     battery = {"type": "batteries", "name": "b", "at": "671", "soc": 0.1, "reserve": 0.1, "capacity_wh": 50}
     derms = scripted(study, "{'b-1': {'p_w': -4000}} if t == 2 else None")
     run = study.run(der_sources=[battery], derms=derms, checks=[{"type": "comfort"}])
-    assert explained(run)[1]["The DERs"][0]["its last command"].startswith("p_w -4000 ")
+    assert explained(run)[1]["The DERs"][0]["its last command"].startswith("p_w -4000,")
+
+
+def test_a_command_is_dated_by_its_first_sending_and_a_lost_one_says_if_it_was_not_repeated(study):
+    answer = "({'a-1': {'p_w': -100}} if t >= 3 else {}) | ({'b-1': {'p_w': -4000}} if t == 7 else {})"
+    run = asked(study, answer, links=[{"path": "commands", "outage": {"windows": [[6, 8]]}}])
+    assert {row["DER"]: row["its last command"] for row in explained(run)[1]["The DERs"]} == {
+        "a-1": "p_w -100, first sent 18:00:03Z: applied",
+        "b-1": "p_w -4000, first sent 18:00:07Z: lost, and not sent again",
+    }
+
+
+def test_a_verdict_says_when_every_command_was_refused(study):
+    run = asked(study, "{'a-1': {'p_kw': -4} if 5 <= t < 25 else None}")
+    assert "every command to it was refused" in run.checks[0].reason
+    assert run.commands.status.tolist() == ["refused", "applied"] and run.commands.time.max() == START + 25

@@ -9,7 +9,7 @@ import pytest
 
 import me
 from me.report import write_report
-from tests.scenarios import START, charts_in, events, lines_of, powers, scripted, two_buses
+from tests.scenarios import START, charts_in, closed_loop, events, lines_of, powers, scripted, two_buses
 
 WHEELS = {"type": "parts/flywheels.py:Flywheels", "bus": "end"}
 VARS = {"type": "parts/absorb_vars.py:AbsorbVars", "group": 1, "begins": 4, "duration": 8, "at_least_var": 2000}
@@ -257,3 +257,13 @@ def test_a_components_hooks_are_called_in_the_order_of_a_step(study):
     study.run(**two_buses(study, 2, components=[{"type": "part.py:Part"}], simulation__measurement_interval=2))
     first, second = ["before_step", "on_measurement", "after_step"], ["before_step", "after_step"]
     assert (study.folder / "calls").read_text().split() == ["prepare", *first, *second, "finish", "close"]
+
+
+@pytest.mark.long
+def test_a_paced_run_does_not_share_its_time_with_a_second_copy_of_a_users_component(study):
+    source = "import os, me\nclass Locks(me.Component):\n    def prepare(self, context): os.mkdir('lock')\n"
+    study.write("locks.py", source + "    def close(self): os.rmdir('lock')\n")
+    keys = closed_loop(study, components=[{"type": "locks.py:Locks"}])
+    keys["simulation"]["pace"] = 45
+    run = study.run(**keys)
+    assert run.passed and run.twin

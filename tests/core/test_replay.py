@@ -156,6 +156,8 @@ def test_the_command_stops_in_the_debugger_at_the_failure_and_no_time_out_fires(
     typed = "import time; time.sleep(1); print('second', o.time - self.site.start_time)\nc\n"
     result = study.me("replay", run.folder, "--until", "failure", "--pdb", input=typed)
     assert result.returncode == 0 and "second 60" in result.stdout and "61 observations" in result.stdout
+    result = study.me("replay", run.folder, "--until", "18:00:07", "--pdb", input="p o.time\nq\n")
+    assert result.returncode == 130 and str(START + 7) in result.stdout and "differently" not in result.stdout
     assert study.me("replay", run.folder, "--until", "1h").returncode == 2
     assert study.me("replay", ROOT / "tests/releases/r44898d4/service").stderr.count("an earlier release") == 1
     study.write("exit", "")

@@ -1,16 +1,15 @@
 """The page of `me compare`, in Chromium."""
 
 import contextlib
-import shutil
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from playwright.sync_api import sync_playwright
 from typer.testing import CliRunner
 
 import me
 from me.cli import app
-from tests.scenarios import ROOT, Study, unavailable
+from tests.report.test_report import browser  # noqa: F401
+from tests.scenarios import ROOT, Study
 from tests.studies.versions import LATER, PEAK, SERVICE, write_scenario
 
 NAME = '</script><img src=x onerror="window.ran=1">&<b>%{x}\nBETTER\x1b[2J' + "long" * 30
@@ -20,16 +19,6 @@ pytestmark = [pytest.mark.long, pytest.mark.parametrize("width", [1280, 390])]
 def cli(study, *words):
     with contextlib.chdir(study.folder):
         return CliRunner().invoke(app, words, catch_exceptions=False)
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not program:
-        unavailable("Chromium is not installed")
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        yield playwright.chromium.launch(executable_path=program, args=quiet)
 
 
 @pytest.fixture(scope="module")
@@ -52,8 +41,8 @@ def suites(tmp_path_factory):
     return study, cli(study, "compare", "a", "b")
 
 
-def opened(chromium, file, width):
-    page = chromium.new_context(offline=True, viewport={"width": width, "height": 800}).new_page()
+def opened(browser, file, width):
+    page = browser.new_context(offline=True, viewport={"width": width, "height": 800}).new_page()
     troubles = []
     page.on("pageerror", troubles.append)
     page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
@@ -69,11 +58,11 @@ def target_of(link):
     return unquote(urlsplit(link.evaluate("link => link.href")).path)
 
 
-def test_two_runs_show_what_got_worse_with_both_curves_and_link_to_their_reports(chromium, runs, width):
+def test_two_runs_show_what_got_worse_with_both_curves_and_link_to_their_reports(browser, runs, width):  # noqa: F811
     study, done = runs
     assert "\x1b" not in done.stdout
     assert not [line for line in done.stdout.splitlines() if line.startswith("BETTER")]
-    page = opened(chromium, study.folder / "pages/it.html", width)
+    page = opened(browser, study.folder / "pages/it.html", width)
     assert page.locator(".pair .status").all_text_contents() == ["worse", "same", "same"]
     worst = page.locator(".pair").first
     assert "gave up after 5 s" in worst.locator(".side.failed").inner_text()
@@ -90,10 +79,10 @@ def test_two_runs_show_what_got_worse_with_both_curves_and_link_to_their_reports
     assert target_of(page.get_by_text("B's report")) == str(study.folder / "b?<i>/report.html")
 
 
-def test_two_suites_list_each_scenario_and_lead_to_its_verdicts(chromium, suites, width):
+def test_two_suites_list_each_scenario_and_lead_to_its_verdicts(browser, suites, width):  # noqa: F811
     study, done = suites
     assert (done.exit_code, "Scenarios in B: 2 worse. 2 regressions" in done.stdout) == (1, True), done.stdout
-    page = opened(chromium, study.folder / "runs/compare-a-b.html", width)
+    page = opened(browser, study.folder / "runs/compare-a-b.html", width)
     row = page.locator("#scenarios tr", has_text="reactive_power")
     assert row.inner_text().lower().split() == ["reactive_power", "passed", "failed", "worse"]
     row.get_by_text("reactive_power").click()

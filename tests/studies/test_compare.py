@@ -375,3 +375,26 @@ def test_what_cannot_be_compared_is_bad_input(study, kept):
         assert (done.code, message in done.errors) == (2, True), done.errors
     done = compare(a, empty)
     assert (done.code, "B did not finish: its status is running." in done.lines) == (1, True)
+
+
+@long
+def test_a_changed_module_of_a_users_source_is_another_test(study, monkeypatch):
+    source = "import os, me\nclass Mill(me.DERSource):\n    def ders(self): return [me.DER('mill', 'end')]\n"
+    study.write("mill.py", source + "    def power(self, time): return [float(os.environ['MILL_W'])]\n")
+    runs = []
+    for p_w in ("1e3", "2e7"):
+        monkeypatch.setenv("MILL_W", p_w)
+        runs.append(ran(study, checks=[LOOSE], derms=None, der_sources=[{"type": "mill.py:Mill"}]))
+    said = compare(runs[0].folder, runs[1].folder).said
+    assert "a source of your own gave other powers" in said and "NOW FAILS" in said and "WORSE" not in said
+
+
+def test_a_numbered_verdict_never_takes_the_name_of_another_check(study):
+    run = ran(study, checks=[LOOSE | {"name": "v"}, TIGHT | {"name": "v"}, LOOSE | {"name": "v 2"}])
+    assert [(each.name, each.passed) for each in run.checks] == [("v", True), ("v 3", False), ("v 2", True)]
+
+
+@long
+def test_a_paced_run_of_a_derms_in_python_is_the_same_test_as_a_fast_one(study):
+    paced = ran(study, derms={"gives_up": 15}, simulation={"start_time": START, "duration": 50, "pace": 100})
+    assert "BETTER service1 failed passed" in compare(paced.folder, ran(study).folder).lines

@@ -6,7 +6,7 @@ from me.checks.causes import changes, limits, network, others
 from me.checks.causes.explanation import Explanation
 from me.checks.causes.scene import Scene
 from me.errors import InputError
-from me.phrases import times_shown_in
+from me.phrases import iso, times_shown_in
 from me.record.folder import OBSERVATIONS
 from me.record.run import Run, Verdict
 
@@ -43,12 +43,19 @@ class Causes:
             explain = _BY_SUBJECT.get(service.request.about, changes.of_change)
         if verdict.passed or not isinstance(moment, int | float):
             return None
-        explanation = Explanation(float(moment), can_replay=self._can_replay)
+        explanation = Explanation(float(moment))
         if explain is None:
-            return explanation if verdict.name == "derms" and self._can_replay else None
+            return self._with_replay(explanation) if verdict.name == "derms" and self._can_replay else None
         with times_shown_in(scene.run.site.clock.zone):
             try:
                 explain(scene, verdict, explanation)
             except InputError as error:  # the folder lacks the record, or a part of it is damaged
                 explanation.sentences.append(str(error))
-        return explanation if explanation.sentences or explanation.listings else None
+        return self._with_replay(explanation) if explanation.sentences or explanation.listings else None
+
+    def _with_replay(self, explanation: Explanation) -> Explanation:
+        if self._can_replay:
+            run = self._scene.run
+            in_python = run.summary["derms"]["type"] != "http"
+            explanation.replay = f"--until {iso(explanation.time, run.site.clock.zone)}" + " --pdb" * in_python
+        return explanation

@@ -10,7 +10,7 @@ from me.checks.causes.ders import DERsAt
 from me.checks.causes.explanation import Explanation, shown
 from me.checks.causes.knowledge import about_the_derms
 from me.checks.causes.scene import Scene
-from me.checks.lag import is_a_change
+from me.checks.lag import added_up, in_force, is_a_change
 from me.checks.response import Responses
 from me.checks.room import sparse_columns
 from me.phrases import count, some
@@ -32,6 +32,13 @@ def of_change(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
         return
     what = "a change of " * service.request.is_change
     say.append(f"{service.subject} was asked for {what}{shown(asked, unit)}, and gave {shown(gave, unit)}.")
+    if service.ramp_w_per_s and abs(asked) < abs(service.power_w) and service.opens <= time < (service.ends or np.inf):
+        say.append(f"The request was on its ramp of {shown(service.ramp_w_per_s)} a second.")
+    beside = [
+        each for each in added_up(scene.run, service) if each is not service and in_force(each, np.array([time]))[0]
+    ]
+    if beside and is_a_change(service):
+        say.append(f"That is the sum of all that the group was asked, also by {some([each.tag for each in beside])}.")
     members = scene.in_group(service.group if service.request.about == "group" else "")
     ders, sign = scene.ders(time, service.request.quantity), float(np.sign(np.nan_to_num(asked - gave)))
     is_short = sign * asked > 0 or not service.request.is_change

@@ -26,6 +26,7 @@ FOLLOWED, AT_ITS_MOST, NO_ROOM = "followed its command", "gave all that it could
 _LAST = (FOLLOWED, NOT_COMMANDED, AT_ITS_MOST, NO_ROOM)  # in a listing
 _NOTHING = 1.0  # W or var
 _DRIFT = 0.02
+_MOST_STEPS_BACK = 2000
 _NEAR_AN_END = 0.005  # of a battery's capacity
 
 
@@ -66,7 +67,7 @@ class DERsAt:
         names = ("soc", "temperature_c", "departs", "needed_wh", "max_p_w")
         return {name: self.state[name][span] for name in names if not np.isnan(self.state[name][span]).all()}
 
-    def listings(self, chosen: Flags, sign: float = 0) -> list[Listing]:
+    def listings(self, chosen: Flags, sign: float = 0, by_customer: bool = False) -> list[Listing]:
         """Of the chosen DERs that take commands. `sign` is the way in which more was needed, or 0 if less was."""
         rows = np.flatnonzero(chosen & self.nameplate.controllable)
         room = self.room(sign) if sign else np.zeros(len(self.ids))
@@ -92,7 +93,14 @@ class DERsAt:
             (row, cause) for cause in causes for row in islice(by_cause[cause], 2 if cause == NO_ROOM else of_each)
         ]
         header = ["DER", "why", "its last command", "drew", "with no command", "could draw", "state"]
-        lines = [self._line(row, cause, commands.get(self.ids[row])) for row, cause in listed]
+        own = [commands[self.ids[row]] for row, _ in listed if self.ids[row] in commands]
+        since = self._recording.table.first_sent(own)
+        told = {each.der: self._described(each, since[each.der]) for each in own}
+        lines = [self._line(row, cause, told.get(self.ids[row], "none so far")) for row, cause in listed]
+        if by_customer:
+            header.insert(1, "customer")
+            for line in lines:
+                line.insert(1, self._recording.run.site.der_customers[line[0]])
         return [summary, Listing("The DERs", header, lines, len(rows) - len(listed))]
 
     def _arrived(self, rows: Indices) -> dict[str, Command]:
@@ -124,9 +132,25 @@ class DERsAt:
             return "still ramping"
         return WRONG_WAY if sign * self.moved[row] < -_NOTHING else FOLLOWED
 
-    def _line(self, row: int, cause: str, command: Command | None) -> list[str]:
+    def _line(self, row: int, cause: str, command: str) -> list[str]:
         powers = [shown(each[row], self.unit) for each in (self.drawn, self.own, self.low, self.high)]
-        return [self.ids[row], cause, _described(command), *powers[:2], " to ".join(powers[2:]), self._state(row)]
+        return [self.ids[row], cause, command, *powers[:2], " to ".join(powers[2:]), self._state(row)]
+
+    def _described(self, command: Command, since: float) -> str:
+        controls = (
+            ", ".join(f"{key} {_value(key, value)}" for key, value in each.items()) or "own control"
+            for each in command.controls
+        )
+        what, status = "; then ".join(controls)[:300] or "released", command.status
+        if status == "lost" and since == command.time and not self._was_repeated(command):
+            status += ", and not sent again"
+        first = iso(since).removeprefix(iso(self.time)[: len("2019-10-02T")])
+        return f"{what}, first sent {first}: {status}" + f". {command.reason}" * bool(command.reason)
+
+    def _was_repeated(self, command: Command) -> bool:
+        recording, row = self._recording, self.ids.index(command.der)
+        steps = range(recording.step_at(command.time) + 1, recording.step_at(self.time) + 1)
+        return len(steps) > _MOST_STEPS_BACK or any(recording.named(step)[row] for step in steps)
 
     def _state(self, row: int) -> str:
         state = {
@@ -141,7 +165,8 @@ class DERsAt:
             return f"{state['temperature_c']:.1f} °C{cold}"
         if not math.isnan(state["departs"]):
             return f"needs {shown(state['needed_wh'], 'Wh')} in {number(round(state['departs'] - self.time))} s"
-        return "" if math.isnan(state["available_w"]) else f"{shown(state['available_w'])} of sun"
+        rated = shown(-self.nameplate.min_p_w[row])
+        return "" if math.isnan(state["available_w"]) else f"{shown(state['available_w'])} of sun, rated {rated}"
 
 
 def _fate(command: Command, arrived: Command | None, standing: dict[str, Any], time: float) -> str:
@@ -169,17 +194,6 @@ def _are_alike(first: list[dict[str, Any]], second: list[dict[str, Any]]) -> boo
         for own, other in zip(first, second, strict=True)
         for key, value in own.items()
     )
-
-
-def _described(command: Command | None) -> str:
-    if command is None:
-        return "none so far"
-    controls = [
-        ", ".join(f"{key} {_value(key, value)}" for key, value in each.items()) or "own control"
-        for each in command.controls
-    ]
-    what = "; then ".join(controls)[:300] or "released"
-    return f"{what} ({command.status}, from {iso(command.time)})" + f": {command.reason}" * bool(command.reason)
 
 
 def _value(key: str, value: Any) -> str:

@@ -26,7 +26,7 @@ class Explanation:
     time: float
     sentences: list[str] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
-    can_replay: bool = False
+    replay: str = ""  # the options of `me replay` that take the DERMS to this moment, if it can be replayed
 
 
 def shown(value: float, unit: str = "W") -> str:

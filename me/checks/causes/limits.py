@@ -13,6 +13,7 @@ from me.checks.limit_totals import rows_of, totals_of
 from me.components.evidence.limits.terms import LimitTerms
 from me.phrases import count, iso, number
 from me.record.run import Verdict
+from me.services.meter_limit import MeterLimit
 from me.services.service import Service
 
 
@@ -64,6 +65,12 @@ class _Limit:
         return [*said, "The DERs could have kept the limit."] if within_w > 0 else said
 
 
+def _limit_of(service: Service, customer: str, time: float) -> str:
+    requests = [form.request for form, since, until in service.windows if since <= time < until]
+    limits_w = [each.limits_of([customer])[0] for each in requests if isinstance(each, MeterLimit)]
+    return shown(limits_w[0]) if limits_w and np.isfinite(limits_w[0]) else "none"
+
+
 def of_meters(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
     if (service := scene.service(verdict)) is None or verdict.figures.get("failed_by") in (None, "unmeasured"):
         return
@@ -72,13 +79,14 @@ def of_meters(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
     if limit.is_broken:
         rows = totals[(totals.outside_s > 0) | (totals.last_over_w > 0)]
         rows = rows.sort_values(["outside_at", "outside_wh"], ascending=[True, False], kind="stable")
-        header = ["customer", "from", "for", "by up to", "in all"]
+        header = ["customer", "its limit then", "past it from", "for", "by up to", "in all"]
         listing = _listing(
             "The customers that were past their limit at any time",
             header,
             rows,
             lambda row: [
                 row.place,
+                _limit_of(service, row.place, explanation.time),
                 iso(row.outside_at) if row.outside_s else "–",
                 _seconds(row.outside_s),
                 shown(max(row.depth_w, row.last_over_w)),
@@ -98,7 +106,7 @@ def of_meters(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
     customers = set(rows.place)
     behind = scene.named([der for der, customer in scene.run.site.der_customers.items() if customer in customers])
     explanation.sentences += about_the_derms(scene, service, explanation.time, behind)
-    explanation.listings += scene.ders(explanation.time).listings(behind, limit.sign)
+    explanation.listings += scene.ders(explanation.time).listings(behind, limit.sign, by_customer=True)
 
 
 def of_flow(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:

@@ -1,6 +1,7 @@
 """The DERMS of a stored run, as its resolved scenario and `--set` describe it."""
 
 import math
+import os
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -45,6 +46,8 @@ def read_settings(run: Run, overrides: Mapping[str, Any], findings: Findings) ->
         hint = f"`me view {shown}` shows what it was told and sent."
         raise InputError(f"{shown} cannot be replayed: its DERMS worked {way}, not by Python or HTTP alone. {hint}")
     document.set(RELATIVE_TO, Path.cwd())
+    if ":" not in stored["type"] and overrides.get("derms.type", stored["type"]) != stored["type"]:
+        document.set("derms", {})  # the keys of one of ME's types are no other's
     for key, value in overrides.items():
         if key.strip().split(".")[0] != "derms":
             cause = "a replay takes all but the DERMS from the stored run"
@@ -53,7 +56,7 @@ def read_settings(run: Run, overrides: Mapping[str, Any], findings: Findings) ->
     entry = document.data["derms"]
     if isinstance(entry, dict):
         entry = {key: value for key, value in entry.items() if value is not None}
-        _find_module(str(entry.get("type")), run)
+        entry |= {"type": _found(entry["type"], run)} if isinstance(entry.get("type"), str) else {}
     derms = build_derms(entry, document, findings)
     checked = [check_settings(LinkSettings, each, document, ("links", n), findings)[0] for n, each in enumerate(links)]
     findings.raise_errors()
@@ -66,10 +69,14 @@ def read_settings(run: Run, overrides: Mapping[str, Any], findings: Findings) ->
     return ReplaySettings(derms, was_waited_for, [each for each in checked if each], seed, has_prices, document)
 
 
-def _find_module(type_name: str, run: Run) -> None:
-    """A class that is named by its module was found from the scenario's folder, which its files show."""
-    module = type_name.rpartition(":")[0].replace(".", "/")
-    for file in (run.summary.get("derms") or {}).get("files", ()):
-        for ending in (f"/{module}.py", f"/{module}/__init__.py"):
-            if module and file.endswith(ending):
-                sys.path += [str(Path.cwd()), file.removesuffix(ending)]
+def _found(type_name: str, run: Run) -> str:
+    """A class is looked for from the working folder, and then from the scenario's, which is the run's first input."""
+    home, _, name = type_name.strip().rpartition(":")
+    folders = [Path.cwd(), *(Path(scenario).parent for scenario in list(run.summary["inputs"])[:1])]
+    if not home.lower().endswith(".py"):
+        sys.path += map(str, folders * bool(home))
+        return type_name
+    for path in (folder / home for folder in folders):
+        if os.path.isfile(path):  # noqa: PTH113 - Path's raises if overlong
+            return f"{path}:{name}"
+    raise InputError(f"The DERMS's file {quote(home)} does not exist. Name it with --set derms.type=FILE.py:{name}.")

@@ -78,8 +78,10 @@ class CommandLog:
         self._reasons: Refusals = {}
         self._lock = threading.Lock()
         # As the table has it so far.
-        self._values: dict[str, Floats] = {}
-        self._shown: dict[str, Flags] = {}  # the fields of each DER's last command that had any
+        self._values: dict[str, Floats] = {"p_w": np.full(len(ids), np.nan)}
+        self._shown: dict[str, Flags] = {
+            "p_w": np.zeros(len(ids), bool)
+        }  # the fields of each DER's last command that had any
         self._status = np.full(len(ids), APPLIED, dtype=np.int8)
         self._last_refused: Refused = {}
 
@@ -163,6 +165,7 @@ class CommandLog:
         if not changed.any():
             return
         ders, status = ders[changed], status[changed]
+        self._shown["p_w"][ders[self._status[ders] == REFUSED]] = True  # so that a release has a row after a refusal
         news = {name: columns.get(name, none)[changed] for name in self._values}
         self._status[ders], has_any = status, np.any([new == new for new in news.values()], axis=0)
         for name, new in news.items():

@@ -2,8 +2,9 @@
 
 import bisect
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,9 +53,28 @@ class CommandTable:
                 keep = pc.and_(keep, pc.equal(pc.is_in(rows["status"], pa.array(["refused"])), refused))
             frame = rows.filter(keep).to_pandas()
             frame = frame[frame.time == frame.groupby("der", observed=True).time.transform("max")]
-            found |= self._commands(frame)
+            found |= self._commands(frame.itertuples(index=False))
             wanted -= found.keys()
         return [found[der] for der in ders if der in found]
+
+    def first_sent(self, commands: Iterable[Command]) -> dict[str, float]:
+        """For each DER, since when it has been sent this very command, whatever became of it."""
+        wanted = {each.der: each for each in commands}
+        since = {der: each.time for der, each in wanted.items()}
+        until = max(since.values(), default=-math.inf)
+        for number in reversed(range(bisect.bisect_right(range(len(self._paths)), until, key=self._first_time))):
+            if not wanted:
+                break
+            rows = self._read(number)
+            frame = rows.filter(pc.is_in(rows["der"], pa.array(list(wanted)))).to_pandas()
+            for der, own in frame.groupby("der", observed=True):
+                earlier = own[own.time < since[der]][::-1].itertuples(index=False)
+                for time, together in groupby(earlier, lambda row: row.time):
+                    if self._commands(reversed(list(together)))[der].controls != wanted[der].controls:
+                        del wanted[der]
+                        break
+                    since[der] = float(time)
+        return since
 
     def blocks_from(self, time: float) -> Iterator[pa.Table]:
         """The parts of the table that may have rows of this time or later."""
@@ -74,10 +94,10 @@ class CommandTable:
                 rows = {names[code]: codes[own] == code for code in np.unique(codes[own]).tolist()}
                 yield float(times[own.start]), {n: (ders[own][each], values[own][each]) for n, each in rows.items()}
 
-    def _commands(self, frame: Any) -> dict[str, Command]:
+    def _commands(self, table_rows: Iterable[Any]) -> dict[str, Command]:
         """Where a DER has a refused command and another in one step, the other is the one that counts."""
         rows: dict[str, tuple[float, str, dict[str, float]]] = {}
-        for time, der, field, value, status in frame.itertuples(index=False):
+        for time, der, field, value, status in table_rows:
             if der not in rows or rows[der][1] != status:
                 rows[der] = time, status, {}
             if status == "refused" or not math.isnan(value):

@@ -32,6 +32,8 @@ class Setting:
     def of_check(self, position: int) -> dict[str, str]:
         """The keys that decide how the check judges."""
         keys = self.below(f"checks.{position}")
+        if ":" in keys.get("type", ""):  # a user's check sees only what is logged
+            keys |= {f"log.{key}": value for key, value in self.below("log").items() if key != "observations"}
         return {key: value for key, value in keys.items() if key != "name" and key.partition(".")[0] != "services"}
 
     def below(self, section: str) -> dict[str, str]:
@@ -100,18 +102,40 @@ def how_the_tests_differ(a: Setting, b: Setting) -> str:
     other_releases = from_other_releases(a.run, b.run)
     keys = differing_keys(a.keys, b.keys, other_releases)
     keys = [key for key in keys if not any(f"{key}.".startswith(f"{each}.") for each in _NO_PART_OF_THE_TEST)]
+    if "simulation.pace" in keys and _keeps_in_step(a) and _keeps_in_step(b):
+        keys = [key for key in keys if key != "simulation.pace"]
     keys.sort(key=lambda key: key != "simulation.seed")
     files = [each.other_files() for each in (a, b)]
     digests = [{digest for _, digest in each} for each in files]
     changed = sorted({name for name, digest in files[0] | files[1] if digest in digests[0] ^ digests[1]})
     causes = [key_differences(a.keys, b.keys, keys)] * bool(keys)
     causes += [f"the input files differ ({some(changed, 3)})"] * bool(changed)
+    if not causes and _own_sources_differ(a.run, b.run):
+        causes.append("a source of your own gave other powers")
     releases = "A and B come from different releases of ME, whose checks may judge differently." * other_releases
     if not causes:
         return releases
     names = [each.run.name for each in (a, b)]
     which = f"are different scenarios, {names[0]} and {names[1]}" if names[0] != names[1] else "had different tests"
     return f"A and B {which}: {'; '.join(causes)}. {releases}".strip()
+
+
+def _keeps_in_step(setting: Setting) -> bool:
+    """Whether nothing in it goes by the wall clock, so that its pace changes no result."""
+    keys = setting.keys
+    outside = keys.get("derms.type") in ("http", "files", "external") or keys.get("derms.transport") == "http"
+    is_live = setting.run.site.live_buses or setting.run.summary.get("backend") != "embedded"
+    return not (outside or is_live or setting.below("derms.protocols"))
+
+
+def _own_sources_differ(a: Run, b: Run) -> bool:
+    """As when a module that it imports has changed, which is no input file."""
+    are_whole = all(run.summary["steps"] == run.summary.get("planned_steps") for run in (a, b))
+    return (
+        are_whole
+        and a.summary.get("source_checksum") != b.summary.get("source_checksum")
+        and not from_other_releases(a, b)
+    )
 
 
 def derms_of(setting: Setting) -> str:

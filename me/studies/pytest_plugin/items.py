@@ -1,5 +1,6 @@
 """A scenario file and its cases, as pytest's nodes."""
 
+import shlex
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any, NoReturn
 
 import pytest
 
+from me.checks.causes import Causes
 from me.errors import InputError
 from me.phrases import one_line, printable
 from me.record.run import Run, Verdict, zone_of
@@ -91,6 +93,7 @@ class VerdictItem(pytest.Item):
         failed = [asdict(verdict) for verdict in verdicts if not verdict.passed]
         lines = failure_text(failed, zone_of(run)) or [why_no_verdict(run.summary)]
         if any(lines):
+            lines += _causes(run, verdicts)
             if is_whole:
                 self.add_report_section("call", "output of me run", printable(self.parent.ending.output))
             _fail([*lines, *(one_line(f"warning: {each}") for each in run.warnings[:20]), *where_to_look(run.folder)])
@@ -109,6 +112,15 @@ class VerdictItem(pytest.Item):
         if not subject:
             return ["No rule posted a service for it to judge."]
         return [each for each in self._run.warnings if f"{subject} " in each] or ["It was not posted during the run."]
+
+
+def _causes(run: Run, verdicts: list[Verdict]) -> Iterator[str]:
+    for cause in filter(None, map(Causes(run).of, verdicts)):
+        yield from (one_line(f"why: {each}") for each in cause.sentences)
+        for listing in (each for each in cause.listings if each.is_summary):
+            yield "why: DERs by cause: " + ", ".join(f"{row[1]} {row[0]}" for row in listing.rows)
+        if cause.replay:
+            yield one_line(f"To debug it: me replay {shlex.quote(str(run.folder))} {cause.replay}")
 
 
 def _fail(lines: list[str]) -> NoReturn:
