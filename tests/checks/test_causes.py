@@ -78,11 +78,13 @@ def test_each_der_that_fell_short_has_its_own_cause(study):
         ),
     ],
 )
+@pytest.mark.long
 def test_it_says_when_the_group_could_not_have_met_the_request(study, fleets, words):
     answer = "{d: {'p_w': -4000} for d, n in site.ders.items() if not n.reserve} if t == 5 else None"
     assert words in explained(asked(study, answer, fleets=fleets))[0]
 
 
+@pytest.mark.long
 def test_a_lost_repeat_of_a_command_that_holds_is_not_blamed(study):
     outage = {"path": "commands", "outage": {"windows": [[7, 30]]}}
     run = asked(study, "{'a-1': {'p_w': -10}, 'b-1': {'p_w': -10 if t < 8 else -4000}}", links=[outage])
@@ -96,6 +98,7 @@ def test_a_lost_repeat_of_a_command_that_holds_is_not_blamed(study):
         ({"path": "commands", "delay": 12}, "had been told of service1", "command on its way"),
     ],
 )
+@pytest.mark.long
 def test_a_slow_link_is_named(study, link, words, cause):
     answer = "me.Setpoints(p_w=sum(s.requested_w(o.time) for s in o.services) / 2) if o.services else None"
     text, tables = explained(asked(study, answer, links=[link]))
@@ -184,12 +187,14 @@ def test_the_report_has_the_cause_for_a_wrong_derms(study, derms, scenario, word
         ("{'p_w': -4000, 'begins': o.time - 5, 'duration_s': 1}", None, "its command was over when it arrived"),
     ],
 )
+@pytest.mark.long
 def test_a_later_command_that_is_not_in_force_is_not_called_followed(study, later, link, cause):
     answer = f"{{'a-1': {{'p_w': -10}}}} if t == 0 else {{'a-1': {later}}} if t == 8 else None"
     run = asked(study, answer, links=[{"path": "commands"} | link] if link else [])
     assert causes_in(explained(run)[1])["a-1"] == cause and "was lost" not in run.checks[0].reason
 
 
+@pytest.mark.long
 def test_a_derms_whose_idle_commands_arrived_is_not_excused_by_a_late_outage(study):
     run = asked(study, "me.Setpoints(p_w=0)", links=[{"path": "commands", "outage": {"windows": [[24, 30]]}}])
     assert "ignored the request" in run.checks[0].reason

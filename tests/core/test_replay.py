@@ -166,6 +166,7 @@ def test_the_command_stops_in_the_debugger_at_the_failure_and_no_time_out_fires(
 
 
 @pytest.mark.parametrize("file", ["nameplates.npz", "lookups.jsonl", "0000000.arrow", "linear_model-1.npz"])
+@pytest.mark.long
 def test_a_damaged_record_is_not_blamed_on_the_derms(study, file):
     run = study.run(derms=scripted(study, "{'b-1': {'p_w': site.linear_model().voltage_pu.sum()}}"), **ONE)
     (path := run.folder / "observations" / file).write_bytes(path.read_bytes()[:-30])
@@ -173,6 +174,7 @@ def test_a_damaged_record_is_not_blamed_on_the_derms(study, file):
         replay(run)
 
 
+@pytest.mark.long
 def test_names_that_are_not_text_and_locations_in_any_order_are_no_difference(study):
     answer = "{'b-1': {'\\udc80': 1}, 'x\\udc80' * 200: {}, 'b-2': {'p_w': site.linear_model(%s).voltage_pu.sum()}}"
     run = study.run(derms=scripted(study, answer % "iter(['671', '632'])"), **ONE)

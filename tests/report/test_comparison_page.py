@@ -41,7 +41,7 @@ def suites(tmp_path_factory):
     return study, cli(study, "compare", "a", "b")
 
 
-def opened(browser, file, width):
+def opened(browser, file, width):  # noqa: F811
     page = browser.new_context(offline=True, viewport={"width": width, "height": 800}).new_page()
     troubles = []
     page.on("pageerror", troubles.append)

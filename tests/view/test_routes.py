@@ -63,8 +63,9 @@ def test_a_moment_has_what_the_derms_was_told_and_what_it_sent(page):
         ("2019-10-02T18:00:04.5Z", 4),
         ("2019-10-02 11:00:04", 4),
         ("", 9),
-        ("1e300", 9),
-        ("-5", 0),
+        ("1h", 9),
+        ("4s", 4),
+        ("2019-10-01 12:00", 0),
     ],
 )
 def test_a_time_is_read_in_the_runs_zone_and_held_to_its_steps(page, text, second):
