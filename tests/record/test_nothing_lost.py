@@ -129,7 +129,7 @@ class Source(me.DERSource):
 """
     study.write("lost.py", source)
     twin = Child.of_module("me.core.twin", pipes="input")
-    twin.send((run_twin, (study.scenario(der_sources=[{"type": "lost.py:Source"}]), {}, study.folder / "twin")))
+    twin.send((run_twin, (study.scenario(der_sources=[{"type": "lost.py:Source"}]), {}, study.folder / "twin"), 0))
     twin.wait(100)
     twin.stop()
     assert me.load_run("twin").status == "interrupted"

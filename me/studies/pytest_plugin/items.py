@@ -9,7 +9,6 @@ from typing import Any, NoReturn
 
 import pytest
 
-from me.checks.causes import Causes
 from me.errors import InputError
 from me.phrases import one_line, printable
 from me.record.run import Run, Verdict, zone_of
@@ -115,6 +114,8 @@ class VerdictItem(pytest.Item):
 
 
 def _causes(run: Run, verdicts: list[Verdict]) -> Iterator[str]:
+    from me.checks.causes import Causes  # which loads the solver, and collecting must stay quick
+
     for cause in filter(None, map(Causes(run).of, verdicts)):
         yield from (one_line(f"why: {each}") for each in cause.sentences)
         for listing in (each for each in cause.listings if each.is_summary):
