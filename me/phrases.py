@@ -68,6 +68,15 @@ def iso(time: float, zone: tzinfo | None = None) -> str:
     return datetime.fromtimestamp(time, zone or _shown_zone.get()).isoformat().replace("+00:00", "Z")
 
 
+def iso_beside(time: float, other: float) -> str:
+    """As `iso`, with no date if that is the other time's."""
+    return iso(time).removeprefix(iso(other)[: len("2019-10-02T")])
+
+
+def in_seconds(duration_s: float) -> str:
+    return f"{number(round(duration_s, 3))} s"
+
+
 def number(value: float) -> str:
     """A number in full, without a trailing '.0'."""
     return str(int(value)) if float(value).is_integer() else repr(float(value))

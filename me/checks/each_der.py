@@ -14,7 +14,7 @@ from me.checks.subjects import SubjectJudge, Terms, first_failure
 from me.components.evidence.each_der.duties import DUTIES
 from me.components.evidence.limits.terms import LimitTerms
 from me.devices.curves import value_at
-from me.phrases import count, iso, number, power, some, watts
+from me.phrases import count, in_seconds, iso, power, some, watts
 from me.record.run import Run, Verdict
 from me.services.service import Service
 from me.services.volt_var import VoltVar
@@ -80,10 +80,6 @@ class DERJudge(SubjectJudge):
         return Verdict(not failure, " ".join([f"{title}: {sentence}.", *conduct.remarks()]), figures, service.tag)
 
 
-def _seconds(duration_s: float) -> str:
-    return f"{number(round(duration_s, 3))} s"
-
-
 class _Conduct:
     """What one service's totals show."""
 
@@ -103,11 +99,11 @@ class _Conduct:
         did = _WORDS[self._kind].wrong.format(watts(outside.beyond_h.sum(), f"{self._unit}h"))
         each = "; ".join(map(self._at_its_worst, outside.head(_NAMED).itertuples()))
         rest = f"; and {len(outside) - _NAMED:,} more" * (len(outside) > _NAMED)
-        allowed = f". {_seconds(allowed_s)} are allowed" * bool(allowed_s)
+        allowed = f". {in_seconds(allowed_s)} are allowed" * bool(allowed_s)
         return f"{len(outside):,} of {self._of_all} {did}: {each}{rest}{allowed}", float(outside.outside_at.min())
 
     def _at_its_worst(self, row: Any) -> str:
-        size = f"for {_seconds(row.outside_s)} ({watts(row.beyond_h, f'{self._unit}h')})"
+        size = f"for {in_seconds(row.outside_s)} ({watts(row.beyond_h, f'{self._unit}h')})"
         if self._kind == "disconnect":
             return f"{row.der} {size}, drawing {power(complex(row.worst_p_w, row.worst_q_var))} at its worst"
         asked = watts(row.worst_asked * row.rating, self._unit)
@@ -129,7 +125,7 @@ class _Conduct:
         end = "the window" if self._service.cancelled_at is None else "it was cancelled"
         what = f"were still held by up to {watts(most, self._unit)}" if most >= 1 else "still had its setting"
         who = f"{len(held):,} of {self._of_all} {what}: {some(list(held.der), _NAMED)}"
-        return f"did not let go: {_seconds(moment - (self._service.ends or moment))} after {end}, {who}", moment
+        return f"did not let go: {in_seconds(moment - (self._service.ends or moment))} after {end}, {who}", moment
 
     def _untested(self) -> str:
         """Why a DERMS that did nothing would have done as well."""
@@ -154,8 +150,8 @@ class _Conduct:
         if not totals.binding_s.any():
             return self._untested()
         if not self._outside.empty:
-            kept += f", but for {_seconds(self._outside.outside_s.max())} that are allowed"
-        kept += f". It bound {(totals.binding_s > 0).sum():,} of them, for up to {_seconds(totals.binding_s.max())}"
+            kept += f", but for {in_seconds(self._outside.outside_s.max())} that are allowed"
+        kept += f". It bound {(totals.binding_s > 0).sum():,} of them, for up to {in_seconds(totals.binding_s.max())}"
         if totals.released_s.any():
             return f"{kept}. They were let go"
         is_over = (self._service.ends or float("inf")) + self._terms.response_time_s <= self._run.site.clock.last_time
@@ -165,7 +161,7 @@ class _Conduct:
     def remarks(self) -> Iterator[str]:
         for column, cause in _EXCUSES.items():
             if not (ders := self._worst(column)).empty:
-                longest, names = _seconds(ders[column].max()), some(list(ders.der), _NAMED)
+                longest, names = in_seconds(ders[column].max()), some(list(ders.der), _NAMED)
                 yield f"Not counted, for up to {longest}: {count(len(ders), 'DER')} {cause} ({names})."
         if self._needless > 1e-3:
             needless = f"{watts(self._totals.needless_wh.sum(), 'Wh')} ({self._needless:.0%})"

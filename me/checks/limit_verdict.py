@@ -11,7 +11,7 @@ from me.checks.limit_totals import totals_of
 from me.checks.subjects import SubjectJudge, Terms, first_failure
 from me.components.evidence.limits.places import HEAD
 from me.components.evidence.limits.terms import LimitTerms
-from me.phrases import count, iso, number, some, watts
+from me.phrases import count, in_seconds, iso, some, watts
 from me.record.run import Run, Verdict
 from me.services.service import Service
 
@@ -63,10 +63,6 @@ def asked_by(service: Service) -> str:
     return f"{first.service.request.describe()}, with {count(len(later), 'change')},"
 
 
-def _seconds(duration_s: float) -> str:
-    return f"{number(round(duration_s, 3))} s"
-
-
 class _LimitKept:
     """What one service's totals show."""
 
@@ -95,7 +91,7 @@ class _LimitKept:
         unknown = unknown[unknown.unknown_s >= unknown.limited_s.clip(upper=waits_s + 1e-6)]
         if unknown.empty:
             return None
-        where, longest = some(list(unknown.place.unique()), _NAMED), _seconds(unknown.unknown_s.max())
+        where, longest = some(list(unknown.place.unique()), _NAMED), in_seconds(unknown.unknown_s.max())
         cause = f"the power at {where} was not computed for {longest}"
         if backend != "embedded":
             cause = f"the back end {backend} did not measure the power at {where} for {longest}"
@@ -108,10 +104,10 @@ class _LimitKept:
         if self._longest_s("outside_s") <= allowed_s + 1e-6:
             return self._broken_at_its_end()
         each = [
-            f"{row.place} by up to {watts(row.depth_w)} for {_seconds(row.outside_s)} ({watts(row.outside_wh, 'Wh')})"
+            f"{row.place} by up to {watts(row.depth_w)} for {in_seconds(row.outside_s)} ({watts(row.outside_wh, 'Wh')})"
             for row in outside.head(_NAMED).itertuples()
         ]
-        allowed = f"; {_seconds(allowed_s)} are allowed" * bool(allowed_s)
+        allowed = f"; {in_seconds(allowed_s)} are allowed" * bool(allowed_s)
         if not self._of_customers:
             sides = {"import": "above max_p_w", "export": "below min_p_w"}
             passed = " and ".join(f"{sides[side]} at {text}" for side, text in zip(outside.side, each, strict=True))
@@ -150,7 +146,7 @@ class _LimitKept:
         moment, ends = held.unreleased_at.min(), self._service.ends
         after = "the limit ended" if ends and moment >= ends + self._terms.response_time_s else "the limit was raised"
         what = f"up to {watts(held.unreleased_w.max())} was still held back at {some(list(held.place), _NAMED)}"
-        return f"did not let go: {_seconds(self._terms.response_time_s)} after {after}, {what}", moment
+        return f"did not let go: {in_seconds(self._terms.response_time_s)} after {after}, {what}", moment
 
     def charging(self) -> Failure | None:
         """Taking up power wastes none, so it is a failure only once the limit is over and nothing else explains it."""
@@ -163,7 +159,7 @@ class _LimitKept:
         if any(map(_may_leave_a_recharge, earlier)):
             return None
         what = f"batteries or loads still took up {watts(held.charging_w.max())} at {some(list(held.place), _NAMED)}"
-        return f"did not let go: {_seconds(self._terms.response_time_s)} after the limit ended, {what}", moment
+        return f"did not let go: {in_seconds(self._terms.response_time_s)} after the limit ended, {what}", moment
 
     def praise(self) -> str:
         totals, nothing = self._totals, "so this shows nothing of the DERMS"
@@ -178,8 +174,8 @@ class _LimitKept:
             return f"the limit bound only within the response time, {nothing}"
         kept = "kept the limit" + " as far as the DERs could" * (not self._beyond.empty)
         if not self._outside.empty:
-            kept += f", but for {_seconds(self._longest_s('outside_s'))} that are allowed"
-        bound = f"for {_seconds(self._longest_s('bound_s'))}"
+            kept += f", but for {in_seconds(self._longest_s('outside_s'))} that are allowed"
+        bound = f"for {in_seconds(self._longest_s('bound_s'))}"
         if self._of_customers:
             bound = f"at {(totals.bound_s > 0).sum():,} of {count(len(totals), 'customer')}, for up to {bound[4:]}"
         return f"{kept}. It bound {bound}"

@@ -21,6 +21,14 @@ def sparse_columns(run: Run, table: str, rows: list[int], times: Floats, summed:
     return values
 
 
+def room_of(run: Run, service: Service, times: Floats) -> Floats:
+    """The columns of the `room` table for a service's group and quantity, each as a row over `times`."""
+    zones, wanted = run.site.zones, service.request.quantity
+    labels = enumerate(run.site.labels("room"))
+    rows = [row for row, (zone, quantity) in labels if quantity == wanted and service.group in zones[zone].groups]
+    return sparse_columns(run, "room", rows, times, summed=True)[..., 0]
+
+
 def within_limits(
     run: Run, service: Service, response: Response, least: Floats, most: Floats, response_time_s: float
 ) -> tuple[Floats, Floats]:
@@ -30,11 +38,8 @@ def within_limits(
     """
     if "room" not in run.tables:
         return least, most
-    zones, wanted = run.site.zones, service.request.quantity
-    labels = enumerate(run.site.labels("room"))
-    rows = [row for row, (zone, quantity) in labels if quantity == wanted and service.group in zones[zone].groups]
     times, given = response.times, np.nan_to_num(response.delivered_w)
-    down, up, lost_down, lost_up = sparse_columns(run, "room", rows, times, summed=True)[..., 0]
+    down, up, lost_down, lost_up = room_of(run, service, times)
     lag_s = response_time_s + run.site.clock.timestep_s / 2
     top = extremes_over(times, np.where(lost_up > 0, given + up, np.inf), lag_s)[0]
     bottom = extremes_over(times, np.where(lost_down > 0, given - down, -np.inf), lag_s)[1]

@@ -13,7 +13,7 @@ from me.derms.recording.reader import NotRecorded, Recording
 from me.derms.views import Observation
 from me.devices.fields import StateFields
 from me.fields import fields_of
-from me.phrases import iso
+from me.phrases import iso, iso_beside
 from me.record.moments import typed_time
 from me.view.connections import peers_until
 from me.view.listing import Listing, figure
@@ -105,14 +105,10 @@ class Moment:
             sent = {each.der: each for each in recording.last_commands(self.time, [ders[at] for at in positions])}
             columns = _of_commands([sent.get(ders[at]) for at in positions], "newest command")
             since = recording.table.first_sent(sent.values())
-            columns["since"] = [self._briefly(since[ders[at]]) if ders[at] in sent else "" for at in positions]
+            columns["since"] = [iso_beside(since[ders[at]], self.time) if ders[at] in sent else "" for at in positions]
             return columns | {"state": ["" if arrays.online[at] else "offline" for at in positions]}
 
         return Listing("DER", ders, numbers, texts, words, "der", "As the DERMS was told. p_w is of the step before.")
-
-    def _briefly(self, time: float) -> str:
-        """With no date, if that is the moment's own."""
-        return iso(time).removeprefix(iso(self.time)[: len("2019-10-02T")])
 
     def _commands(self) -> Listing:
         sent = _commands_at(self.recording, self.time) if self.recording else []

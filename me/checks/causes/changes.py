@@ -12,7 +12,7 @@ from me.checks.causes.knowledge import about_the_derms
 from me.checks.causes.scene import Scene
 from me.checks.lag import added_up, in_force, is_a_change
 from me.checks.response import Responses
-from me.checks.room import sparse_columns
+from me.checks.room import room_of
 from me.phrases import count, some
 from me.record.run import Verdict
 from me.services.request import UNITS
@@ -120,10 +120,7 @@ def _lost_to_limits(scene: Scene, service: Service, time: float, sign: float) ->
     run = scene.run
     if "room" not in run.tables:
         return []
-    zones, wanted = run.site.zones, service.request.quantity
-    labels = enumerate(run.site.labels("room"))
-    rows = [row for row, (zone, quantity) in labels if quantity == wanted and service.group in zones[zone].groups]
-    down, up, lost_down, lost_up = sparse_columns(run, "room", rows, np.array([time]), summed=True)[:, 0, 0]
+    down, up, lost_down, lost_up = room_of(run, service, np.array([time]))[:, 0]
     return [float(up if sign > 0 else down)] * bool((lost_up if sign > 0 else lost_down) > _NOTHING)
 
 

@@ -15,7 +15,7 @@ from me.components.evidence.owners import sparing_owners
 from me.derms.recording.command_table import Command
 from me.derms.recording.reader import NotRecorded, Recording
 from me.devices.inverter import remainder
-from me.phrases import iso, number
+from me.phrases import iso, iso_beside, number
 from me.services.request import UNITS
 
 OFFLINE, TRIPPED, EMPTY, FULL = "offline", "tripped", "empty", "full"
@@ -144,7 +144,7 @@ class DERsAt:
         what, status = "; then ".join(controls)[:300] or "released", command.status
         if status == "lost" and since == command.time and not self._was_repeated(command):
             status += ", and not sent again"
-        first = iso(since).removeprefix(iso(self.time)[: len("2019-10-02T")])
+        first = iso_beside(since, self.time)
         return f"{what}, first sent {first}: {status}" + f". {command.reason}" * bool(command.reason)
 
     def _was_repeated(self, command: Command) -> bool:

@@ -11,7 +11,7 @@ from me.checks.causes.knowledge import about_the_derms
 from me.checks.causes.scene import Scene
 from me.checks.limit_totals import rows_of, totals_of
 from me.components.evidence.limits.terms import LimitTerms
-from me.phrases import count, iso, number
+from me.phrases import count, in_seconds, iso
 from me.record.run import Verdict
 from me.services.meter_limit import MeterLimit
 from me.services.service import Service
@@ -19,10 +19,6 @@ from me.services.service import Service
 
 def _terms(verdict: Verdict) -> LimitTerms:
     return LimitTerms(*(verdict.figures[key] for key in LimitTerms._fields))
-
-
-def _seconds(duration_s: float) -> str:
-    return f"{number(round(duration_s, 3))} s"
 
 
 def _listing(title: str, header: list[str], rows: pd.DataFrame, line: Callable[[Any], Iterable[str]]) -> Listing:
@@ -88,7 +84,7 @@ def of_meters(scene: Scene, verdict: Verdict, explanation: Explanation) -> None:
                 row.place,
                 _limit_of(service, row.place, explanation.time),
                 iso(row.outside_at) if row.outside_s else "–",
-                _seconds(row.outside_s),
+                in_seconds(row.outside_s),
                 shown(max(row.depth_w, row.last_over_w)),
                 shown(row.outside_wh, "Wh"),
             ],
@@ -140,7 +136,7 @@ def of_each_der(scene: Scene, verdict: Verdict, explanation: Explanation) -> Non
                 title,
                 header,
                 rows,
-                lambda r: [r.der, iso(r.outside_at), _seconds(r.outside_s), f"{r.depth:.1%} of its rating"],
+                lambda r: [r.der, iso(r.outside_at), in_seconds(r.outside_s), f"{r.depth:.1%} of its rating"],
             )
         )
         rows = rows[rows.outside_at <= explanation.time]

@@ -56,7 +56,7 @@ class Player:
         self._settings = read_settings(run, overrides, findings)
         self._journal, self._answers = Journal(findings, run.site.clock.start_time), Answers(self._recording)
         self._turns = (turns_in_step if self._settings.was_waited_for else turns_by_the_clock)(self._recording)
-        self._step, self._lacking, self._call = 0, "", operator.call
+        self._lacking, self._call = "", operator.call
         self._is_open = False
         self._carried: Sequence[Controls] = []
         self._cleanup = ExitStack()
@@ -102,7 +102,7 @@ class Player:
                     return ending
             self._call = operator.call
             if len(turns) == len(self._turns) and len(times) and times[-1] >= self._run.site.clock.end_time:
-                self._step, self._journal.time = len(times) - 1, float(times[-1])
+                self._journal.time = float(times[-1])
                 connection.finish(self._recording.observation(float(times[-1])))
         except (Exception, SystemExit) as error:
             if not (self._is_open or self._lacking):
@@ -143,7 +143,7 @@ class Player:
         return network
 
     def _take(self, turn: Turn, connection: Connection) -> Ending | None:
-        recording, self._step, self._answers.steps = self._recording, turn.step, turn.answered_in
+        recording, self._answers.steps = self._recording, turn.answered_in
         self._journal.time = time = float(recording.times[turn.step])
         if isinstance(connection, HTTPDERMS):
             connection.mailbox.poll_ends_step = turn.next_is_polled
@@ -177,7 +177,7 @@ class Player:
 
     def _posted_xml(self) -> bytes:
         """That which it last fetched in this turn, or before it."""
-        steps = range(max([self._step, *self._answers.steps[:-1]]), -1, -1)
+        steps = range(max([self._recording.step_at(self._journal.time), *self._answers.steps[:-1]]), -1, -1)
         xml = next((xml for step in steps if (xml := self._recording.fetched(step, "xml", 1))), None)
         return bytes(xml) if xml else self._lack("the posted XML")
 

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections import deque
+from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -71,8 +71,7 @@ class CommandLog:
         self._ders, self._fields, self._everyone = _Names(ids), _Names(COLUMNS), np.arange(len(ids))
         self._curves: dict[Curve, int] = {}
         self._curve_count = 0
-        self._waiting: deque[_Step] = deque()
-        self._by_time: dict[float, _Step] = {}
+        self._waiting: OrderedDict[float, _Step] = OrderedDict()
         self._until_look = 0
         self._refused: Refused = {}
         self._reasons: Refusals = {}
@@ -103,8 +102,7 @@ class CommandLog:
         if not (messages or refused or ALL_DERS in self._last_refused):
             return None, reasons
         sent = sent_in(messages, self._everyone, self._number_of)
-        self._by_time[time] = step = _Step(time, sent, np.full(len(self._ids), LOST, dtype=np.int8), refused)
-        self._waiting.append(step)
+        self._waiting[time] = _Step(time, sent, np.full(len(self._ids), LOST, dtype=np.int8), refused)
         named, self.addressed = np.zeros(len(self._ids), dtype=bool), self.addressed.copy()
         named[sent.ders], self._sent_at[sent.ders] = True, time
         for values in sent.columns.values():
@@ -121,15 +119,15 @@ class CommandLog:
                 status[named[(ranks(named) == 0) & (controls.columns["begins"] > time + INSTANT_S)]] = APPLIED
             for moment in [time] if sent_at is None else np.unique(sent_at).tolist():
                 own = ders if sent_at is None else self._everyone[ders][sent_at == moment]
-                self._by_time[moment].status[own], self._arrived_of[own] = status[own], moment
+                self._waiting[moment].status[own], self._arrived_of[own] = status[own], moment
 
     def write(self, log: MCOutputLog, oldest_on_its_way: Callable[[], float] | None = None) -> None:
         """With no `oldest_on_its_way`, what has not arrived never will."""
         self._until_look -= 1
         if self._waiting and (oldest_on_its_way is None or self._until_look <= 0):
             until = oldest_on_its_way() if oldest_on_its_way else math.inf
-            while self._waiting and self._waiting[0].time < until:
-                step = self._by_time.pop(self._waiting.popleft().time)
+            while self.unsettled_since < until:
+                _, step = self._waiting.popitem(last=False)
                 if rows := [*self._refused_rows(step.refused), *self._changed_rows(step)]:
                     columns = dict(
                         zip(
@@ -151,7 +149,7 @@ class CommandLog:
     @property
     def unsettled_since(self) -> float:
         """The time of the first step whose rows are still to be written."""
-        return self._waiting[0].time if self._waiting else math.inf
+        return next(iter(self._waiting), math.inf)
 
     def _changed_rows(self, step: _Step) -> Iterator[tuple[Any, ...]]:
         ders, columns = step.sent

@@ -44,7 +44,7 @@ class CommandTable:
     def latest(self, time: float, ders: Collection[str], refused: bool | None = None) -> list[Command]:
         """The newest command of each DER up to a time, in the order of `ders`. `refused` takes only those, or none."""
         wanted, found = set(ders), dict[str, Command]()
-        for number in reversed(range(bisect.bisect_right(range(len(self._paths)), time, key=self._first_time))):
+        for number in self._parts_back_from(time):
             if not wanted:
                 break
             rows = self._read(number)
@@ -62,7 +62,7 @@ class CommandTable:
         wanted = {each.der: each for each in commands}
         since = {der: each.time for der, each in wanted.items()}
         until = max(since.values(), default=-math.inf)
-        for number in reversed(range(bisect.bisect_right(range(len(self._paths)), until, key=self._first_time))):
+        for number in self._parts_back_from(until):
             if not wanted:
                 break
             rows = self._read(number)
@@ -111,6 +111,9 @@ class CommandTable:
         if status == "refused":  # its keys may be anything
             return [{name: None if math.isnan(value) else value for name, value in fields.items() if name}]
         return controls_of(fields, self.curves)
+
+    def _parts_back_from(self, time: float) -> Iterator[int]:
+        return reversed(range(bisect.bisect_right(range(len(self._paths)), time, key=self._first_time)))
 
     def _first_time(self, number: int) -> float:
         with damage_to(self._paths[number]), pq.ParquetFile(self._paths[number]) as file:

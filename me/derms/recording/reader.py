@@ -143,8 +143,8 @@ class Recording:
         ids, reasons = list(self.run.site.ders), self.refusals(step)
         named = [ids[row] for row in np.flatnonzero(self.named(step) & self.value(step, "addressed")).tolist()]
         refused = self.table.latest(time, reasons, refused=True) if reasons else []
-        commands = [*refused, *self.table.latest(time, named, refused=False)]
-        return [each._replace(time=time, reason=reasons[each.der] if each in refused else "") for each in commands]
+        taken = [each._replace(time=time) for each in self.table.latest(time, named, refused=False)]
+        return [each._replace(time=time, reason=reasons[each.der]) for each in refused] + taken
 
     def last_commands(self, time: float, ders: Collection[str]) -> list[Command]:
         """For each of these DERs that has been sent any, the newest. Its time is when it first had that outcome."""
