@@ -146,6 +146,7 @@ class EDMCore:
             with interrupts_held():
                 summary.steps, summary.source_checksum = timekeeper.steps, simulation.inputs.checksum
                 summary.outcome = processor.outcome.figures()
+                summary.solver = solver._asdict() if (solver := setup.edm.solver()) else None
                 try:
                     if setup.session:
                         setup.session.close_record()

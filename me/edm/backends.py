@@ -11,6 +11,7 @@ class EDMSettings(PlatformSettings):
     """The platform's keys may stay in a scenario that runs embedded."""
 
     backend: Literal["embedded", "gridappsd"] = "embedded"
+    solver: Literal["arrays", "opendss"] = "arrays"
 
 
 def open_edm(settings: EDMSettings, study: Study) -> EDM:
@@ -18,4 +19,4 @@ def open_edm(settings: EDMSettings, study: Study) -> EDM:
         from me.edm.gridappsd.backend import GridAPPSDEDM
 
         return GridAPPSDEDM(study, settings)
-    return EmbeddedEDM(study)
+    return EmbeddedEDM(study, settings.solver == "arrays")

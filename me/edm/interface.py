@@ -50,6 +50,13 @@ class Solution(NamedTuple):
     ders: Complexes | None
 
 
+class Solver(NamedTuple):
+    """The way in which the embedded engine solves the steps, and the reason for it."""
+
+    path: str  # arrays or opendss
+    why: str
+
+
 @dataclass(frozen=True)
 class Study:
     """What every back end is made from."""
@@ -96,6 +103,10 @@ class EDM(ABC):
     @property
     def study(self) -> Study:
         return self._study
+
+    def solver(self) -> Solver | None:
+        """From a back end that has several, once it has started."""
+        return None
 
     def der_ems(self) -> tuple[Sequence[DEREM], str] | None:
         """The DER-EMs of a model that takes no others, and how a user adds one. None if any can be made."""

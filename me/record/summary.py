@@ -51,6 +51,7 @@ class Summary:
         self.outcome: dict[str, float | None] = {}
         self.unjudged: list[str] = []  # the tags of the services that were posted, and that no check judged
         self.derms: Callable[[], dict[str, Any] | None] = lambda: None  # which one is being tested
+        self.solver: dict[str, str] | None = None
         self.steps = self.source_checksum = 0
         self._versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
 
@@ -59,6 +60,7 @@ class Summary:
         ending = {"status": status, "error": error, "steps": self.steps, "checks": checks}
         record = {
             "baseline": self.baseline.to_json(),
+            "solver": self.solver,
             "outcome": self.outcome,
             "unjudged": self.unjudged,
             "warnings": self._journal.warnings(),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from me.arrays import Complexes
 from me.edm.embedded.feeder_loads import FeederLoads
 from me.edm.embedded.grid import Grid
-from me.edm.interface import EDM, Measurement, OnMeasurement, OnStep, Operation, Solution, Study
+from me.edm.interface import EDM, Measurement, OnMeasurement, OnStep, Operation, Solution, Solver, Study
 from me.edm.pacing import TimeSource
 from me.errors import InputError
 from me.model.der_ems import DEREM
@@ -20,8 +20,9 @@ class EmbeddedEDM(EDM):
 
     _grid: Grid
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, uses_arrays: bool) -> None:
         super().__init__(study)
+        self._why_plain = "" if uses_arrays else "edm.solver is opendss"
         if study.load_schedule:
             study.journal.warn(
                 f"simulation.file asks for the platform's load schedule {quote(study.load_schedule)} (schedule_name), "
@@ -56,7 +57,10 @@ class EmbeddedEDM(EDM):
 
     def start(self, der_ems: Sequence[DEREM]) -> None:
         """In place of `run`, for a caller that has the loop and calls `step`."""
-        self._grid = Grid(self._study, self._loads, der_ems)
+        self._grid = Grid(self._study, self._loads, der_ems, self._why_plain)
+
+    def solver(self) -> Solver | None:
+        return self._grid.flow.solver if hasattr(self, "_grid") else None
 
     def settle(self, powers: Complexes) -> Complexes | None:
         return self._grid.settle(powers)

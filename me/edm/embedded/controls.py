@@ -4,9 +4,19 @@ import math
 from collections.abc import Iterator
 
 from me.clock import DAY_S
-from me.model.opendss.circuit import Circuit
+from me.model.opendss.circuit import HUNTING, Circuit
 from me.model.opendss.local_clock import LocalClock
 
+# These count solves, or act in ways that `Controls.act` does not cover. With any of them, OpenDSS solves every step.
+SOLVE_BOUND_CONTROLS = (
+    "InvControl",
+    "ExpControl",
+    "StorageController",
+    "GenDispatcher",
+    "UPFCControl",
+    "ESPVLControl",
+    "Fault",
+)
 _STATIC, _OFF = 0, -1
 _INSTANT_S = 1e-5  # OpenDSS prints the time of a queued action to this, so one may be due only an instant later
 _MARGIN_S = 1e-3  # an action as near as this to the end of a step belongs to the next
@@ -88,7 +98,7 @@ class Controls:
                     break
                 yield round(since_s, 3)
             else:
-                raise Hunting("the feeder's controls do not come to rest")
+                raise Hunting(HUNTING)
 
     def _next_s(self, start_s: float, since_s: float) -> float:
         """When a delay next ends or a time switch next acts, after `since_s` and counted from the step's start."""

@@ -1,30 +1,23 @@
-"""Reads what each customer draws, apart from its DER-EMs."""
+"""What each customer draws, apart from its DER-EMs."""
 
 import numpy as np
 
 from me.arrays import Complexes, Summer
+from me.edm.embedded.element_powers import ElementPowers
 from me.model.opendss.circuit import Circuit
 from me.model.opendss.customers import generation_behind_meters
 
 
 class CustomerLoads:
-    """A reader of the customers' loads, and of the feeder's own generation behind their meters."""
+    """The sum of each customer's loads, and of the feeder's own generation behind its meter."""
 
-    def __init__(self, circuit: Circuit) -> None:
-        engine, customers = circuit.engine, circuit.feeder.customers
-        names = [name.lower() for name in engine.Load.Name]
-        positions = [position for position, name in enumerate(names) if name in customers.rows]
-        self._loads = engine.Load.batch(idx=positions) if positions else None
-        owners = [customers.rows[names[position]] for position in positions]
-        conductors = self._loads.NumConductors() if self._loads else 0
-        self._by_customer = Summer(np.repeat(np.array(owners, dtype=np.intp), conductors), len(customers))
-        behind = generation_behind_meters(engine, circuit.feeder.buses, customers)
-        self._generation = [(element, customers.rows[customer.name]) for element, customer in behind]
+    def __init__(self, circuit: Circuit, elements: ElementPowers) -> None:
+        customers = circuit.feeder.customers
+        behind = generation_behind_meters(circuit.engine, circuit.feeder.buses, customers)
+        owners = {f"load.{load}": customers.rows[load] for customer in customers for load in customer.loads}
+        owners |= {element.FullName().lower(): customers.rows[customer.name] for element, customer in behind}
+        self._rows = np.array([elements.rows[name] for name in owners], dtype=np.intp)
+        self._by_customer = Summer(np.array(list(owners.values()), dtype=np.intp), len(customers))
 
-    def read(self) -> Complexes:
-        if self._loads is None:
-            return np.empty(0, dtype=complex)
-        drawn_kva = self._by_customer(self._loads.Powers())
-        for element, row in self._generation:
-            drawn_kva[row] += element.Powers().sum()
-        return drawn_kva * 1e3
+    def of(self, element_powers: Complexes) -> Complexes:
+        return self._by_customer(element_powers[self._rows])

@@ -6,47 +6,47 @@ from dataclasses import replace
 import numpy as np
 
 from me.arrays import EMPTY, Complexes
-from me.edm.embedded.controls import Controls, Hunting
+from me.edm.embedded.array_step.coverage import not_covered
+from me.edm.embedded.array_step.flow import ArrayFlow
+from me.edm.embedded.controls import SOLVE_BOUND_CONTROLS, Controls, Hunting
 from me.edm.embedded.customer_loads import CustomerLoads
+from me.edm.embedded.element_powers import ElementPowers
 from me.edm.embedded.feeder_loads import FeederLoads
 from me.edm.embedded.inverters import Inverters
 from me.edm.embedded.meters import Meters
 from me.edm.embedded.operations import operate
+from me.edm.embedded.power_flow import PowerFlow
 from me.edm.interface import Measurement, Operation, Solution, Study
 from me.model.der_ems import DEREM
 from me.model.opendss.bases import is_plausible
 from me.model.opendss.circuit import SWING_PU
 from me.model.opendss.survey import DEAD_PU
+from me.model.opendss.wiring import enabled
 from me.phrases import count, number, power, some
 
 SKIPS_IDLE_SOLVES = True  # False is the plain path, against which a test holds the shortcut
-# These count solves, or act in ways that `Controls.act` does not cover. With any of them, every step is solved.
-_NEED_EVERY_SOLVE = (
-    "InvControl",
-    "ExpControl",
-    "StorageController",
-    "GenDispatcher",
-    "UPFCControl",
-    "ESPVLControl",
-    "Fault",
-)
 
 
 class Grid:
     """The time-series power flow of a feeder with its DER-EMs, solved in OpenDSS one step at a time."""
 
-    def __init__(self, study: Study, loads: FeederLoads, der_ems: Sequence[DEREM]) -> None:
+    def __init__(self, study: Study, loads: FeederLoads, der_ems: Sequence[DEREM], why_plain: str = "") -> None:
+        """With `why_plain`, OpenDSS solves every step by itself."""
         self._circuit, self._feeder, self._journal = study.circuit, study.circuit.feeder, study.journal
         self._solution = study.circuit.engine.Solution
         self._loads, self._der_ems = loads, der_ems
         self._measures_branches = "branches" in study.tables
         self._inverters = Inverters(study.circuit, der_ems)
         self._circuit.settle(controls=False)
-        self._meters, self._customers = Meters(study.circuit), CustomerLoads(study.circuit)
-        self._customer_loads: Complexes | None = self._customers.read()
         engine = study.circuit.engine
+        self._elements = elements = ElementPowers(engine)
+        self._meters, self._customers = Meters(study.circuit), CustomerLoads(study.circuit, elements)
+        self._customer_loads: Complexes | None = self._customers.of(elements.read())
         self._controls = Controls(study.circuit, loads.clock, study.clock.timestep_s)
-        self._may_skip_solves = SKIPS_IDLE_SOLVES and not any(len(getattr(engine, kind)) for kind in _NEED_EVERY_SOLVE)
+        self._may_skip_solves = SKIPS_IDLE_SOLVES and not enabled(engine, *SOLVE_BOUND_CONTROLS)
+        if not why_plain and (uncovered := list(not_covered(engine))):
+            why_plain = f"the feeder has {some(uncovered, 3)}, which the arrays do not cover"
+        self.flow = PowerFlow(study.circuit, elements, why_plain) if why_plain else ArrayFlow(study, elements)
 
         self._solved = self._operated = self._loads_changed = self._was_tried = False
         self._read_voltages()
@@ -65,13 +65,15 @@ class Grid:
             return None
         self._controls.settle()
         self._read_voltages()
-        self._positions, self._customer_loads = self._meters.positions(), self._customers.read()
+        self._positions, self._customer_loads = self._meters.positions(), self._customers.of(self._elements.read())
+        self.flow.follow_circuit()
         return self._nodes_v
 
     def operate(self, operation: Operation) -> None:
         """It shows in the next solve."""
         if operation.kind == "load":
             self._loads.step(operation.element, operation.value)
+            self.flow.follow_loads()
         elif operation.kind == "source":
             first_pu = self._sources[0][1]
             if not is_plausible(first_pu):  # as in basekv=115 pu=0.108, where 1 pu is not the source's own kV
@@ -88,9 +90,9 @@ class Grid:
         self._was_tried = True
         self._inverters.set(powers)
         self._solution.InitSnap()  # or loads would keep the values that their shapes had at the last full solve
-        if self._circuit.solve(controls=False):
+        if self.flow.solve(controls=False, moved=self._operated):
             self._circuit.start_afresh()
-            if self._circuit.solve(controls=False):
+            if self.flow.solve(controls=False, moved=False):
                 self._recover()
                 return None
         return self._meters.voltages_v()[self._meters.node_rows]
@@ -128,6 +130,7 @@ class Grid:
             self._recover()
         else:
             self._note_drawn(powers)
+            self.flow.finish_step()
             self._loads.finish_step()
 
     def _follow_controls(self, time: float) -> tuple[bool, str | None]:
@@ -144,11 +147,11 @@ class Grid:
 
     def _solve(self, time: float, acted: bool, controls: bool = True) -> str | None:
         """Returns the cause if there is no solution. `acted` is whether a control has moved since the last one."""
-        cause = self._circuit.solve(controls)
+        cause = self.flow.solve(controls, acted)
         acted = acted or self._solution.ControlIterations > 1
         if cause:
             self._circuit.start_afresh()
-            cause, acted = self._circuit.solve(controls), True
+            cause, acted = self.flow.solve(controls, moved=False), True
         if not cause:
             self._read_voltages()
         if self._circuit.has_swung:
@@ -180,7 +183,7 @@ class Grid:
     def customer_loads(self) -> Complexes:
         if self._customer_loads is None:
             unsolved = np.full(len(self._feeder.customers), EMPTY)
-            self._customer_loads = self._customers.read() if self._solved else unsolved
+            self._customer_loads = self._customers.of(self.flow.element_powers()) if self._solved else unsolved
         return self._customer_loads
 
     def _read_meters(self, time: float) -> Measurement:
@@ -192,7 +195,7 @@ class Grid:
         if not self._solved:
             voltages, head, ders = (np.full(len(of), EMPTY) for of in (feeder.nodes, feeder.head_phases, self._der_ems))
             return Measurement(time, voltages, head, ders, *branches, np.full(len(feeder.controls), np.nan))
-        head, losses_w = self._meters.feeder_head(), self._meters.losses_w()
+        head, losses_w = self._meters.feeder_head(self._voltages_v), self.flow.losses_w()
         flows = self._meters.flows.at(self._voltages_v, self._positions)
         return Measurement(time, self._nodes_v, head, self._drawn, *branches, self._positions, None, losses_w, flows)
 
@@ -207,7 +210,7 @@ class Grid:
         self._journal.event("unsolved", self._feeder.name, message)
 
     def _note_drawn(self, powers: Complexes) -> None:
-        shares = self._inverters.share_drawn(self._voltages_v)
+        shares = self._inverters.share_drawn(self._voltages_v, self.flow.element_powers)
         if shares is None:
             self._drawn = powers
             self._short[:] = False

@@ -1,16 +1,16 @@
 """DER-EMs in OpenDSS: one constant-power Load for each connection point, set without rebuilding the Y matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.sparse import csc_array
 
 from me.arrays import Complexes, Floats, Summer
-from me.edm.embedded.driven_loads import set_powers, unscaled
 from me.edm.embedded.stand_ins import at_bus, in_place_of
 from me.model.der_ems import DEREM
 from me.model.feeder import Phases
 from me.model.opendss.circuit import Circuit
+from me.model.opendss.driven_loads import unscaled
 from me.model.opendss.own_ders import der_controls, element_of
 from me.model.opendss.survey import DEAD_PU
 from me.model.opendss.wiring import node_order
@@ -28,9 +28,8 @@ class Inverters:
         self.point_of = np.array([points.setdefault(place, len(points)) for place in places], dtype=np.intp)
         self._points = len(points)
         self._by_point = Summer(self.point_of, len(points))
-        self._set_va = np.zeros(len(points), dtype=complex)
 
-        fixed = unscaled(engine)
+        fixed, first_row = unscaled(engine), len(engine.Load)
         self._stand_ins = [
             in_place_of(element_of(engine, element), buses[bus]) if element else at_bus(buses[bus], phases)
             for bus, phases, element in points
@@ -44,8 +43,8 @@ class Inverters:
                 element_of(engine, element).Enabled = False
         for control in der_controls(engine) if any(em.element for em in der_ems) else ():
             control.Enabled = False
-        engine.Solution.BuildYMatrix(2, True)  # the whole matrix, and with it the order of nodes
-        self._loads = engine.Load.batch(re=f"^{_PREFIX}") if points else None
+        circuit.build_matrix()
+        self._loads = circuit.drive(range(first_row, first_row + len(points))) if points else None
 
         rows = {node: row for row, node in enumerate(node_order(engine))}
         self._leg_points = np.array([leg[0] for leg in legs], dtype=np.intp)
@@ -62,10 +61,8 @@ class Inverters:
         return self._stand_ins[int(self.point_of[der_em])].band
 
     def set(self, powers: Complexes) -> None:
-        if self._loads is None:
-            return
-        self._set_va = self._by_point(powers)
-        set_powers(self._loads, self._set_va.real / 1e3, self._set_va.imag / 1e3)
+        if self._loads:
+            self._loads.powers = self._by_point(powers)
 
     def currents_per_va(self, voltages_v: Complexes) -> csc_array:
         """Times the conjugate of each point's power, this gives the currents into the nodes of `voltages_v`."""
@@ -75,7 +72,7 @@ class Inverters:
         places = self._leg_ends.ravel() % len(voltages_v), np.tile(self._leg_points, 2)
         return csc_array((np.concatenate([-drawn, drawn]), places), shape=(len(voltages_v), self._points))
 
-    def share_drawn(self, voltages_v: Complexes) -> Floats | None:
+    def share_drawn(self, voltages_v: Complexes, element_powers: Callable[[], Complexes]) -> Floats | None:
         """The share of its set power that each DER-EM drew, or None if all drew all of it.
 
         `voltages_v` is in the engine's order, with ground last.
@@ -86,6 +83,6 @@ class Inverters:
             return None
         legs_outside = np.bincount(self._leg_points, outside, self._points)
         shares = 1 - legs_outside / np.bincount(self._leg_points, minlength=self._points)
-        loaded = (legs_outside > 0) & (self._set_va != 0)
-        shares[loaded] = np.abs(self._loads.TotalPowers()[loaded] * 1e3 / self._set_va[loaded])
+        loaded = (legs_outside > 0) & (self._loads.powers != 0)
+        shares[loaded] = np.abs(element_powers()[self._loads.rows[loaded]] / self._loads.powers[loaded])
         return np.round(shares[self.point_of], 9)

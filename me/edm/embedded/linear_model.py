@@ -17,6 +17,7 @@ from scipy.sparse.linalg import splu
 
 from me.arrays import Complexes, Floats, Indices
 from me.edm.embedded.customer_loads import CustomerLoads
+from me.edm.embedded.element_powers import ElementPowers
 from me.edm.embedded.feeder_loads import FeederLoads
 from me.edm.embedded.inverters import Inverters
 from me.edm.embedded.meters import Meters
@@ -24,6 +25,7 @@ from me.edm.interface import Study
 from me.findings import Findings
 from me.model.der_ems import DEREM
 from me.model.opendss.circuit import Circuit
+from me.model.opendss.solver_arrays import SolverArrays
 from me.model.opendss.survey import NODE_NUMBERS
 from me.model.opendss.wiring import node_order
 from me.record.journal import Journal
@@ -63,7 +65,7 @@ def linear_model(study: Study, der_ems: Sequence[DEREM], rows: Indices) -> Linea
     """For the feeder's nodes in `rows`, on a circuit of its own."""
     with closing(Circuit(study.circuit.feeder.path, Findings())) as circuit:
         flow = _Linearised(circuit, study, der_ems)
-        head_p_w, head_of = flow.meters.feeder_head().real, _head_sensitivity(circuit, flow.volts)
+        head_p_w, head_of = flow.meters.feeder_head(flow.volts).real, _head_sensitivity(circuit, flow.volts)
         voltage_change, head_change = (np.empty((2, len(each), flow.points)) for each in (rows, head_p_w))
         for part, power in enumerate((1, 1j)):
             for columns, moved in flow.moves(sparse.eye_array(flow.points) * power):
@@ -77,7 +79,9 @@ def export_model(study: Study, der_ems: Sequence[DEREM], shares: Any, nodes: Ind
     """For some of the feeder's nodes and branches. `shares` is sparse: the part that each DER-EM has in each set."""
     with closing(Circuit(study.circuit.feeder.path, Findings())) as circuit:
         flow = _Linearised(circuit, study, der_ems)
-        idle = flow.volts[flow.meters.node_rows], flow.meters.branches(flow.volts)[0], CustomerLoads(circuit).read()
+        elements = ElementPowers(circuit.engine)
+        customer_loads = CustomerLoads(circuit, elements).of(elements.read())
+        idle = flow.volts[flow.meters.node_rows], flow.meters.branches(flow.volts)[0], customer_loads
         ends, admittance = _branch_admittance(circuit, flow.meters.node_rows, branches)
         volts = flow.volts[:-1, None]
         amps = admittance @ volts
@@ -141,11 +145,8 @@ def _injection_slopes(engine: Any, volts: Complexes, unit: complex) -> Any:
     matrix, buses, seen = engine.YMatrix, [bus for bus, _ in node_order(engine)], Counter[str]()
     places = np.array([seen.update([bus]) or seen[bus] for bus in buses])
     bus_numbers = np.unique(buses, return_inverse=True)[1]
-    ffi = engine._api_util.ffi  # noqa: SLF001 - altdss returns pointers, and keeps their reader private
-    engine_volts, engine_currents = (
-        np.frombuffer(ffi.buffer(pointer, 16 * (len(volts) + 1)), dtype=complex)[1:]
-        for pointer in (matrix.GetVPointer(), matrix.GetIPointer())
-    )
+    arrays = SolverArrays(engine)
+    engine_volts, engine_currents = arrays.voltages_v()[1:], arrays.currents_a()[1:]
 
     def injected(at_volts: Complexes) -> Complexes:
         engine_volts[:] = at_volts

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from me.arrays import Complexes, Floats
-from me.edm.embedded.driven_loads import set_powers, unscaled
 from me.model.feeder import Bus
 from me.model.loads import Loads
 from me.model.metered import MeteredCustomers
 from me.model.opendss.buses import legs_of
 from me.model.opendss.circuit import Circuit
 from me.model.opendss.customers import generation_behind_meters
+from me.model.opendss.driven_loads import unscaled
 from me.model.opendss.syntax import quoted
 from me.phrases import count, some, watts
 
@@ -29,11 +29,12 @@ class MeteredLoads:
         self._metered, engine = metered, circuit.engine
         self.names = [load for customer in metered.customers for load in customer.loads]
         positions = {name.lower(): position for position, name in enumerate(engine.Load.Name)}
-        self._loads = engine.Load.batch(idx=[positions[name] for name in self.names])
+        self._driven = circuit.drive([positions[name] for name in self.names])
+        loads = self._driven.batch
         self._owners = np.repeat(np.arange(len(metered.customers)), [len(each.loads) for each in metered.customers])
         self._buses = [metered.customers[owner].bus for owner in self._owners.tolist()]
 
-        kw, kvar = np.array(self._loads.kW.to_array()), np.array(self._loads.kvar.to_array())
+        kw, kvar = np.array(loads.kW.to_array()), np.array(loads.kvar.to_array())
         self._rated_w = 1e3 * np.bincount(self._owners, np.abs(kw))
         weights = np.abs(kw) + (self._rated_w == 0)[self._owners]
         self._shares: Floats = weights / np.bincount(self._owners, weights)[self._owners]
@@ -41,7 +42,7 @@ class MeteredLoads:
         self._factors = np.ones(len(kw))
         self._set_for: Complexes | None = None
 
-        for load, bus in zip(self._loads, self._buses, strict=True):
+        for load, bus in zip(loads, self._buses, strict=True):
             _fit_kv(load, circuit.feeder.buses[bus])
         fixed = unscaled(engine)
         engine([f"edit {quoted('load.' + name)} {_CONSTANT_POWER} {fixed}" for name in self.names])
@@ -52,9 +53,11 @@ class MeteredLoads:
         if of_meters is self._set_for:
             return False
         self._set_for = of_meters
-        kva = self._metered.powers(of_meters)[self._owners] * (self._shares * self._factors / 1e3)
-        kvar = np.where(self._metered.with_q[self._owners], kva.imag, np.maximum(kva.real, 0) * self._var_per_w)
-        set_powers(self._loads, kva.real, kvar)
+        powers = self._metered.powers(of_meters)[self._owners] * (self._shares * self._factors)
+        by_power_factor = np.maximum(powers.real, 0) * self._var_per_w
+        self._driven.powers = powers.real + 1j * np.where(
+            self._metered.with_q[self._owners], powers.imag, by_power_factor
+        )
         return True
 
     def too_large(self) -> list[str]:

@@ -8,7 +8,6 @@ import numpy as np
 from me.arrays import Complexes, Floats, Indices
 from me.edm.embedded.flows import Flows
 from me.model.opendss.circuit import Circuit
-from me.model.opendss.overview import losses_w
 from me.model.opendss.survey import NODE_NUMBERS
 from me.model.opendss.wiring import node_order
 
@@ -27,7 +26,7 @@ class Meters:
 
         head_numbers = [NODE_NUMBERS[phase] for phase in feeder.head_phases]
         self._sources = [
-            (source, np.equal.outer(head_numbers, source.NodeOrder()).astype(complex))
+            (source, source.NodeRef() - 1, np.equal.outer(head_numbers, source.NodeOrder()).astype(complex))
             for source in engine.Vsource
             if source.Enabled
         ]
@@ -58,12 +57,10 @@ class Meters:
         """In the engine's order, with ground last. `node_rows` picks the feeder's nodes from them."""
         return np.append(self._engine.YNodeVarray(), 0)
 
-    def feeder_head(self) -> Complexes:
+    def feeder_head(self, voltages_v: Complexes) -> Complexes:
         """Of all the feeder's sources together. A source's power is negative while it feeds."""
-        return np.asarray(-1e3 * sum(by_phase @ source.Powers() for source, by_phase in self._sources))
-
-    def losses_w(self) -> float:
-        return losses_w(self._engine)
+        drawn = (by_phase @ (voltages_v[rows] * source.Currents().conj()) for source, rows, by_phase in self._sources)
+        return np.asarray(-sum(drawn))
 
     def branches(self, voltages_v: Complexes) -> tuple[Complexes, Floats]:
         rows, columns = self._branch_places

@@ -1,6 +1,7 @@
 """One OpenDSS engine with one feeder in it, solved as its owner wrote it."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ from dss import DSSException
 
 from me.errors import InputError
 from me.findings import Findings
-from me.model.opendss.script import ScriptReader
+from me.model.opendss.driven_loads import DrivenLoads
+from me.model.opendss.script import TOO_MANY_CONTROL_ITERATIONS, ScriptReader
 from me.model.opendss.survey import nodes_of, survey
 from me.model.opendss.syntax import quoted
 from me.model.opendss.wiring import Wiring, disabled, node_order
@@ -19,7 +21,9 @@ from me.phrases import short_path, some
 _LEAST_ITERATIONS = 100  # the 8500-node feeder does not solve in OpenDSS's default of 15
 _SETTLED_TOLERANCE = 1e-8
 _DIVERGED = "the power flow did not converge"
+HUNTING = "the feeder's controls do not come to rest"
 SWING_PU = 0.002
+_WHOLE_MATRIX = 2
 
 
 class Circuit:
@@ -32,6 +36,7 @@ class Circuit:
         altdss.Settings.AllowDOScmd = False
         altdss.Settings.AllowForms = False
         self.has_swung = False  # whether a solve has been accepted at SWING_PU
+        self.driven: list[DrivenLoads] = []
         self.engine: Any = altdss.NewContext()
         # Nothing that the reader lets through should write. If it does, it writes here.
         self._scratch = tempfile.TemporaryDirectory(prefix="me-")
@@ -108,6 +113,33 @@ class Circuit:
         for line in self._ties:
             line.Enabled = line.Name in switched
 
+    def drive(self, rows: Sequence[int]) -> DrivenLoads:
+        """From now on, the Loads at these places draw the powers that the result is given."""
+        self.driven.append(DrivenLoads(self.engine, rows))
+        return self.driven[-1]
+
+    def hand_over_powers(self) -> None:
+        for loads in self.driven:
+            loads.hand_over()
+
+    def build_matrix(self) -> None:
+        """The whole of it, and with it the order of nodes."""
+        self.hand_over_powers()
+        self.engine.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
+
+    def update_matrix(self) -> None:
+        """As a solve would, if anything in it has changed."""
+        solution = self.engine.Solution
+        if solution.SystemYChanged:
+            self.build_matrix()
+            return
+        # OpenDSS does not tell of single entries that wait to be changed. In its last round of control, it sees to
+        # them and lets no control act.
+        self.hand_over_powers()
+        iteration, solution.ControlIterations = solution.ControlIterations, solution.MaxControlIterations
+        solution.CheckControls()
+        solution.ControlIterations = iteration
+
     def solve(self, controls: bool = True) -> str | None:
         """Solve at the engine's present time. Returns the cause if there is no solution."""
         cause, solution = self._solve(controls), self.engine.Solution
@@ -128,9 +160,12 @@ class Circuit:
             return bool(np.abs(self.engine.BusVMagPU() - before_pu).max() < SWING_PU)
 
     def _solve(self, controls: bool) -> str | None:
+        self.hand_over_powers()
         try:
             (self.engine.Solution.SolveSnap if controls else self.engine.Solution.SolveNoControl)()
         except DSSException as error:
+            if error.args[0] == TOO_MANY_CONTROL_ITERATIONS:
+                return HUNTING
             return "OpenDSS stopped: " + " ".join(str(error.args[1]).split()).rstrip(".")
         # OpenDSS raises nothing when it gives up, and counts NaN as converged.
         if not self.engine.Solution.Converged or not np.isfinite(self.engine.YNodeVarray()).all():
@@ -149,6 +184,7 @@ class Circuit:
 
     def start_afresh(self) -> None:
         """Each solve starts from the last, so NaN or runaway voltages would stay. A direct solve needs no start."""
+        self.hand_over_powers()
         self.engine.Solution.SolveDirect()
 
     def close(self) -> None:

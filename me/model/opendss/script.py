@@ -47,7 +47,7 @@ _ARRAY_IN_FILE = re.compile(r"\s*(f|fi|fil|file|s\w*|d\w*)\s*=", re.IGNORECASE)
 _DECIMAL_COMMAS = re.compile(r"([01](,\d*)?\n)*([01](,\d*)?)?\s*")
 _VALUE_WITH_COMMA = re.compile(r"^[^!/\n]*?= ?(-?\d+,\d+)(?!\S)", re.MULTILINE)
 _VARIABLE = re.compile(r"@[^.^\s]+")
-_TOO_MANY_CONTROL_ITERATIONS, _DEFINED_TWICE = 485, 266
+TOO_MANY_CONTROL_ITERATIONS, _DEFINED_TWICE = 485, 266
 
 
 class ScriptReader:
@@ -220,7 +220,7 @@ class ScriptReader:
         try:
             self._send("solve", [])
         except DSSException as error:
-            if error.args[0] != _TOO_MANY_CONTROL_ITERATIONS:  # ME solves again, with a higher limit
+            if error.args[0] != TOO_MANY_CONTROL_ITERATIONS:  # ME solves again, with a higher limit
                 raise
 
     def _coordinates(self, command: str, arguments: list[Argument]) -> None:

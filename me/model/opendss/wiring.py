@@ -30,6 +30,11 @@ def disabled(elements: Any) -> list[Any]:
     return [elements[position] for position, enabled in enumerate(elements.Enabled) if not enabled]
 
 
+def enabled(engine: Any, *kinds: str) -> list[Any]:
+    """The elements of these classes that are in service."""
+    return [element for kind in kinds for element in getattr(engine, kind) if element.Enabled]
+
+
 class Winding(NamedTuple):
     """A transformer winding: the voltage level that it is on, and how it is rated, connected and earthed."""
 

@@ -77,7 +77,7 @@ class SimulatedFeeder:
         self._rated_va = np.array([unit.rated_va for unit in units])
         self._stored_wh = np.array([unit.stored_wh for unit in units])
         self._rated_wh = np.array([unit.rated_wh for unit in units])
-        self._grid = Grid(study, loads, [der_em_of(unit) for unit in units])
+        self._grid = Grid(study, loads, [der_em_of(unit) for unit in units], "differences edit the circuit")
 
         self._branches = {(each.element, each.phase): row for row, each in enumerate(self._feeder.branches)}
         self._controls = {control.element: row for row, control in enumerate(self._feeder.controls)}

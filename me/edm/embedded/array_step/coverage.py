@@ -1,0 +1,53 @@
+"""What a feeder may have that the arrays do not match."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from me.edm.embedded.controls import SOLVE_BOUND_CONTROLS
+from me.edm.embedded.element_powers import GENERATION
+from me.model.opendss.wiring import enabled
+
+_OTHER_DEVICES = ("IndMach012", "UPFC", "VCCS", "VSConverter", "GICLine", "GICsource")
+_NEWTON, _GRID_FORMING = 1, 1
+_COVERED_GENERATION = (1, 2)  # constant power, and constant impedance
+
+
+def not_covered(engine: Any) -> Iterator[str]:
+    """Each thing, in words that follow "the feeder has"."""
+    if int(engine.Solution.Algorithm) == _NEWTON:
+        yield "algorithm=newton"
+    for element in enabled(engine, *SOLVE_BOUND_CONTROLS, *_OTHER_DEVICES):
+        yield element.FullName()
+    for element in enabled(engine, *GENERATION):
+        yield from (f"{setting} on {element.FullName()}" for setting in _settings_of_generation(element))
+    frequency_hz = engine.Solution.Frequency
+    for load in enabled(engine, "Load"):
+        if load.RNeut >= 0 and load.Conn_str == "wye" and load.NodeRef()[-1]:
+            yield f"rneut on {load.FullName()}"
+        if load.BaseFreq != frequency_hz:
+            yield f"basefreq={load.BaseFreq:g} on {load.FullName()}"
+    for element in enabled(engine, "Load", *GENERATION):
+        if element.IsOpen(1, 0):
+            yield f"an open terminal on {element.FullName()}"
+    for control, element in _watched_and_switched(engine):
+        if element is not None and element.FullName().partition(".")[0] in ("Load", *GENERATION):
+            yield f"{control.FullName()} on {element.FullName()}"
+
+
+def _settings_of_generation(element: Any) -> Iterator[str]:
+    if (model := int(element.Model)) not in _COVERED_GENERATION:
+        yield f"model={model}"
+    if element.Balanced and element.Phases == 3:
+        yield "balanced=yes"
+    if not element.FullName().startswith("Generator."):
+        if element.LimitCurrent:
+            yield "limitcurrent=yes"
+        if int(element.ControlMode) == _GRID_FORMING:
+            yield "controlmode=gfm"
+
+
+def _watched_and_switched(engine: Any) -> Iterator[tuple[Any, Any]]:
+    for control in enabled(engine, "Fuse", "Relay", "Recloser"):
+        yield from ((control, control.MonitoredObj), (control, control.SwitchedObj))
+    yield from ((control, control.SwitchedObj) for control in enabled(engine, "SwtControl"))
+    yield from ((control, control.Element) for control in enabled(engine, "CapControl"))
