@@ -132,9 +132,8 @@ class Circuit:
         solution = self.engine.Solution
         if solution.SystemYChanged:
             self.build_matrix()
-            return
-        # OpenDSS does not tell of single entries that wait to be changed. In its last round of control, it sees to
-        # them and lets no control act.
+        # A tap that waits to change single entries is left out of a new matrix, and OpenDSS does not tell of one. In
+        # its last round of control, it sees to them and lets no control act.
         self.hand_over_powers()
         iteration, solution.ControlIterations = solution.ControlIterations, solution.MaxControlIterations
         solution.CheckControls()

@@ -9,6 +9,8 @@ from me.model.opendss.wiring import enabled
 
 _OTHER_DEVICES = ("IndMach012", "UPFC", "VCCS", "VSConverter", "GICLine", "GICsource")
 _NEWTON, _GRID_FORMING = 1, 1
+# ME finds a nominal power at a very low voltage. These models show theirs only below vlowpu.
+_NEED_LOW_PU, _LEAST_LOW_PU = (6, 7, 8), 0.001
 _COVERED_GENERATION = (1, 2)  # constant power, and constant impedance
 
 
@@ -24,6 +26,8 @@ def not_covered(engine: Any) -> Iterator[str]:
     for load in enabled(engine, "Load"):
         if load.RNeut >= 0 and load.Conn_str == "wye" and load.NodeRef()[-1]:
             yield f"rneut on {load.FullName()}"
+        if load.VLowpu < _LEAST_LOW_PU and int(load.Model) in _NEED_LOW_PU:
+            yield f"vlowpu={load.VLowpu:g} with model={int(load.Model)} on {load.FullName()}"
         if load.BaseFreq != frequency_hz:
             yield f"basefreq={load.BaseFreq:g} on {load.FullName()}"
     for element in enabled(engine, "Load", *GENERATION):

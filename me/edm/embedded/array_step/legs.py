@@ -6,11 +6,12 @@ matrix, so what it injects is the difference between the current of that admitta
 
 import math
 from collections import defaultdict
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from me.arrays import Complexes, Floats, Indices, Summer
+from me.arrays import Complexes, Floats, Summer
 from me.edm.embedded.array_step import load_models
 from me.edm.embedded.array_step.load_models import LoadModel, Terms
 from me.edm.embedded.element_powers import GENERATION, ElementPowers
@@ -34,6 +35,13 @@ class _Leg(NamedTuple):
     zipv: tuple[float, ...] = _NO_ZIPV
 
 
+class Injection(NamedTuple):
+    """The legs' currents at some voltages."""
+
+    drawn_a: Complexes  # by each leg
+    into_nodes_a: Complexes  # Ground, which is first, has a number that means nothing.
+
+
 class Legs:
     """All the legs, as arrays that are sorted by load model."""
 
@@ -53,7 +61,7 @@ class Legs:
         ends = np.cumsum([0, *map(len, by_model.values())]).tolist()
         self._models = [
             (model, slice(*span), _terms(own))
-            for (model, own), span in zip(by_model.items(), zip(ends, ends[1:], strict=False), strict=True)
+            for (model, own), span in zip(by_model.items(), pairwise(ends), strict=True)
         ]
         self._to_far = self._far.nonzero()[0]  # most legs end at ground, whose current counts for nothing
         nodes = engine.NumNodes + 1
@@ -88,22 +96,22 @@ class Legs:
     def set_in_matrix(self, in_matrix_va: Complexes) -> None:
         self.in_matrix_va, self._in_matrix_s = in_matrix_va, self._admittances_s(in_matrix_va)
 
-    def injected_a(self, voltages_v: Complexes) -> Complexes:
-        """Into each node. Ground, which is first, gets a number that means nothing."""
+    def injection(self, voltages_v: Complexes) -> Injection:
         across_v = self._across_v(voltages_v)
-        currents_a = (self._in_matrix_s - self._at(np.abs(across_v), self._nominal_s)) * across_v
-        return self._by_node(np.concatenate([currents_a, -currents_a[self._to_far]]))
+        drawn_a = self._drawn_a(across_v, self._nominal_s)
+        currents_a = self._in_matrix_s * across_v - drawn_a
+        return Injection(drawn_a, self._by_node(np.concatenate([currents_a, -currents_a[self._to_far]])))
 
     def sizes_a(self, voltages_v: Complexes) -> Floats:
-        """For each node, how large the currents are of which `injected_a` is the difference."""
+        """For each node, how large the currents are of which `injection` is the difference."""
         sizes_a = (np.abs(self._in_matrix_s) + np.abs(self._nominal_s)) * (
             np.abs(voltages_v[self._near]) + np.abs(voltages_v[self._far])
         )
         return self._by_node(np.concatenate([sizes_a, sizes_a[self._to_far]])).real
 
-    def powers(self, voltages_v: Complexes) -> Complexes:
-        """What each element draws."""
-        return self._powers(voltages_v, self._nominal_s)
+    def powers(self, voltages_v: Complexes, drawn_a: Complexes) -> Complexes:
+        """What each element draws. As in OpenDSS, the currents are those that gave the voltages, so that all adds up."""
+        return self._by_element(self._across_v(voltages_v) * drawn_a.conj())
 
     def in_matrix_w(self, voltages_v: Complexes) -> float:
         """What the legs' admittances in the matrix draw together."""
@@ -112,16 +120,16 @@ class Legs:
 
     def nominal_from(self, probed_va: Complexes) -> Complexes:
         """Each element's nominal power, from what it draws at the voltages `probe_v`."""
-        return np.asarray(((probed_va - self._probed_idle_va).view(float) * self._per_probed).view(complex))
+        return probed_va * self._va_per_probed
 
     def _prepare_probe(self, nodes: int) -> None:
         """So far below its band, an element is an impedance. So an error of a model within its band cannot hide."""
         self.probe_v = _PROBE_V * np.exp(1j * np.arange(nodes)) * (np.arange(nodes) > 0)
+        across_v = self._across_v(self.probe_v)
         with np.errstate(divide="ignore", invalid="ignore"):
-            self._probed_idle_va = self._powers(self.probe_v, np.zeros_like(self._nominal_s))
-            unit_s = self._admittances_s(np.full(len(self.nominal_va), 1 + 1j))
-            slopes = (self._powers(self.probe_v, unit_s) - self._probed_idle_va).view(float)
-            self._per_probed = np.where(slopes != 0, 1 / slopes, 0)
+            unit_a = self._drawn_a(across_v, self._admittances_s(np.full(len(self.nominal_va), 1 + 1j)))
+            probed_per_va = self.powers(self.probe_v, unit_a).real
+            self._va_per_probed = np.where(probed_per_va != 0, 1 / probed_per_va, 0)
 
     def _admittances_s(self, element_va: Complexes) -> Complexes:
         return element_va.conj()[self._element] * self._siemens_per_va
@@ -132,15 +140,11 @@ class Legs:
             across_v -= voltages_v[self._far]
         return across_v
 
-    def _at(self, sizes_v: Floats, nominal_s: Complexes) -> Complexes:
-        pu = sizes_v * self._per_v
-        return np.concatenate(
-            [nominal_s[:0], *(model(pu[at], nominal_s[at], terms) for model, at, terms in self._models)]
-        )
-
-    def _powers(self, voltages_v: Complexes, nominal_s: Complexes) -> Complexes:
-        sizes_v = np.abs(self._across_v(voltages_v))
-        return self._by_element(self._at(sizes_v, nominal_s) * np.square(sizes_v)).conj()
+    def _drawn_a(self, across_v: Complexes, nominal_s: Complexes) -> Complexes:
+        pu, drawn_a = np.abs(across_v) * self._per_v, np.empty_like(across_v)
+        for model, legs, terms in self._models:
+            np.multiply(model(pu[legs], nominal_s[legs], terms), across_v[legs], out=drawn_a[legs])
+        return drawn_a
 
 
 def _base_v(element: Any) -> float:

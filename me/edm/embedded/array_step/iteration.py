@@ -1,0 +1,50 @@
+"""OpenDSS's iteration V = Y⁻¹·I(V) and its rule for stopping, with the currents I from arrays."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from me.arrays import Complexes, Floats
+from me.edm.embedded.array_step.extrapolation import LEAST_ITERATES, MOST_ITERATES, extrapolated
+from me.edm.embedded.array_step.legs import Injection, Legs
+from me.model.opendss.solver_arrays import SolverArrays
+from me.model.opendss.wiring import node_order
+
+_LEAST_V = 1e-30
+
+
+class Iteration:
+    """The solver of one state of the circuit. It starts from the engine's voltages, and leaves its result there."""
+
+    def __init__(self, engine: Any) -> None:
+        solution, self._solve_system, self._arrays = engine.Solution, engine.YMatrix.SolveSystem, SolverArrays(engine)
+        self._tolerance_pu, self._least, self._most = solution.Tolerance, solution.MinIterations, solution.MaxIterations
+        of_bus = dict(zip(engine.BusNames(), (1e3 * engine.Bus.kVBase()).tolist(), strict=True))
+        base_v = np.array([1, *(of_bus[bus] for bus, _ in node_order(engine))])
+        self._without_base, self._per_v = np.flatnonzero(base_v == 0), 1 / np.maximum(base_v, _LEAST_V)
+
+    def solve(self, sources_a: Complexes, legs: Legs) -> Injection | None:
+        """Returns the currents that gave the solution, or None if there is none."""
+        voltages_v, currents_a = self._arrays.voltages_v(), self._arrays.currents_a()
+        iterates_v, sizes_v, done = deque[Complexes](maxlen=MOST_ITERATES), np.abs(voltages_v), 0
+        while done < self._most:
+            injection = legs.injection(voltages_v)
+            np.add(sources_a, injection.into_nodes_a, out=currents_a)
+            self._solve_system()
+            before_v, sizes_v, done = sizes_v, np.abs(voltages_v), done + 1
+            if done >= self._least and self._change_pu(before_v, sizes_v) <= self._tolerance_pu:
+                return injection
+            iterates_v.append(voltages_v.copy())
+            if len(iterates_v) >= LEAST_ITERATES:
+                skipped, further_v = extrapolated(iterates_v, self._per_v, self._tolerance_pu, self._most - done)
+                if skipped:
+                    voltages_v[:], sizes_v, done = further_v, np.abs(further_v), done + skipped
+                    iterates_v.clear()
+        return None
+
+    def _change_pu(self, before_v: Floats, sizes_v: Floats) -> float:
+        """NaN if a voltage has run away. At a bus with no base, it is a share of the voltage itself."""
+        if len(self._without_base):
+            self._per_v[self._without_base] = 1 / np.maximum(sizes_v[self._without_base], _LEAST_V)
+        return float((np.abs(sizes_v - before_v) * self._per_v).max())
