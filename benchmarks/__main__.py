@@ -22,7 +22,8 @@ from benchmarks import (
 )
 from benchmarks.bench import Bench
 
-_OF_A_RUN = (cases.homes, cases.ten_thousand, cases.hundred_thousand, cases.day, cases.gridlab_d, cases.http)
+_OF_A_STEP = (cases.homes, cases.ten_thousand, cases.large_changes, cases.hundred_thousand, cases.million)
+_OF_A_RUN = (*_OF_A_STEP, cases.day, cases.year, cases.gridlab_d, cases.http)
 _OF_A_PART = (readers.reading, meters.meter_data, sweeps.sweep, cases.rt_opf, scheduling.schedule, over_modbus.modbus)
 CASES = {
     case.__name__: case

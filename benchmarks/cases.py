@@ -12,11 +12,12 @@ import numpy as np
 import me
 from benchmarks import over_http, peers, studies
 from benchmarks.bench import Bench, Line
-from benchmarks.measure import ME, Samples, further_step_s, in_turns, run_me
-from benchmarks.studies import HOMES, IEEE8500, random_powers
+from benchmarks.measure import ME, Samples, Spent, further_step_s, in_turns, run_me
+from benchmarks.studies import HOMES, IEEE8500, J1, YEAR_STEP_S, random_powers
 from me.arrays import Complexes
 from me.edm.embedded.grid import Grid
 
+_SELDOM = {"intervals": {"ders": "1min"}}
 FLEET_W = 12e6  # of all DERs together on the 8500-node feeder, however many they are: about its own load
 
 
@@ -26,9 +27,42 @@ def homes(bench: Bench) -> Iterator[Line]:
     powers = random_powers(long, len(buses))
     ours = further_step_s(bench.replaying(HOMES, buses, powers), short, long)
     bare = peers.bare_loop(HOMES, buses, powers, skip=short)
-    yield bench.race("960 homes, every DER changing at every step; the bare loop", {"me": ours, "peer": bare}, most=1.5)
+    yield bench.race(
+        "960 homes, every DER changing at every step; the bare loop", {"me": ours, "peer": bare}, 0.6, turns=7
+    )
     usual = peers.usual_script(HOMES, buses, powers[: bench.size(150, 2)])
     yield bench.race("the same; the usual script", {"me": ours, "peer": usual}, faster=4)
+
+
+def large_changes(bench: Bench) -> Iterator[Line]:
+    case, feeder = (
+        "8500 nodes, a new ±2 kW on each load bus at each step; the bare loop",
+        HOMES if bench.tiny else IEEE8500,
+    )
+    if not feeder.exists():
+        yield Line(case, f"not run: {feeder} is missing")
+        return
+    buses = studies.load_buses(feeder)[:: bench.size(1, 100)]
+    short, long = bench.size(100, 5), bench.size(1600, 15)
+    powers = random_powers(long, len(buses))
+    ours = further_step_s(bench.replaying(feeder, buses, powers), short, long)
+    bare = peers.bare_loop(feeder, buses, powers[: bench.size(600, long)], skip=short)  # its steps all cost alike
+    yield bench.race(case, {"me": ours, "peer": bare}, 0.3, turns=5)
+
+
+def year(bench: Bench) -> Iterator[Line]:
+    case = "a year of J1 at 15 min; OpenDSS's yearly mode"
+    if not J1.exists():
+        yield Line(case, f"not run: {J1} is missing")
+        return
+    short, steps = bench.size(96, 2), bench.size(35_040, 8)
+    master, scenario = studies.j1_year(bench.folder, steps)
+    ours = further_step_s(lambda _: scenario, short * YEAR_STEP_S, steps * YEAR_STEP_S)
+    sides = {
+        "me": lambda: Spent(*np.multiply(ours(), YEAR_STEP_S)),
+        "peer": peers.yearly_mode(master, steps, YEAR_STEP_S),
+    }
+    yield bench.race(case, sides, faster=1.5, turns=2)
 
 
 def day(bench: Bench) -> Iterator[Line]:
@@ -39,7 +73,7 @@ def day(bench: Bench) -> Iterator[Line]:
     scenarios = {steps: bench.replaying(HOMES, buses, powers, 5)(steps) for steps in (hour, whole)}
     ours = further_step_s(scenarios.__getitem__, hour, whole)
     bare = peers.bare_loop(HOMES, buses, powers[: hour // 5], every=5)
-    yield bench.race("a day of 960 homes, input every 5 s; the bare loop", {"me": ours, "peer": bare}, faster=3)
+    yield bench.race("a day of 960 homes, input every 5 s; the bare loop", {"me": ours, "peer": bare}, faster=6)
     hour_mb, day_mb = (run_me(scenario, steps, watch_memory=True).peak_mb for steps, scenario in scenarios.items())
     ratio = day_mb / hour_mb
     yield Line(
@@ -58,7 +92,7 @@ def _powers_by_bus(scenario: Path, steps: int) -> tuple[list[str], Complexes]:
 
     def recording(grid: Grid, time: float, powers: Complexes) -> None:
         solve(grid, time, powers)
-        rows.append(grid._inverters._set_va)  # noqa: SLF001 - just what the engine is given
+        rows.append(grid._circuit.driven[-1].powers)  # noqa: SLF001 - just what the engine is given
 
     overrides = {"simulation.duration": steps, "checks": None, "log": {"tables": ["ders"], "intervals": {"ders": "1d"}}}
     with patch.object(Grid, "solve", recording):
@@ -81,21 +115,36 @@ def _large_fleets(bench: Bench, ders: int, most: float, **sections: object) -> I
         "the same with a check, and so with a twin run": further_step_s(lambda _: scenario, short, long),
         "peer": peers.bare_loop(feeder, *_powers_by_bus(scenario, long), skip=short),
     }
-    samples = in_turns(sides, bench.size(3, 1))
+    samples = in_turns(sides, bench.size(5, 1))
     theirs = samples.pop("peer")
     for name, ours in samples.items():
         yield bench.line(f"8500 nodes, {ders:,} DERs, {name}; the bare loop", ours, theirs, most)
     if sections:
         peak_mb = run_me(scenario, long, watch_memory=True).peak_mb
-        yield Line("peak memory of that run and its twin", f"{peak_mb:.0f} MB", target="under 2 GB", met=peak_mb < 2000)
+        yield Line("peak memory of that run and its twin", f"{peak_mb:.0f} MB", target="under 1 GB", met=peak_mb < 1000)
 
 
 def ten_thousand(bench: Bench) -> Iterator[Line]:
-    return _large_fleets(bench, 10_000, 1.5)
+    return _large_fleets(bench, 10_000, 0.7)
 
 
 def hundred_thousand(bench: Bench) -> Iterator[Line]:
-    return _large_fleets(bench, 100_000, 2.5, log={"intervals": {"ders": "1min"}})
+    return _large_fleets(bench, 100_000, 1.2, log=_SELDOM)
+
+
+def million(bench: Bench) -> Iterator[Line]:
+    case, feeder = "8500 nodes, 1,000,000 DERs, with a check and a twin run", HOMES if bench.tiny else IEEE8500
+    if not feeder.exists():
+        yield Line(case, f"not run: {feeder} is missing")
+        return
+    ders, total_w, short, long = bench.size(10**6, 40), 1e5 if bench.tiny else FLEET_W, 40, bench.size(220, 50)
+    scenario = studies.fleets(bench.folder / "study", feeder, ders, total_w, log=_SELDOM)
+    first, whole = run_me(scenario, short), run_me(scenario, long, watch_memory=True)
+    step = whole.spent.per_step(first.spent, long - short)
+    shown = f"{step.wall_s * 1e3:.0f} ms; processor {step.processor_s * 1e3:.0f} ms"
+    start = f"{1 / step.wall_s:.1f} × real time, after a start of {first.spent.wall_s - short * step.wall_s:.0f} s"
+    yield Line(case, shown, "", start, "faster than real time", step.wall_s < 1)
+    yield Line("its peak memory", f"{whole.peak_mb:.0f} MB", target="under 8 GB", met=whole.peak_mb < 8000)
 
 
 def rt_opf(bench: Bench) -> Iterator[Line]:
@@ -168,7 +217,7 @@ def growth(bench: Bench) -> Iterator[Line]:
         ]
         subprocess.run([*ME, *arguments, "--out", str(folder)], check=True, capture_output=True)
         scenario = studies.fleets(folder / "study", folder / "feeder.dss", count, 2000 * usual_homes)
-        short_s, long_s = (run_me(scenario, each).seconds for each in (short, steps))
+        short_s, long_s = (run_me(scenario, each).spent.wall_s for each in (short, steps))
         step_s = (long_s - short_s) / (steps - short)
         start_s = short_s - short * step_s
         first = first or (start_s, step_s)

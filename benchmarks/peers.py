@@ -1,4 +1,4 @@
-"""What ME is held against: the bare loop, the usual script, and GridLAB-D. None of them uses ME's code."""
+"""What ME is held against: the bare loop, the usual script, the yearly mode and GridLAB-D. None uses ME's code."""
 
 import re
 import subprocess
@@ -13,6 +13,7 @@ import pandas as pd
 from altdss import altdss
 from dss import SetterFlags
 
+from benchmarks.measure import Spent, spent_here
 from me.arrays import Complexes
 
 SPLIT_PHASE = "bus1={}.1.2 phases=2 kv=0.208"
@@ -33,26 +34,42 @@ def _with_ders(master: Path, buses: list[str]) -> Any:
     return engine
 
 
-def bare_loop(master: Path, buses: list[str], powers: Complexes, every: int = 1, skip: int = 0) -> Callable[[], float]:
+def bare_loop(master: Path, buses: list[str], powers: Complexes, every: int = 1, skip: int = 0) -> Callable[[], Spent]:
     """Set, solve, read, and nothing else. Each row holds for `every` steps, and the first `skip` rows are not timed."""
     kw, kvar = np.ascontiguousarray(powers.real / 1e3), np.ascontiguousarray(powers.imag / 1e3)
 
-    def step_s() -> float:
+    def step_s() -> Spent:
         engine = _with_ders(master, buses)
         loads, solution = engine.Load.batch(re="^der"), engine.Solution
         for step in range(len(powers) * every):
             if step == skip * every:
-                began = time.perf_counter()
+                before = spent_here()
             loads._set_kW(kw[step // every], SetterFlags.AvoidFullRecalc)  # noqa: SLF001 - the call that ME makes
             loads._set_kvar(kvar[step // every], SetterFlags.AvoidFullRecalc)  # noqa: SLF001 - the call that ME makes
             solution.Solve()
             results = solution.Converged, engine.BusVMagPU(), engine.TotalPower()
-        seconds = time.perf_counter() - began
+        spent = spent_here().per_step(before, (len(powers) - skip) * every)
         assert results[0]
         engine.ClearAll()
-        return seconds / ((len(powers) - skip) * every)
+        return spent
 
     return step_s
+
+
+def yearly_mode(master: Path, steps: int, step_s: int) -> Callable[[], Spent]:
+    """One `Solve` for all the steps, with the controls and the monitors that the feeder has. Nothing is read."""
+
+    def each_step() -> Spent:
+        engine = compiled(master)
+        engine(f"set mode=yearly stepsize={step_s}s number={steps}")
+        before = spent_here()
+        engine.Solution.Solve()
+        spent = spent_here().per_step(before, steps)
+        assert engine.Solution.Converged and engine.Solution.Hour == steps * step_s // 3600
+        engine.ClearAll()
+        return spent
+
+    return each_step
 
 
 def usual_script(master: Path, buses: list[str], powers: Complexes) -> Callable[[], float]:

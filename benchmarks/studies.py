@@ -13,6 +13,8 @@ ROOT = Path(__file__).parent.parent
 HOMES = ROOT / "models" / "ieee13_homes" / "feeder.dss"
 REFERENCE = Path(os.environ.get("ME_REFERENCE", ROOT.parent / "shared" / "reference"))
 IEEE8500 = REFERENCE / "feeders" / "ieee8500" / "Master-unbal.dss"
+J1 = REFERENCE / "feeders" / "epri-j1" / "Master_withPV.dss"
+YEAR_STEP_S = 900
 START = 1570032000  # 2019-10-02T16:00:00Z: the sun is up, and the first cars are home
 TABLES = ["voltages", "feeder_head", "ders"]
 
@@ -83,6 +85,33 @@ def fleets(folder: Path, feeder: Path, ders: int, total_w: float, **sections: An
         "checks": [{"type": "tracking"}],
     }
     return write_scenario(folder, feeder, **usual | sections)
+
+
+def j1_year(folder: Path, steps: int) -> tuple[Path, Path]:
+    """A master file and its scenario. Loads have seasons, days and noise, and the PV has the sun and clouds."""
+    rng, days = np.random.default_rng(0), np.arange(1, steps + 1) * YEAR_STEP_S / 86_400
+    hours, summer = days % 1 * 24, np.cos(2 * np.pi * (days - 200) / 365)
+
+    def wandering(hours_wide: int) -> np.ndarray:
+        """Of mean 0 and deviation 1."""
+        width = hours_wide * 3600 // YEAR_STEP_S
+        return np.convolve(rng.normal(size=steps + width - 1), np.ones(width) / np.sqrt(width), "valid")
+
+    def load(peak_hour: int) -> np.ndarray:
+        daily = np.cos(2 * np.pi * (hours - peak_hour) / 24)
+        return np.clip(0.52 + 0.1 * summer + 0.18 * daily + 0.04 * wandering(3), 0.15, 1)
+
+    sun = np.maximum(np.cos(2 * np.pi * (hours - 12) / 24) + 0.25 * summer, 0) / 1.25
+    shapes = {"Commercial": load(14), "Other": load(19), "AggLoadProfile": load(17)}
+    shapes["sun"] = sun * np.clip(0.8 + 0.25 * wandering(2), 0.1, 1)
+    lines = [f'Redirect "{J1}"', "New LoadShape.sun"]
+    for name, shape in shapes.items():
+        np.savetxt(folder / f"{name}.csv", shape, "%.4f")
+        lines.append(f"Edit LoadShape.{name} npts={steps} sinterval={YEAR_STEP_S} mult=(file={name}.csv)")
+    (master := folder / "year.dss").write_text("\n".join([*lines, "BatchEdit PVSystem..* yearly=sun"]) + "\n")
+    simulation = {"start_time": "2019-01-01T00:00Z", "timestep": YEAR_STEP_S, "measurement_interval": YEAR_STEP_S}
+    sections = {"model": {"loads": {"shapes": "yearly"}}, "simulation": simulation | {"duration": YEAR_STEP_S}}
+    return master, write_scenario(folder, master, **sections)
 
 
 def solar_homes(folder: Path, derms: str) -> Path:

@@ -1,4 +1,4 @@
-"""Small generated feeders that have every load model and connection, and generation, shapes and controls of all kinds."""
+"""Small generated feeders with every load model and connection, and generation, shapes and controls of all kinds."""
 
 import itertools
 
@@ -66,7 +66,8 @@ def _load(rng, model, connection):
         model = 2
     return (
         f"{_connected(rng, connection)} model={model} kw={rng.uniform(5, 50)} kvar={rng.uniform(-5, 25)} {_band(rng)} "
-        f"vlowpu={rng.choice([0.5, 0.6, 0 if model < 6 else 0.1])} cvrwatts={rng.uniform(0.4, 1.5)} cvrvars={rng.choice([2, 3, 2.6])} "
+        f"vlowpu={rng.choice([0.5, 0.6, 0 if model < 6 else 0.1])} "
+        f"cvrwatts={rng.uniform(0.4, 1.5)} cvrvars={rng.choice([2, 3, 2.6])} "
         f"zipv=[{shares} {rng.choice([0, 0.65])}] status={rng.choice(['variable', 'variable', 'fixed', 'exempt'])} "
         f"{rng.choice([*_SHAPES, 'pf=0.9 daily=actual'])}"
     )
@@ -92,8 +93,8 @@ def generated_feeder(seed):
     ):
         lines.append(f"New {kind}.g{number} {_generation(rng, kind, connection)}")
     lines += [
-        rng.choice(_CONTROLS),
-        f"New CapControl.bank capacitor=bank element=line.ab delay=10 delayoff=10 {rng.choice(_CAPACITOR_CONTROLS)}",
+        f"{rng.choice(_CONTROLS)} tapdelay=250",
+        f"New CapControl.bank capacitor=bank element=line.ab delay=200 delayoff=200 {rng.choice(_CAPACITOR_CONTROLS)}",
         rng.choice(["", "New Isource.small bus1=d amps=1 angle=20 daily=hourly", "Set year=3"]),
         "Set VoltageBases=[12.47 0.48]\nCalcVoltageBases",
     ]

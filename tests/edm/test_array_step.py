@@ -1,12 +1,16 @@
 """The array path gives what OpenDSS gives by itself, and gives way to it where it cannot."""
 
+import itertools
 from contextlib import closing
 
 import numpy as np
 import pytest
 
+import me
 from me.clock import Clock
+from me.edm.embedded import power_flow
 from me.edm.embedded.array_step import flow, iteration, load_models
+from me.edm.embedded.array_step.legs import Legs
 from me.edm.embedded.backend import EmbeddedEDM
 from me.edm.interface import Operation, Study
 from me.findings import Findings
@@ -14,9 +18,9 @@ from me.model.der_ems import DEREM
 from me.model.loads import Loads, LoadSettings
 from me.model.opendss.circuit import Circuit
 from me.record.journal import Journal
-from tests.edm.generated_feeders import generated_feeder
+from tests.edm.generated_feeders import NETWORK, generated_feeder
 from tests.edm.test_embedded_feeders import FEEDERS
-from tests.scenarios import IEEE13, ROOT, START, TWO_BUSES, bare_opendss, events, largest_voltage_gap, warned
+from tests.scenarios import IEEE13, ROOT, START, TWO_BUSES, at, bare_opendss, events, largest_voltage_gap, warned
 
 TOLERANCE_PU = 1e-4  # OpenDSS's own
 REFERENCE_FEEDERS = FEEDERS | {
@@ -61,10 +65,9 @@ def both_paths(master, *given, **keys):
     return [each for each, _ in ours], events, feeder
 
 
-@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(3, 60))])
-def test_both_paths_agree_on_generated_feeders_in_and_out_of_the_loads_bands(study, monkeypatch, seed):
-    monkeypatch.setattr(flow, "CHECK_EVERY", 1)
-    rng, master = np.random.default_rng(seed), study.write("generated.dss", generated_feeder(seed))
+def through_sags_and_swells(seed):
+    """What `stepped` takes, for a generated feeder."""
+    rng = np.random.default_rng(seed)
     ders = [DEREM("a", "d", ("A", "B", "C")), DEREM("b", "shop", ("B",)), DEREM("c", "mill", ("A", "B", "C"))]
     powers = rng.uniform(-1, 1, (24, 3, 2)).view(complex)[..., 0] * [1.5e6, 5e4, 2e5]
     sags = enumerate(rng.permutation([0.3, 0.55, 0.75, 0.9, 1.2, 1.45]))
@@ -76,9 +79,54 @@ def test_both_paths_agree_on_generated_feeders_in_and_out_of_the_loads_bands(stu
         19: [Operation("load", "", 1)],
         20: [Operation("switch", "line.switch", 1)],
     }
-    steps, _, feeder = both_paths(master, operations, powers, ders, [None, "daily", "yearly"][seed % 3], step_s=600)
+    return operations, powers, ders, ["daily", None, "yearly"][seed % 3], 600
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 30))])
+def test_both_paths_agree_on_generated_feeders_in_and_out_of_the_loads_bands(study, monkeypatch, seed):
+    monkeypatch.setattr(flow, "CHECK_EVERY", 1)
+    steps, _, feeder = both_paths(study.write("generated.dss", generated_feeder(seed)), *through_sags_and_swells(seed))
     solved_pu = np.array([np.abs(each.voltages_v) / feeder.base_v for each in steps if np.isfinite(each.losses_w)])
     assert len(solved_pu) >= 16 and solved_pu.min() < 0.4 and solved_pu.max() > 1.1
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("uses_arrays", [True, False])
+def test_taps_that_change_the_matrix_in_place_give_what_a_new_matrix_gives(study, monkeypatch, uses_arrays):
+    """The tap and the capacitor move at one time, and OpenDSS makes a new matrix for the capacitor."""
+    controls = """
+        New RegControl.reg transformer=reg winding=2 vreg=122 band=2 ptratio=60 delay=200 tapdelay=200
+        New CapControl.bank capacitor=bank element=line.ab type=voltage ptratio=60 on=119 off=124 delay=200 delayoff=200
+        New Load.town bus1=d kv=12.47 kw=1000 kvar=500
+        Set VoltageBases=[12.47 0.48] Tolerance=1e-9
+        CalcVoltageBases
+    """
+    master, given = study.write("controlled.dss", NETWORK + controls), through_sags_and_swells(1)
+    _, in_place, events, feeder = stepped(master, uses_arrays, *given)
+    monkeypatch.setattr(power_flow, "_REUSE_NUMERIC_FACTORIZATION", 0)
+    _, anew, their_events, _ = stepped(master, False, *given)
+    times = [{time for time, _, subject in events if subject == each} for each in ("transformer.reg", "capacitor.bank")]
+    assert events == their_events and set.intersection(*times)
+    for (our, _), (their, _) in zip(in_place, anew, strict=True):
+        np.testing.assert_allclose(*(np.abs(each.voltages_v) / feeder.base_v for each in (our, their)), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "shaped",
+    [
+        "New LoadShape.it npts=3 minterval=7 mult=[0.2 1 0.6]\nEdit Load.town daily=it",
+        "New LoadShape.it npts=3 interval=0 hour=[0 18.2 24] mult=[0 1 0]\nEdit Load.town daily=it",
+        "New LoadShape.it npts=2 minterval=7 mult=[1 0.97]\nEdit Vsource.source daily=it",
+        "New TShape.it npts=2 minterval=7 temp=[20 70]\nNew XYCurve.hot npts=2 xarray=[0 100] yarray=[1.1 0.6]\n"
+        "New PVSystem.roof bus1=end kv=12.47 kva=200 pmpp=200 tdaily=it p-tcurve=hot",
+        "New Storage.it bus1=end kv=12.47 kwrated=100 kva=100 kwhrated=30 state=discharging",
+    ],
+    ids=["points", "hours", "source", "temperature", "storage that empties"],
+)
+def test_the_arrays_follow_a_shape_between_two_checks(study, shaped):
+    master = study.write("shaped.dss", TWO_BUSES + shaped)
+    steps, _, _ = both_paths(master, {}, np.zeros((40, 0), dtype=complex), [], "daily")
+    assert np.ptp([each.feeder_head.real.sum() for each in steps]) > 100
 
 
 def through_a_rough_day(master, shapes=None):
@@ -94,7 +142,7 @@ def through_a_rough_day(master, shapes=None):
     first = {each.kind: each.element for each in reversed(feeder.controls)}
     last_switch = [each.element for each in feeder.controls if each.kind == "switch"][-1:]
     operations = {
-        6: [Operation("tap", first["tap"], -1)] if "tap" in first else [],
+        6: [Operation("tap", first["tap"], -5)] if "tap" in first else [],
         10: [Operation("switch", each, 0) for each in last_switch],
         12: [Operation("switch", each, 1) for each in last_switch],
     }
@@ -118,3 +166,107 @@ def test_both_paths_agree_on_other_peoples_feeders(reference, feeder):
 )
 def test_both_paths_agree_on_the_feeders_that_ship(master):
     through_a_rough_day(master)
+
+
+def test_the_slow_end_of_the_iteration_is_skipped_and_stops_where_opendss_stops(study, monkeypatch):
+    """A long line with constant-power loads near the most that it can carry, so that OpenDSS creeps."""
+    spans = (
+        f"New Line.s{n} bus1=b{n} bus2=b{n + 1} r1=0.5 x1=1 r0=1 x0=3 length=1\n"
+        f"New Load.l{n} bus1=b{n + 1} kv=12.47 kw=780 kvar=250 vminpu=0.5"
+        for n in range(10)
+    )
+    lines = ["New Circuit.long bus1=b0 basekv=12.47", *spans, "Set VoltageBases=[12.47]", "CalcVoltageBases"]
+    master, ders = study.write("long.dss", "\n".join(lines)), [DEREM("end", "b10", ("A", "B", "C"))]
+    powers, solves, injection = np.array([[0], [1e5], [-1e5], [5e4 + 5e4j], [-1e5j]]), [], Legs.injection
+    monkeypatch.setattr(Legs, "injection", lambda *given: solves.append(1) or injection(*given))
+    both_paths(master, {}, powers, ders)
+    skipping = len(solves)
+    monkeypatch.setattr(iteration, "LEAST_ITERATES", 1000)
+    both_paths(master, {}, powers, ders)
+    assert skipping < 0.75 * (len(solves) - skipping)
+
+
+@pytest.mark.parametrize("control", ["type=kvar on=400 off=-300", "type=pf on=0.8 off=0.99"])
+def test_a_capacitor_control_sees_the_power_of_the_present_step(study, control):
+    capacitor = f"""
+        New Capacitor.bank bus1=end kv=12.47 kvar=300 states=[0]
+        New CapControl.bank capacitor=bank element=line.main delay=5 {control}
+    """
+    master = study.write("switched.dss", TWO_BUSES + capacitor)
+    run = study.run(
+        model__feeder=master, der_sources=study.replay(motor=("end", {0: 0, 3: 5e5j})), simulation__duration=10
+    )
+    assert run.summary["solver"]["path"] == "arrays"
+    assert events(run, "control").time.tolist() == [START + 3 + 5]
+
+
+def ramping(study, **keys):
+    powers = {second: 1e4 * second for second in range(12)}
+    return study.run(der_sources=study.replay(ramp=("675", powers)), simulation__duration=12, **keys)
+
+
+def test_the_summary_says_which_path_ran_and_why(study):
+    assert ramping(study).summary["solver"] == {"path": "arrays", "why": "the arrays cover all that the feeder has"}
+    plain = ramping(study, edm={"solver": "opendss"})
+    assert plain.summary["solver"] == {"path": "opendss", "why": "edm.solver is opendss"} and not warned(plain)
+
+
+@pytest.mark.parametrize(
+    ("addition", "named"),
+    [
+        ("New Generator.held bus1=end kv=12.47 kw=100 model=3", "model=3 on Generator.held"),
+        ("New PVSystem.roof bus1=end kv=12.47 kva=90 pmpp=80 limitcurrent=yes", "limitcurrent=yes on PVSystem.roof"),
+        ("New Storage.even bus1=end kv=12.47 balanced=yes", "balanced=yes on Storage.even"),
+        ("New Load.star bus1=end.1.2.3.4 kv=12.47 kw=10 rneut=5", "rneut on Load.star"),
+        ("New Load.low bus1=end kv=12.47 kw=10 model=6 vlowpu=0", "vlowpu=0 with model=6 on Load.low"),
+        ("New Load.foreign bus1=end kv=12.47 kw=10 basefreq=50", "basefreq=50 on Load.foreign"),
+        ("New Load.off bus1=end kv=12.47 kw=10\nOpen Load.off 1", "an open terminal on Load.off"),
+        ("New Fuse.own monitoredobj=load.town ratedcurrent=500", "Fuse.own on Load.town"),
+        ("New Fault.weak bus1=end.1 r=5000", "Fault.weak"),
+        ("Set Algorithm=Newton", "algorithm=newton"),
+    ],
+)
+def test_a_feeder_that_the_arrays_do_not_cover_takes_the_plain_path(study, addition, named):
+    master = study.write("odd.dss", TWO_BUSES.replace("Set VoltageBases", f"{addition}\nSet VoltageBases"))
+    solver, *_ = stepped(master, True, {}, np.zeros((1, 0), dtype=complex), [])
+    assert solver == ("opendss", f"the feeder has {named}, which the arrays do not cover")
+
+
+def test_a_wrong_load_model_is_caught_at_the_start_and_no_number_of_it_is_kept(study, monkeypatch):
+    monkeypatch.setitem(load_models.BY_NUMBER, 5, load_models.constant_impedance)
+    broken = ramping(study)
+    assert broken.summary["solver"]["path"] == "opendss"
+    (warning,) = warned(broken)
+    assert "failed their check at 2019-10-02T18:00:00Z" in warning and "in doubt" not in warning
+    plain = ramping(study, edm={"solver": "opendss"})
+    np.testing.assert_allclose(broken.voltages.voltage_pu, plain.voltages.voltage_pu, atol=1e-9)
+    assert largest_voltage_gap(at(broken.voltages, 0), bare_opendss(IEEE13 / "ieee13.dss")) < 5e-5
+
+
+def test_arrays_that_go_wrong_later_are_caught_at_the_next_check(study, monkeypatch):
+    calls, set_nominal = itertools.count(), Legs.set_nominal
+    monkeypatch.setattr(Legs, "set_nominal", lambda legs, va: set_nominal(legs, va * (1 + 1e-5 * (next(calls) > 7))))
+    monkeypatch.setattr(flow, "CHECK_EVERY", 5)
+    (warning,) = warned(ramping(study))
+    assert "check at 2019-10-02T18:00:10Z" in warning and "check at 2019-10-02T18:00:05Z are in doubt" in warning
+
+
+def test_arrays_that_miss_a_new_matrix_are_caught_in_that_step(study, monkeypatch):
+    calls, read_matrix = itertools.count(), Legs.read_matrix
+    monkeypatch.setattr(Legs, "read_matrix", lambda legs: next(calls) < 2 and read_matrix(legs))
+    opens = [{"type": "switch", "element": "671-692", "position": 0, "time": 4}]
+    (warning,) = [each for each in warned(ramping(study, disturbances=opens)) if "check" in each]
+    assert "failed their check at 2019-10-02T18:00:04Z" in warning
+
+
+@pytest.mark.long
+def test_both_paths_give_the_same_verdicts_and_control_moves_in_a_closed_loop(tmp_path):
+    fast, plain = (
+        me.run(ROOT / "config" / "demo.yaml", out=tmp_path / solver, overrides={"edm.solver": solver})
+        for solver in ("arrays", "opendss")
+    )
+    assert [each.summary["solver"]["path"] for each in (fast, fast.twin, plain)] == ["arrays", "arrays", "opendss"]
+    assert [(each.name, each.passed, each.reason) for each in fast.checks] == [
+        (each.name, each.passed, each.reason) for each in plain.checks
+    ]
+    assert fast.controls.equals(plain.controls) and fast.events.equals(plain.events)

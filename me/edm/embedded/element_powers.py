@@ -20,4 +20,4 @@ class ElementPowers:
 
     def read(self) -> Complexes:
         """From the currents that OpenDSS last worked out, and the voltages that it has now. 0 if it is disabled."""
-        return 1e3 * np.concatenate([np.empty(0, dtype=complex), *(batch.TotalPowers() for batch in self._batches)])
+        return np.concatenate([np.empty(0, dtype=complex), *(1e3 * batch.TotalPowers() for batch in self._batches)])

@@ -6,6 +6,7 @@ admittances times its voltages, and only a tap or a switch changes the admittanc
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -18,14 +19,18 @@ from me.model.opendss.elements import Elements, admittances_s
 Matrices = Callable[[Elements], tuple[csr_array, Indices]]  # from voltages to each meter's current; and its node
 
 
+def switched_elements(engine: Any) -> dict[str, Any]:
+    """Those that protection or a switch control can open, by name."""
+    devices = (*engine.Fuse, *engine.Relay, *engine.Recloser, *engine.SwtControl)
+    return {on.FullName().lower(): on for each in devices if (on := each.SwitchedObj) is not None}
+
+
 class Flows:
     """The keeper of the admittances that have changed during a run."""
 
     def __init__(self, circuit: Circuit, node_rows: Mapping[Point, int], movable: Mapping[str, object]) -> None:
         """`movable` has the element of each of the feeder's controls."""
-        engine = circuit.engine
-        devices = (*engine.Fuse, *engine.Relay, *engine.Recloser, *engine.SwtControl)
-        switched = {on.FullName().lower(): on for each in devices if (on := each.SwitchedObj) is not None}
+        switched = switched_elements(circuit.engine)
         lines = {each.element for each in circuit.feeder.controls if each.kind == "switch"}
         self._controls, self._movable = circuit.feeder.controls, {**switched, **movable}
         self._unwatched = [name for name in switched if name not in lines]  # no position tells that they have opened

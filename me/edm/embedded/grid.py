@@ -44,11 +44,11 @@ class Grid:
         self._customer_loads: Complexes | None = self._customers.of(elements.read())
         self._controls = Controls(study.circuit, loads.clock, study.clock.timestep_s)
         self._may_skip_solves = SKIPS_IDLE_SOLVES and not enabled(engine, *SOLVE_BOUND_CONTROLS)
-        if not why_plain and (uncovered := list(not_covered(engine))):
+        if not why_plain and (uncovered := list(dict.fromkeys(not_covered(engine)))):
             why_plain = f"the feeder has {some(uncovered, 3)}, which the arrays do not cover"
         self.flow = PowerFlow(study.circuit, elements, why_plain) if why_plain else ArrayFlow(study, elements)
 
-        self._solved = self._operated = self._loads_changed = self._was_tried = False
+        self._solved = self._operated = self._by_hand = self._loads_changed = self._was_tried = False
         self._read_voltages()
         self._sources = [(source, source.pu) for source in engine.Vsource if source.Enabled]
         self._positions = self._meters.positions()
@@ -82,7 +82,7 @@ class Grid:
                 source.pu = own_pu if np.isnan(operation.value) else operation.value * own_pu / first_pu
         else:
             operate(self._circuit.engine, operation)
-        self._operated = True
+        self._operated = self._by_hand = True
 
     def trial(self, time: float, powers: Complexes) -> Complexes | None:
         """The nodes' voltages with the loads of `time`. No control acts, and nothing is noted."""
@@ -90,11 +90,9 @@ class Grid:
         self._was_tried = True
         self._inverters.set(powers)
         self._solution.InitSnap()  # or loads would keep the values that their shapes had at the last full solve
-        if self.flow.solve(controls=False, moved=self._operated):
-            self._circuit.start_afresh()
-            if self.flow.solve(controls=False, moved=False):
-                self._recover()
-                return None
+        if self.flow.solve(controls=False, moved=self._operated) and self.flow.solve_afresh(controls=False):
+            self._recover()
+            return None
         return self._meters.voltages_v()[self._meters.node_rows]
 
     def _move_to(self, time: float) -> None:
@@ -147,14 +145,14 @@ class Grid:
 
     def _solve(self, time: float, acted: bool, controls: bool = True) -> str | None:
         """Returns the cause if there is no solution. `acted` is whether a control has moved since the last one."""
-        cause = self.flow.solve(controls, acted)
-        acted = acted or self._solution.ControlIterations > 1
+        swings, cause = self._circuit.swings, self.flow.solve(controls, acted)
+        # A solve that swings is begun again, and with it the count of its rounds of control.
+        acted = acted or self._solution.ControlIterations > 1 or self._circuit.swings > swings
         if cause:
-            self._circuit.start_afresh()
-            cause, acted = self.flow.solve(controls, moved=False), True
+            cause, acted = self.flow.solve_afresh(controls), True
         if not cause:
             self._read_voltages()
-        if self._circuit.has_swung:
+        if self._circuit.swings:
             self._journal.warn(
                 f"Some steps are solved only to {SWING_PU} pu, since the power flow swings between two states. "
                 "The usual cause is a load at its vminpu or vmaxpu, where the power of its model jumps."
@@ -228,7 +226,8 @@ class Grid:
         self._short = short
 
     def _note_controls(self, time: float) -> None:
-        positions = self._meters.positions()
+        positions = self._meters.positions() if self._by_hand else self._meters.positions_after(self._positions)
+        self._by_hand = False
         for index in np.flatnonzero(positions != self._positions):
             control = self._feeder.controls[index]
             change = f"went from {number(self._positions[index])} to {number(positions[index])}"

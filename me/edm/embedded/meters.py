@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from me.arrays import Complexes, Floats, Indices
-from me.edm.embedded.flows import Flows
+from me.edm.embedded.flows import Flows, switched_elements
 from me.model.opendss.circuit import Circuit
 from me.model.opendss.survey import NODE_NUMBERS
 from me.model.opendss.wiring import node_order
@@ -36,6 +36,10 @@ class Meters:
         self._controls = [
             (control.kind, (regulators if control.kind == "tap" else by_name)[control.element])
             for control in feeder.controls
+        ]
+        switched = switched_elements(engine)
+        self._automatic = [
+            row for row, each in enumerate(feeder.controls) if each.kind != "switch" or each.element in switched
         ]
         self.flows = Flows(circuit, rows, {control.element: by_name[control.element] for control in feeder.controls})
 
@@ -71,6 +75,12 @@ class Meters:
 
     def positions(self) -> Floats:
         return np.array([_position(kind, element) for kind, element in self._controls], dtype=float)
+
+    def positions_after(self, before: Floats) -> Floats:
+        """If only the feeder's own controls have acted since. Most switches have none."""
+        positions = before.copy()
+        positions[self._automatic] = [_position(*self._controls[row]) for row in self._automatic]
+        return positions
 
 
 def _position(kind: str, element: Any) -> int:

@@ -23,6 +23,11 @@ class PowerFlow:
         """As `Circuit.solve`. `moved` is whether a tap, a capacitor or a switch may have moved since the last one."""
         return self._circuit.solve(controls)
 
+    def solve_afresh(self, controls: bool) -> str | None:
+        """After a solve that failed. On either path, it is OpenDSS that has the last word."""
+        self._circuit.start_afresh()
+        return self._circuit.solve(controls)
+
     def element_powers(self) -> Complexes:
         """In the order of `ElementPowers`."""
         return self._elements.read()

@@ -1,7 +1,7 @@
 """One OpenDSS engine with one feeder in it, solved as its owner wrote it."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from me.phrases import short_path, some
 
 _LEAST_ITERATIONS = 100  # the 8500-node feeder does not solve in OpenDSS's default of 15
 _SETTLED_TOLERANCE = 1e-8
-_DIVERGED = "the power flow did not converge"
+DIVERGED = "the power flow did not converge"
 HUNTING = "the feeder's controls do not come to rest"
 SWING_PU = 0.002
 _WHOLE_MATRIX = 2
@@ -35,7 +35,7 @@ class Circuit:
         altdss.Settings.AllowEditor = False
         altdss.Settings.AllowDOScmd = False
         altdss.Settings.AllowForms = False
-        self.has_swung = False  # whether a solve has been accepted at SWING_PU
+        self.swings = 0  # the solves that have been accepted at SWING_PU
         self.driven: list[DrivenLoads] = []
         self.engine: Any = altdss.NewContext()
         # Nothing that the reader lets through should write. If it does, it writes here.
@@ -139,26 +139,28 @@ class Circuit:
         solution.CheckControls()
         solution.ControlIterations = iteration
 
-    def solve(self, controls: bool = True) -> str | None:
-        """Solve at the engine's present time. Returns the cause if there is no solution."""
-        cause, solution = self._solve(controls), self.engine.Solution
-        if cause == _DIVERGED and self._only_swings():
+    def solve(self, controls: bool = True, attempt: Callable[[bool], str | None] | None = None) -> str | None:
+        """Solve at the engine's present time, perhaps by another way to `attempt` it. Returns why, if it cannot."""
+        attempt = attempt or self.attempt
+        cause, solution = attempt(controls), self.engine.Solution
+        if cause == DIVERGED and self._only_swings(attempt):
             tolerance, solution.Tolerance = solution.Tolerance, max(solution.Tolerance, SWING_PU)
-            cause, solution.Tolerance = self._solve(controls), tolerance
-            self.has_swung |= cause is None
+            cause, solution.Tolerance = attempt(controls), tolerance
+            self.swings += cause is None
         return cause
 
-    def _only_swings(self) -> bool:
+    def _only_swings(self, attempt: Callable[[bool], str | None]) -> bool:
         """Whether a whole further solve leaves the voltages where they are. A feeder that collapses drifts on.
 
         The power of some load models jumps at vminpu and vmaxpu. A load that sits there is thrown from side to side.
         """
         before_pu = self.engine.BusVMagPU()
-        self._solve(controls=False)
+        attempt(False)
         with np.errstate(invalid="ignore"):  # of voltages that have run away
             return bool(np.abs(self.engine.BusVMagPU() - before_pu).max() < SWING_PU)
 
-    def _solve(self, controls: bool) -> str | None:
+    def attempt(self, controls: bool) -> str | None:
+        """One solve by OpenDSS."""
         self.hand_over_powers()
         try:
             (self.engine.Solution.SolveSnap if controls else self.engine.Solution.SolveNoControl)()
@@ -168,7 +170,7 @@ class Circuit:
             return "OpenDSS stopped: " + " ".join(str(error.args[1]).split()).rstrip(".")
         # OpenDSS raises nothing when it gives up, and counts NaN as converged.
         if not self.engine.Solution.Converged or not np.isfinite(self.engine.YNodeVarray()).all():
-            return _DIVERGED
+            return DIVERGED
         return None
 
     def settle(self, controls: bool = True) -> str | None:

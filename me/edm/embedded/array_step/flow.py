@@ -10,7 +10,7 @@ from me.edm.embedded.array_step.watched_powers import WatchedPowers
 from me.edm.embedded.element_powers import ElementPowers
 from me.edm.embedded.power_flow import PowerFlow
 from me.edm.interface import Solver, Study
-from me.model.opendss.circuit import HUNTING
+from me.model.opendss.circuit import DIVERGED, HUNTING
 from me.model.opendss.solver_arrays import SolverArrays
 from me.model.opendss.wiring import enabled, node_order
 from me.phrases import iso
@@ -21,7 +21,7 @@ _ARRAYS = Solver("arrays", "the arrays cover all that the feeder has")
 
 
 class ArrayFlow(PowerFlow):
-    """A state that does not converge is left to OpenDSS, and so is all that follows a failed check."""
+    """The solver of a feeder that the arrays cover. All that follows a failed check is left to OpenDSS."""
 
     def __init__(self, study: Study, elements: ElementPowers) -> None:
         super().__init__(study.circuit, elements, "")
@@ -42,23 +42,17 @@ class ArrayFlow(PowerFlow):
     def solve(self, controls: bool, moved: bool) -> str | None:
         if self.solver is not _ARRAYS:
             return super().solve(controls, moved)
-        solution = self._solution
         self._follow_powers()
-        if moved or solution.SystemYChanged:
+        if moved or self._solution.SystemYChanged:
             self._follow_matrix()
-        if not controls:
-            return self._solve_once()
-        solution.InitSnap()
-        most = solution.MaxControlIterations
-        for iteration in range(1, most + 1):
-            solution.ControlIterations = iteration
-            if (cause := self._solve_once()) or iteration == most:
-                break
-            solution.Sample_DoControlActions()
-            if solution.ControlActionsDone:
-                return None
-            self._follow_matrix()
-        return cause or HUNTING
+        return self._circuit.solve(controls, self._attempt)
+
+    def solve_afresh(self, controls: bool) -> str | None:
+        cause = super().solve_afresh(controls)
+        self.follow_circuit()
+        if cause is None and self.solver is _ARRAYS:
+            self._passes_check()  # or arrays that never converge would go unnoticed
+        return cause
 
     def element_powers(self) -> Complexes:
         if self._injection is None:
@@ -122,18 +116,35 @@ class ArrayFlow(PowerFlow):
         self._matrix.GetSourceInjCurrents()
         self._sources_a = self._arrays.currents_a().copy()
 
+    def _attempt(self, controls: bool) -> str | None:
+        """As `Circuit.attempt`: the controls look at each solution, until none of them acts."""
+        if not controls:
+            return self._solve_once()
+        solution = self._solution
+        solution.InitSnap()
+        most = solution.MaxControlIterations
+        for iteration in range(1, most + 1):
+            solution.ControlIterations = iteration
+            if (cause := self._solve_once()) or iteration == most:
+                break
+            solution.Sample_DoControlActions()
+            if solution.ControlActionsDone:
+                return None
+            self._follow_matrix()
+        return cause or HUNTING
+
     def _solve_once(self) -> str | None:
         """With the controls held."""
         if self.solver is _ARRAYS:
             start_v = self._arrays.voltages_v().copy()
-            with np.errstate(all="ignore"):  # of legs with no voltage, and of voltages that run away
-                self._injection = self._iteration.solve(self._sources_a, self._legs)
-                if self._injection is not None and self._passes_check():
-                    self._watched.refresh()
-                    return None
+            self._injection = self._iteration.solve(self._sources_a, self._legs)
+            if self._injection is None:
+                return DIVERGED
+            if self._passes_check():
+                self._watched.refresh()
+                return None
             self._injection, self._arrays.voltages_v()[:] = None, start_v
-        self._matrix.LoadsNeedUpdating = True
-        return self._circuit.solve(controls=False)
+        return self._circuit.attempt(controls=False)
 
     def _ask_opendss(self) -> Complexes:
         """Its own currents into the nodes, at the present voltages."""
@@ -144,6 +155,7 @@ class ArrayFlow(PowerFlow):
         self._matrix.GetPCInjCurr()
         return self._arrays.currents_a()
 
+    @np.errstate(all="ignore")
     def _passes_check(self) -> bool:
         self._solves_to_check -= 1
         if self._solves_to_check >= 0:

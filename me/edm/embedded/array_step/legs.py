@@ -20,6 +20,7 @@ from me.model.opendss.wiring import enabled
 
 _FLOATING_NEUTRAL = 1e-6  # of a wye load's admittance, which OpenDSS puts between its neutral and ground
 _PROBE_V = 1e-3
+_LEAST_CHANGE_VA = 1e-6  # a smaller one may be rounding
 _NO_EXPONENTS, _NO_ZIPV = (0.0,) * 2, (0.0,) * 7
 
 
@@ -83,13 +84,13 @@ class Legs:
         A tap changes only its own entries, and OpenDSS does not say which it has done. One load tells for all.
         """
         loads, in_matrix_va = len(self._loads), self.in_matrix_va.copy()
-        if loads:
-            stale_va, nominal_va = in_matrix_va[:loads], self.nominal_va[:loads]
-            row = int(np.argmax(np.abs(nominal_va - stale_va)))
-            if nominal_va[row] != stale_va[row]:
-                found_va = _in_matrix_va(self._loads[row])
-                if abs(found_va - nominal_va[row]) < abs(found_va - stale_va[row]):
-                    stale_va[:] = nominal_va
+        before_va, nominal_va = in_matrix_va[:loads], self.nominal_va[:loads]
+        changes_va = np.abs(nominal_va - before_va)
+        if changes_va.max(initial=0) > _LEAST_CHANGE_VA:
+            found_va = _in_matrix_va(self._loads[row := int(changes_va.argmax())])
+            if abs(found_va - before_va[row]) < abs(found_va - nominal_va[row]):
+                return
+            before_va[:] = nominal_va
         in_matrix_va[self._generation_rows] = [_in_matrix_va(element) for element in self._generation]
         self.set_in_matrix(in_matrix_va)
 
@@ -110,7 +111,7 @@ class Legs:
         return self._by_node(np.concatenate([sizes_a, sizes_a[self._to_far]])).real
 
     def powers(self, voltages_v: Complexes, drawn_a: Complexes) -> Complexes:
-        """What each element draws. As in OpenDSS, the currents are those that gave the voltages, so that all adds up."""
+        """What each element draws. With the currents that gave the voltages, as in OpenDSS, all adds up."""
         return self._by_element(self._across_v(voltages_v) * drawn_a.conj())
 
     def in_matrix_w(self, voltages_v: Complexes) -> float:
@@ -132,7 +133,7 @@ class Legs:
             self._va_per_probed = np.where(probed_per_va != 0, 1 / probed_per_va, 0)
 
     def _admittances_s(self, element_va: Complexes) -> Complexes:
-        return element_va.conj()[self._element] * self._siemens_per_va
+        return np.asarray(element_va.conj()[self._element] * self._siemens_per_va)
 
     def _across_v(self, voltages_v: Complexes) -> Complexes:
         across_v = voltages_v[self._near]
@@ -164,8 +165,8 @@ def _add_load(by_model: dict[LoadModel, list[_Leg]], load: Any, row: int) -> Non
     pairs, band_pu = legs_of(load, nodes), (load.VLowpu, load.VMinpu, load.VMaxpu)
     exponents = (load.CVRWatts, load.CVRVars) if model is load_models.exponential else _NO_EXPONENTS
     zipv = tuple(load.ZIPV) if model is load_models.zip_shares else _NO_ZIPV
-    terms = 1 / len(pairs), band_pu, load.kvar * 1e3, exponents, zipv
-    by_model[model] += [_Leg(row, *pair, base_v, *terms) for pair in pairs]
+    leg = _Leg(row, 0, 0, base_v, 1 / len(pairs), band_pu, load.kvar * 1e3, exponents, zipv)
+    by_model[model] += [leg._replace(near=near, far=far) for near, far in pairs]
     if nodes[-1] and load.Conn_str == "wye":
         by_model[load_models.no_current].append(_Leg(row, nodes[-1], 0, base_v, _FLOATING_NEUTRAL))
 
@@ -174,8 +175,8 @@ def _add_generation(by_model: dict[LoadModel, list[_Leg]], element: Any, row: in
     model, pairs = load_models.BY_NUMBER[int(element.Model)], legs_of(element, element.NodeRef().tolist())
     if model is load_models.constant_power and element.Phases == 1 and element.Conn_str == "delta":
         model = load_models.generation_between_two_phases
-    terms = _base_v(element), 1 / len(pairs), (0, element.VMinpu, element.VMaxpu)
-    by_model[model] += [_Leg(row, *pair, *terms) for pair in pairs]
+    base_v, band_pu = _base_v(element), (0, element.VMinpu, element.VMaxpu)
+    by_model[model] += [_Leg(row, near, far, base_v, 1 / len(pairs), band_pu) for near, far in pairs]
 
 
 def _terms(legs: list[_Leg]) -> Terms:

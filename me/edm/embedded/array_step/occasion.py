@@ -19,7 +19,7 @@ class Occasion:
         solution = self._solution
         points = [solution.LoadMult]
         if self._intervals_h:
-            hour = solution.Hour + solution.Seconds / 3600
+            hour = solution.Hour  # with its fraction
             for interval_h in self._intervals_h:  # a shape with hours of its own has the interval 0, and no steps
                 points += [math.floor(hour / interval_h + 0.5 + tie) for tie in (-_TIE, _TIE)] if interval_h else [hour]
         return tuple(points)
