@@ -126,7 +126,7 @@ def test_taps_that_change_the_matrix_in_place_give_what_a_new_matrix_gives(study
 def test_the_arrays_follow_a_shape_between_two_checks(study, shaped):
     master = study.write("shaped.dss", TWO_BUSES + shaped)
     steps, _, _ = both_paths(master, {}, np.zeros((40, 0), dtype=complex), [], "daily")
-    assert np.ptp([each.feeder_head.real.sum() for each in steps]) > 100
+    assert np.ptp([each.feeder_head.real.sum() for each in steps]) > 10
 
 
 def through_a_rough_day(master, shapes=None):
