@@ -22,6 +22,7 @@ New LoadShape.actual npts=3 interval=1 mult=[20 5 40] useactual=yes
 New TShape.warm npts=3 minterval=20 temp=[20 70 45]
 New XYCurve.derating npts=2 xarray=[0 100] yarray=[1.1 0.6]
 """
+BASES = "Set VoltageBases=[12.47 0.48]\nCalcVoltageBases"
 # By bus, its kV between phases. The mill has three wires, so nothing there goes to ground.
 GROUNDED, THREE_WIRES = {"b": 12.47, "d": 12.47, "shop": 0.48}, {"mill": 0.48}
 CONNECTIONS = ("wye", "one phase", "two phases", "delta", "between two", "wye between two", "open delta", "floating")
@@ -96,6 +97,6 @@ def generated_feeder(seed):
         f"{rng.choice(_CONTROLS)} tapdelay=250",
         f"New CapControl.bank capacitor=bank element=line.ab delay=200 delayoff=200 {rng.choice(_CAPACITOR_CONTROLS)}",
         rng.choice(["", "New Isource.small bus1=d amps=1 angle=20 daily=hourly", "Set year=3"]),
-        "Set VoltageBases=[12.47 0.48]\nCalcVoltageBases",
+        BASES,
     ]
     return "\n".join(lines)

@@ -18,7 +18,7 @@ from me.model.der_ems import DEREM
 from me.model.loads import Loads, LoadSettings
 from me.model.opendss.circuit import Circuit
 from me.record.journal import Journal
-from tests.edm.generated_feeders import NETWORK, generated_feeder
+from tests.edm.generated_feeders import BASES, NETWORK, generated_feeder
 from tests.edm.test_embedded_feeders import FEEDERS
 from tests.scenarios import IEEE13, ROOT, START, TWO_BUSES, at, bare_opendss, events, largest_voltage_gap, warned
 
@@ -28,6 +28,7 @@ REFERENCE_FEEDERS = FEEDERS | {
     "J1 with no PV": "feeders/epri-j1/Master_noPV.dss",
     "European": "feeders/european-lv/Master.dss",
 }
+BOTH = pytest.mark.parametrize("uses_arrays", [True, False])
 MODELS = sorted(ROOT.glob("models/*/*.dss"))
 
 
@@ -91,7 +92,7 @@ def test_both_paths_agree_on_generated_feeders_in_and_out_of_the_loads_bands(stu
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("uses_arrays", [True, False])
+@BOTH
 def test_taps_that_change_the_matrix_in_place_give_what_a_new_matrix_gives(study, monkeypatch, uses_arrays):
     """The tap and the capacitor move at one time, and OpenDSS makes a new matrix for the capacitor."""
     controls = """
@@ -115,18 +116,80 @@ def test_taps_that_change_the_matrix_in_place_give_what_a_new_matrix_gives(study
     "shaped",
     [
         "New LoadShape.it npts=3 minterval=7 mult=[0.2 1 0.6]\nEdit Load.town daily=it",
+        "New LoadShape.it npts=3 minterval=7 mult=[0.2 1 0.6] interpolation=edge\nEdit Load.town daily=it",
         "New LoadShape.it npts=3 interval=0 hour=[0 18.2 24] mult=[0 1 0]\nEdit Load.town daily=it",
         "New LoadShape.it npts=2 minterval=7 mult=[1 0.97]\nEdit Vsource.source daily=it",
         "New TShape.it npts=2 minterval=7 temp=[20 70]\nNew XYCurve.hot npts=2 xarray=[0 100] yarray=[1.1 0.6]\n"
         "New PVSystem.roof bus1=end kv=12.47 kva=200 pmpp=200 tdaily=it p-tcurve=hot",
         "New Storage.it bus1=end kv=12.47 kwrated=100 kva=100 kwhrated=30 state=discharging",
     ],
-    ids=["points", "hours", "source", "temperature", "storage that empties"],
+    ids=["points", "edges", "hours", "source", "temperature", "storage that empties"],
 )
 def test_the_arrays_follow_a_shape_between_two_checks(study, shaped):
     master = study.write("shaped.dss", TWO_BUSES + shaped)
     steps, _, _ = both_paths(master, {}, np.zeros((40, 0), dtype=complex), [], "daily")
     assert np.ptp([each.feeder_head.real.sum() for each in steps]) > 10
+
+
+def test_storage_that_starts_to_charge_at_a_time_of_day_does_so_with_no_shapes(study):
+    storage = """
+        New Storage.it bus1=end kv=12.47 kwrated=100 kva=100 kwhrated=300 %stored=30
+        ~ dispmode=loadlevel dischargetrigger=1.5 chargetrigger=0.1 timechargetrig=18.05
+    """
+    powers, ders = np.arange(6, dtype=complex)[:, None], [DEREM("small", "end", ("A",))]
+    steps, _, _ = both_paths(study.write("timed.dss", TWO_BUSES + storage), {}, powers, ders)
+    assert np.ptp([each.feeder_head.real.sum() for each in steps]) > 9e4
+
+
+@BOTH
+@pytest.mark.parametrize("spike_w", [1e8, 1e9, 1e11])
+def test_a_huge_power_at_the_time_of_a_new_matrix_leaves_no_trace_in_later_steps(study, uses_arrays, spike_w):
+    master = study.write("plain.dss", f"{NETWORK}New Load.town bus1=d kv=12.47 kw=1000\n{BASES}")
+    operations, ders = {1: [Operation("load", "d", 1.1)]}, [DEREM("big", "d", ("A", "B", "C"))]
+    (_, spiked, _, feeder), (_, calm, *_) = (
+        stepped(master, uses_arrays, operations, np.array([[0j], [second_w], [0], [1e6], [0]]), ders)
+        for second_w in (spike_w, 0)
+    )
+    for (our, _), (their, _) in zip(spiked[2:], calm[2:], strict=True):
+        np.testing.assert_allclose(*(np.abs(each.voltages_v) / feeder.base_v for each in (our, their)), atol=1e-4)
+
+
+@BOTH
+@pytest.mark.parametrize("wiring", ["conn=delta", "bus2=end.4.4.4"])
+def test_a_capacitor_that_is_not_grounded_can_be_switched_out_and_in(study, uses_arrays, wiring):
+    bank = f"New Capacitor.bank bus1=end {wiring} kv=12.47 kvar=300\nSet VoltageBases"
+    operations = {step: [Operation("capacitor", "capacitor.bank", step - 1)] for step in (1, 2)}
+    master = study.write("bank.dss", TWO_BUSES.replace("Set VoltageBases", bank))
+    _, steps, *_ = stepped(master, uses_arrays, operations, np.zeros((3, 0), dtype=complex), [])
+    assert [each.positions.item() for each, _ in steps] == [1, 0, 1]
+    assert [each.feeder_head.imag.sum() for each, _ in steps] == pytest.approx([-2e5, 1e5, -2e5], abs=3e3)
+
+
+@BOTH
+def test_a_step_with_a_singular_matrix_is_unsolved_and_not_a_copy_of_the_one_before(study, uses_arrays):
+    star = "New Load.star bus1=end.1.2.3.4 kv=12.47 kw=100 model=2\nSet VoltageBases"
+    operations = {1: [Operation("load", "end", 0)], 3: [Operation("load", "end", 1)]}
+    master = study.write("star.dss", TWO_BUSES.replace("Set VoltageBases", star))
+    _, steps, *_ = stepped(master, uses_arrays, operations, np.zeros((4, 0), dtype=complex), [])
+    assert [np.isnan(each.losses_w) for each, _ in steps] == [False, True, True, False]
+
+
+def test_the_losses_of_an_autotransformer_are_what_the_source_gives_beyond_the_loads(study):
+    auto = """
+        New AutoTrans.down phases=3 windings=2 buses=[end low] conns=[s w] kvs=[12.47 7.2] kvas=[5000 5000] xhx=2
+        New Load.low bus1=low kv=7.2 kw=500
+        Set VoltageBases=[12.47 7.2]
+    """
+    master = study.write("auto.dss", TWO_BUSES.replace("Set VoltageBases=[12.47]", auto))
+    (step,), _, _ = both_paths(master, {}, np.zeros((1, 0), dtype=complex), [])
+    assert step.losses_w == pytest.approx(step.feeder_head.real.sum() - 800e3, abs=1)
+
+
+def test_an_outage_on_a_feeder_with_no_voltage_bases_is_solved(study):
+    master = study.write("bare.dss", f"{NETWORK}New Load.town bus1=d kv=12.47 kw=1000")
+    operations, ders = {1: [Operation("switch", "line.switch", 0)]}, [DEREM("small", "b", ("A",))]
+    _, events, _ = both_paths(master, operations, np.array([[0j], [1e4], [2e4]]), ders)
+    assert [kind for _, kind, _ in events] == ["control", "outage"]
 
 
 def through_a_rough_day(master, shapes=None):
@@ -219,6 +282,8 @@ def test_the_summary_says_which_path_ran_and_why(study):
         ("New Storage.even bus1=end kv=12.47 balanced=yes", "balanced=yes on Storage.even"),
         ("New Load.star bus1=end.1.2.3.4 kv=12.47 kw=10 rneut=5", "rneut on Load.star"),
         ("New Load.low bus1=end kv=12.47 kw=10 model=6 vlowpu=0", "vlowpu=0 with model=6 on Load.low"),
+        ("New Load.low bus1=end kv=12.47 kw=10 model=4 vlowpu=0 vminpu=0", "vlowpu=0 with model=4 on Load.low"),
+        ("Edit Load.town model=4 cvrcurve=default", "cvrcurve on Load.town"),
         ("New Load.foreign bus1=end kv=12.47 kw=10 basefreq=50", "basefreq=50 on Load.foreign"),
         ("New Load.off bus1=end kv=12.47 kw=10\nOpen Load.off 1", "an open terminal on Load.off"),
         ("New Fuse.own monitoredobj=load.town ratedcurrent=500", "Fuse.own on Load.town"),

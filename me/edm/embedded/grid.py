@@ -49,6 +49,7 @@ class Grid:
         self.flow = PowerFlow(study.circuit, elements, why_plain) if why_plain else ArrayFlow(study, elements)
 
         self._solved = self._operated = self._by_hand = self._loads_changed = self._was_tried = False
+        self._is_strained = False  # whether the matrix may have a huge DER power in it
         self._read_voltages()
         self._sources = [(source, source.pu) for source in engine.Vsource if source.Enabled]
         self._positions = self._meters.positions()
@@ -67,6 +68,7 @@ class Grid:
         self._read_voltages()
         self._positions, self._customer_loads = self._meters.positions(), self._customers.of(self._elements.read())
         self.flow.follow_circuit()
+        self._is_strained = self._inverters.strain_the_feeder(self._voltages_v)
         return self._nodes_v
 
     def operate(self, operation: Operation) -> None:
@@ -88,7 +90,7 @@ class Grid:
         """The nodes' voltages with the loads of `time`. No control acts, and nothing is noted."""
         self._move_to(time)
         self._was_tried = True
-        self._inverters.set(powers)
+        self._set_powers(powers)
         self._solution.InitSnap()  # or loads would keep the values that their shapes had at the last full solve
         if self.flow.solve(controls=False, moved=self._operated) and self.flow.solve_afresh(controls=False):
             self._recover()
@@ -112,7 +114,7 @@ class Grid:
         same_powers = is_as_solved and (powers is self._powers or np.array_equal(powers, self._powers))
         is_idle = same_powers and self._may_skip_solves and not (loads_changed or operated)
         if not same_powers:
-            self._inverters.set(powers)
+            self._set_powers(powers)
         self._powers, cause = powers, None
         is_new = not is_idle or self._controls.act()
         if is_new:
@@ -159,12 +161,27 @@ class Grid:
             )
         if acted:
             self._note_controls(time)
+            self._is_strained |= self._inverters.strain_the_feeder(self._voltages_v)
         return cause
 
     def _recover(self) -> None:
-        self._inverters.set(np.zeros_like(self._powers))
+        self._clear_matrix()
         self._circuit.start_afresh()
         self._solution.SolveNoControl()
+
+    def _clear_matrix(self) -> None:
+        """A new matrix has the DER-EMs' powers of that moment in it. After a huge one, later solves would creep and
+        stop short. This leaves the DER-EMs idle.
+        """
+        self._inverters.set(np.zeros_like(self._powers))
+        self._circuit.build_matrix()
+        self.flow.follow_circuit()
+        self._is_strained = False
+
+    def _set_powers(self, powers: Complexes) -> None:
+        if self._is_strained:
+            self._clear_matrix()
+        self._inverters.set(powers)
 
     def _read_voltages(self) -> None:
         self._voltages_v = self._meters.voltages_v()

@@ -16,6 +16,7 @@ from me.model.opendss.survey import DEAD_PU
 from me.model.opendss.wiring import node_order
 
 _PREFIX = "me_connection_point_"
+_STRAIN_PU = 0.2
 
 
 class Inverters:
@@ -72,12 +73,20 @@ class Inverters:
         places = self._leg_ends.ravel() % len(voltages_v), np.tile(self._leg_points, 2)
         return csc_array((np.concatenate([-drawn, drawn]), places), shape=(len(voltages_v), self._points))
 
+    def strain_the_feeder(self, voltages_v: Complexes) -> bool:
+        """Whether a point that has a power is far from its usual voltage."""
+        far = np.abs(self._legs_pu(voltages_v) - 1) > _STRAIN_PU
+        return bool(self._loads and self._loads.powers[self._leg_points[far]].any())
+
+    def _legs_pu(self, voltages_v: Complexes) -> Floats:
+        return np.abs(voltages_v[self._leg_ends[0]] - voltages_v[self._leg_ends[1]]) / self._leg_nominal_v
+
     def share_drawn(self, voltages_v: Complexes, element_powers: Callable[[], Complexes]) -> Floats | None:
         """The share of its set power that each DER-EM drew, or None if all drew all of it.
 
         `voltages_v` is in the engine's order, with ground last.
         """
-        legs_pu = np.abs(voltages_v[self._leg_ends[0]] - voltages_v[self._leg_ends[1]]) / self._leg_nominal_v
+        legs_pu = self._legs_pu(voltages_v)
         outside = (legs_pu < self._low_pu) | (legs_pu > self._high_pu)
         if self._loads is None or not outside.any():
             return None

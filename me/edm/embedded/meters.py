@@ -86,6 +86,6 @@ class Meters:
 def _position(kind: str, element: Any) -> int:
     if kind == "tap":
         return int(element.TapNum)
-    if not element.Enabled or element.IsOpen(1, 0) or element.IsOpen(2, 0):
+    if not element.Enabled or any(element.IsOpen(terminal + 1, 0) for terminal in range(element.NumTerminals())):
         return 0
     return int(element.States.sum()) if kind == "capacitor" else 1

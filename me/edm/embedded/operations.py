@@ -19,7 +19,7 @@ def operate(engine: Any, operation: Operation) -> None:
             if control.Capacitor.Name == name:
                 control.Enabled = False
                 control.Reset()  # or a switching that it has queued would still happen
-        capacitor.Close(1, 0)
+        (capacitor.Close if position else capacitor.Open)(1, 0)  # closed with no step, its star point would float
         states = [int(step < position) for step in range(capacitor.NumSteps)]
         engine.Command(f"edit {quoted(operation.element)} states={states}")  # altdss's setter has no effect
     else:

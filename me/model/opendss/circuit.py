@@ -23,6 +23,7 @@ _SETTLED_TOLERANCE = 1e-8
 DIVERGED = "the power flow did not converge"
 HUNTING = "the feeder's controls do not come to rest"
 SWING_PU = 0.002
+SOLVED = 1  # what KLU answers, unless the matrix is singular
 _WHOLE_MATRIX = 2
 
 
@@ -79,7 +80,7 @@ class Circuit:
         """The engine's tolerance is in per unit of its own bases, and it exports them to CIM."""
         for name, stated_kv in zip(self.engine.BusNames(), self.engine.Bus.kVBase().tolist(), strict=True):
             bus = self.feeder.buses.get(name)
-            if bus and stated_kv and bus.base_v != stated_kv * 1e3:
+            if bus and bus.base_v != stated_kv * 1e3:
                 self.engine.Command(f"setkvbase bus={quoted(name)} kvln={bus.base_v / 1e3}")
 
     def _nodes_with_no_admittance(self) -> list[str]:
@@ -168,9 +169,12 @@ class Circuit:
             if error.args[0] == TOO_MANY_CONTROL_ITERATIONS:
                 return HUNTING
             return "OpenDSS stopped: " + " ".join(str(error.args[1]).split()).rstrip(".")
-        # OpenDSS raises nothing when it gives up, and counts NaN as converged.
+        # OpenDSS raises nothing when it gives up, and counts NaN as converged. So it does voltages that a singular
+        # matrix leaves as they were.
         if not self.engine.Solution.Converged or not np.isfinite(self.engine.YNodeVarray()).all():
             return DIVERGED
+        if self.engine.YMatrix.SolveSystem(np.empty(self.engine.NumNodes + 1, dtype=complex)) != SOLVED:
+            return f"nothing holds the voltage of {some(self._nodes_with_no_admittance() or ['a node'])}"
         return None
 
     def settle(self, controls: bool = True) -> str | None:

@@ -24,8 +24,8 @@ def node_voltages_pu(circuit: Circuit) -> dict[Node, float]:
 
 
 def losses_w(engine: Any) -> float:
-    """The engine's own `Losses` leaves out shunt reactors and capacitors."""
-    return 1e3 * float(engine.PDElement.Powers().real.sum()) if len(engine.PDElement) else 0.0
+    """The engine's own `Losses` leaves out shunt reactors and capacitors, and an AutoTrans's powers do not add up."""
+    return 1e3 * float(engine.PDElement.Losses().real.sum()) if len(engine.PDElement) else 0.0
 
 
 def overview(circuit: Circuit) -> dict[str, str]:

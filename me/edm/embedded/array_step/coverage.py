@@ -1,5 +1,6 @@
 """What a feeder may have that the arrays do not match."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,8 +10,7 @@ from me.model.opendss.wiring import enabled
 
 _OTHER_DEVICES = ("IndMach012", "UPFC", "VCCS", "VSConverter", "GICLine", "GICsource")
 _NEWTON, _GRID_FORMING = 1, 1
-# ME finds a nominal power at a very low voltage. These models show theirs only below vlowpu.
-_NEED_LOW_PU, _LEAST_LOW_PU = (6, 7, 8), 0.001
+_LEAST_LOW_PU = 0.001
 _COVERED_GENERATION = (1, 2)  # constant power, and constant impedance
 
 
@@ -26,7 +26,9 @@ def not_covered(engine: Any) -> Iterator[str]:
     for load in enabled(engine, "Load"):
         if load.RNeut >= 0 and load.Conn_str == "wye" and load.NodeRef()[-1]:
             yield f"rneut on {load.FullName()}"
-        if load.VLowpu < _LEAST_LOW_PU and int(load.Model) in _NEED_LOW_PU:
+        if load.CVRCurve_str:
+            yield f"cvrcurve on {load.FullName()}"
+        if _impedance_below_pu(load) < _LEAST_LOW_PU:
             yield f"vlowpu={load.VLowpu:g} with model={int(load.Model)} on {load.FullName()}"
         if load.BaseFreq != frequency_hz:
             yield f"basefreq={load.BaseFreq:g} on {load.FullName()}"
@@ -36,6 +38,12 @@ def not_covered(engine: Any) -> Iterator[str]:
     for control, element in _watched_and_switched(engine):
         if element is not None and element.FullName().partition(".")[0] in ("Load", *GENERATION):
             yield f"{control.FullName()} on {element.FullName()}"
+
+
+def _impedance_below_pu(load: Any) -> float:
+    """Up to where its watts and vars are one multiple of the nominal ones, which ME finds at a very low voltage."""
+    by_model = dict.fromkeys((3, 4), max(load.VLowpu, load.VMinpu)) | dict.fromkeys((6, 7, 8), load.VLowpu)
+    return float(by_model.get(int(load.Model), math.inf))
 
 
 def _settings_of_generation(element: Any) -> Iterator[str]:

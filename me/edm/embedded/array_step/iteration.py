@@ -9,6 +9,7 @@ import numpy as np
 from me.arrays import Complexes, Floats
 from me.edm.embedded.array_step.extrapolation import LEAST_ITERATES, MOST_ITERATES, extrapolated
 from me.edm.embedded.array_step.legs import Injection, Legs
+from me.model.opendss.circuit import SOLVED
 from me.model.opendss.solver_arrays import SolverArrays
 from me.model.opendss.wiring import node_order
 
@@ -39,7 +40,8 @@ class Iteration:
         while done < self._most:
             injection = legs.injection(voltages_v)
             np.add(sources_a, injection.into_nodes_a, out=currents_a)
-            self._solve_system()
+            if self._solve_system() != SOLVED:
+                return None
             before_v, sizes_v, done = sizes_v, np.abs(voltages_v), done + 1
             before_pu, change_pu = change_pu, self._change_pu(before_v, sizes_v) if done >= self._least else math.inf
             if change_pu <= tolerance_pu:

@@ -3,7 +3,9 @@
 import math
 from typing import Any
 
-_TIE = 1e-6  # of a shape's interval
+from me.model.opendss.wiring import enabled
+
+_TIE = 1e-6  # of half an interval
 
 
 class Occasion:
@@ -13,6 +15,8 @@ class Occasion:
         self._solution = engine.Solution
         shapes = (*engine.LoadShape, *engine.TShape) if follows_shapes else ()
         self._intervals_h = {shape.Interval for shape in shapes if shape.NPts > 1}
+        if any(each.ChargeTrigger or each.DischargeTrigger for each in enabled(engine, "Storage")):
+            self._intervals_h.add(0)  # it also starts to charge at a time of day
 
     def now(self) -> tuple[float, ...]:
         """While it is the same, so are the nominal powers."""
@@ -20,6 +24,8 @@ class Occasion:
         points = [solution.LoadMult]
         if self._intervals_h:
             hour = solution.Hour  # with its fraction
-            for interval_h in self._intervals_h:  # a shape with hours of its own has the interval 0, and no steps
-                points += [math.floor(hour / interval_h + 0.5 + tie) for tie in (-_TIE, _TIE)] if interval_h else [hour]
+            # A shape steps at half intervals, or with `interpolation=edge` at whole ones. One with hours of its own
+            # has the interval 0, and changes all the time.
+            for interval_h in self._intervals_h:
+                points += [math.floor(2 * hour / interval_h + tie) for tie in (-_TIE, _TIE)] if interval_h else [hour]
         return tuple(points)

@@ -27,7 +27,6 @@ class WatchedPowers:
             sum(each.Type_str.lower() not in _READS_NO_POWER for each in controls) > len(by_kvar)
             or any(each.Reversible or each.Cogen for each in enabled(engine, "RegControl"))
             or enabled(engine, "Relay")
-            or (by_kvar and engine.Settings.CktModel)  # in positive sequence, a power is three times its phase's
         )
         places = {name: place for place, name in enumerate(engine.Line.Name)} if by_kvar else {}
         self._lines = engine.Line.batch(idx=[places[each.Element.Name] for each in by_kvar]) if by_kvar else None
