@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,8 @@ class Baselines:
     def __init__(self, run: Run) -> None:
         self.run, self.columns = run, Columns(run)
         self._twin = Columns(run.partial_twin or run)
+        self._busy = cache(lambda group, *terms: busy(run, group, self.columns.of(group, "p_w")[0], *terms))
+        self._first_posted = min((each.posted_at for each in run.services), default=math.inf)
 
     def change(self, group: str | None, service: Service, settling_s: float) -> Change:
         """From the baseline that the run has."""
@@ -110,7 +113,7 @@ class Baselines:
         moved = np.abs(self.columns.of_zones(group, column)) > 1
         if measured.kind == "twin":
             moved &= ~(np.abs(self._twin.of_zones(group, column)[: len(times)]) > 1)
-        unasked = (moved & ~busy(self.run, group, times, settling_s))[: max(len(gap) - 1, 0)]
+        unasked = (moved & ~self._busy(group, settling_s))[: max(len(gap) - 1, 0)]
         easier = -np.sign(size_of(service))
         gain = min(easier * np.diff(gap)[unasked].sum(), easier * gap[-1]) if len(gap) else 0
         return float(easier * gain) if gain > _SLIGHT * abs(size_of(service)) else 0.0
@@ -118,7 +121,7 @@ class Baselines:
     def has_programme(self, group: str, quantity: str) -> bool:
         """Whether the DERMS moved a group before anything was posted, and the baseline run does not allow for that."""
         times, baseline = self.columns.of(group, "p_w")[0], self.run.summary["baseline"]
-        early = times < min((each.posted_at for each in self.run.services), default=math.inf)
+        early = times < self._first_posted
         is_moved = (np.abs(self.columns.of_zones(group, _MOVED[quantity])[early]) > 1).any()
         return bool(is_moved) and baseline["kind"] == "twin" and not baseline.get("no_services")
 
@@ -128,7 +131,7 @@ class Baselines:
     def _before(self, moment: float, times: Floats, group: str | None, settling_s: float) -> Flags:
         """The last minutes before a moment in which nothing was asked of the group's DERs."""
         quiet = (times < moment) & ~np.isnan(self.columns.of(group, "p_w")[1])
-        quiet &= ~busy(self.run, group, times, settling_s, bands=group is None)
+        quiet &= ~self._busy(group, settling_s, group is None)
         return quiet & (times > times[quiet][-1] - _BEFORE_S) if quiet.any() else quiet
 
     def _driven(self, group: str | None, service: Service) -> Floats:

@@ -7,9 +7,8 @@ import numpy as np
 
 from me.arrays import Flags, Floats
 from me.checks.diagnosis import name_of_failure
-from me.checks.lag import in_force, is_a_change, shares_ders
+from me.checks.lag import in_force
 from me.checks.tolerance_band import ToleranceBand
-from me.components.evidence.scope import DER_BY_DER, directions
 from me.phrases import number
 
 Failure = tuple[str, float]  # a phrase, and its moment
@@ -28,7 +27,7 @@ class Delivery(ToleranceBand):
         if unknown.any():
             return "the group's power is not known for part of the window", self.first(unknown)
         outside = self.short | self.over
-        used_up = outside & (np.round(np.cumsum(self.response.spans_s * outside), 6) > allowed_outside_s)
+        used_up = outside & (np.round(np.cumsum(self.spans_s * outside), 6) > allowed_outside_s)
         if used_up.any() or outside[self.held].all():
             note = "; the window left it less than the response time" if self.too_short else ""
             return name_of_failure(self, outside) + note, self.first(used_up if used_up.any() else outside)
@@ -40,7 +39,7 @@ class Delivery(ToleranceBand):
         They are in W or var, and NaN where they do not hold.
         """
         now, watched = self.times == moment, self._letting_go()[1]
-        edge = self.most + self.margin if self._last_sign > 0 else self.least - self.margin
+        edge = self.most + self.margin if self.last_sign > 0 else self.least - self.margin
         lines = {"limit once let go": (self.released | (watched & (self.times <= (moment or 0))), edge)}
         for where, edge, side in self._surges().values():
             if (now & where & (side * self.given > side * edge)).any():
@@ -107,23 +106,18 @@ class Delivery(ToleranceBand):
             "overshot after the window": (leaving, self.most + slack, 1),
         }
 
-    @property
-    def _last_sign(self) -> float:
-        """A change may have turned the service round."""
-        return float(np.sign(self.own[self.own != 0][-1]))
-
     def _letting_go(self) -> tuple[Floats, Flags, Flags]:
         """What the group still gives, when that is looked at, and when it is too much."""
-        last = self._last_sign
+        last = self.last_sign
         kept = self.given - self.most if last > 0 else self.least - self.given
         # A group that still owes energy for an earlier service of the other sign may gently take that back.
-        owes = (np.cumsum(self.asked * self.response.spans_s) * last < 0) & (self.unit == "W")
+        owes = (self.around.asked_ws[self.rows] / self.power_w * last < 0) & (self.unit == "W")
         counted = np.where(owes & (kept <= _TRANSIT) & self.response.baseline.is_exact, np.minimum(kept, 0), kept)
         watched, holding = self.released, self.released & (counted > self.margin)
         if not holding.any() and self.response.baseline.is_exact:
             # Devices that make up for lost time swing both ways, but never add up to more of the service.
-            watched = self.since_release & self.may_let_go & (self.times < self._next_posting()) & ~np.isnan(kept)
-            spans_s = self.response.spans_s * watched
+            watched = self.since_release & self.may_let_go & (self.times < self.next_posting) & ~np.isnan(kept)
+            spans_s = self.spans_s * watched
             beyond = np.cumsum(np.where(watched, counted - self.margin, 0) * spans_s) > 0
             holding = watched & beyond & (counted > self.margin)
         return kept, watched, holding
@@ -136,13 +130,6 @@ class Delivery(ToleranceBand):
         end = "the window" if self.service.cancelled_at is None else "it was cancelled"
         gave = f"it gave {kept[holding][0]:.0%} of the request"
         return f"did not let go: {seconds} s after {end} {gave}", self.first(holding)
-
-    def _next_posting(self) -> float:
-        """Of a service that may move the same DERs, and that outlasts this one."""
-        run = self.responses.run
-        others = [each for each in run.services if (each.ends or math.inf) > self.ends and not each.withdrawn]
-        sharing = [each for each in others if each.group and shares_ders(run, each, self.service.group)]
-        return min((each.posted_at for each in sharing), default=math.inf)
 
     def praise(self) -> str:
         reached_s, early_s = self.reached_s(), self._early_s()
@@ -161,7 +148,8 @@ class Delivery(ToleranceBand):
                 held = "by no fault of the DERMS, limits on its DERs left no room for it"
         if self.released.any():
             return f"{held}, and let go" + " when it was cancelled" * (self.service.cancelled_at is not None)
-        cause = "the run ended too soon" if self.may_let_go[self.after].all() else "another service left no time"
+        kept_busy = self.kept_busy[np.searchsorted(self.response.times, self.ends) :].any()
+        cause = "another service left no time" if kept_busy else "the run ended too soon"
         return f"{held}; {cause} to show that it let go" if self.after.any() else f"{held} until the run ended"
 
     def _had_no_room(self) -> bool:
@@ -173,57 +161,42 @@ class Delivery(ToleranceBand):
 
     def rebound(self) -> tuple[float, float]:
         """The largest swing the other way, until the group's next service, and its moment. NaN if none was seen."""
-        is_cut_short = math.isfinite(self._next_window()) or (self.after & ~np.isnan(self.given)).any()
+        is_cut_short = math.isfinite(self.next_window) or (self.after & ~np.isnan(self.given)).any()
         if not (seen := self.watched_for_rebound()).any():
             return (0.0 if is_cut_short else math.nan), math.nan
         swings = (self.least - self.given)[seen]
         return max(float(swings.max()), 0.0), float(self.times[seen][swings.argmax()])
 
     def watched_for_rebound(self) -> Flags:
-        return self.after & (self.times < self._next_window()) & ~np.isnan(self.given) & ~self._pushed_back()
-
-    def _next_window(self) -> float:
-        """When the next service to any of the same DERs begins."""
-        run, service = self.responses.run, self.service
-        later = (
-            other.begins
-            for other in run.services
-            if other.begins >= (service.ends or math.inf)
-            and not (other.withdrawn or other.asks_nothing)
-            and shares_ders(run, other, service.group)
-        )
-        return min(later, default=math.inf)
-
-    def _pushed_back(self) -> Flags:
-        """The times at which a limit, a curve or a disconnect may move the group against the request."""
-        run, pushed = self.responses.run, np.zeros(len(self.times), dtype=bool)
-        for other in (each for each in run.services if isinstance(each.request, DER_BY_DER) and not is_a_change(each)):
-            if -np.sign(self.power_w) in directions(other.request, self.service.request.quantity):
-                pushed |= in_force(other, self.times, self.limit_s) & shares_ders(run, other, self.service.group)
-        return pushed
+        pushed_back = self.around.pushed(-int(np.sign(self.power_w)))[self.rows]
+        return self.after & (self.times < self.next_window) & ~np.isnan(self.given) & ~pushed_back
 
     def figures(self) -> dict[str, Any]:
-        rebound, unit, response = self.rebound()[0], self.unit.lower(), self.response
+        rebound, unit, delivered_w = self.rebound()[0], self.unit.lower(), self.response.delivered_w[self.rows]
         figures = {
             "reached_after_s": self.reached_s(),
             "early_s": self._early_s(),
             f"mean_delivered_{unit}": self.mean(self.given, self.held) * self.power_w + 0,
             "largest_error": self._largest_error(),
-            "outside_s": round(float(self.response.spans_s[self.short | self.over].sum()), 6),
-            f"delivered_{unit}h": float(response.delivered_w[self.window] @ response.spans_s[self.window]) / 3600,
+            "outside_s": round(float(self.spans_s[self.short | self.over].sum()), 6),
+            f"delivered_{unit}h": float(delivered_w[self.window] @ self.spans_s[self.window]) / 3600,
             "rebound": rebound,
             f"rebound_{unit}": 0 - rebound * self.power_w,
         }
         if (limited := self.held & self.limited).any():
-            figures["limited_s"] = round(float(response.spans_s[limited].sum()), 6)
+            figures["limited_s"] = round(float(self.spans_s[limited].sum()), 6)
             figures |= {"tested_s": 0} if self._had_no_room() else {}
         return {name: None if value is None or math.isnan(value) else value for name, value in figures.items()}
 
     def _early_s(self) -> float:
         """For how long half the change or more was being given, unasked, when the window opened."""
-        before = self.times < self.service.opens
-        giving = (self.given - self.most >= 0.5)[before]
-        return round(float(self.response.spans_s[before][::-1][: np.argmin([*giving[::-1], False])].sum()), 6)
+        opens = int(np.searchsorted(self.response.times, self.service.opens))
+        for first in (self.rows.start, 0):
+            given, most = self.given_and_most(slice(first, opens))
+            if not (giving := given - most >= 0.5).all():
+                break
+        steps = np.argmin(np.append(giving[::-1], False))
+        return round(float(self.response.spans_s[:opens][::-1][:steps].sum()), 6)
 
     def _largest_error(self) -> float:
         errors = np.maximum(np.maximum(self.least - self.given, self.given - self.most), 0) / self.scale

@@ -79,14 +79,14 @@ def _why_nothing_came(band: ToleranceBand) -> str:
     """Did another group move in its place, or did it move too late?"""
     run, service = band.responses.run, band.service
     own = set(run.site.groups[service.group])
-    asked_too = {
-        other.group
-        for other in run.services
-        if other.begins < (service.ends or math.inf)
-        and (other.ends or math.inf) > service.begins
-        and not (other.asks_nothing or other.withdrawn)
-    }
     if _moved(band, ALL_DERS) - _moved(band, service.group) > 0.5:
+        asked_too = {
+            other.group
+            for other in run.services
+            if other.begins < (service.ends or math.inf)
+            and (other.ends or math.inf) > service.begins
+            and not (other.asks_nothing or other.withdrawn)
+        }
         others = [name for name, buses in run.site.groups.items() if own.isdisjoint(buses) and name not in asked_too]
         moved = {name: _moved(band, name) for name in others[:50]}
         mover = max(moved, key=moved.__getitem__, default=None)
@@ -94,8 +94,11 @@ def _why_nothing_came(band: ToleranceBand) -> str:
             return f"used the wrong group: {mover} changed by {band.watts(moved[mover])}, and {service.group} did not"
         if asked_too == {service.group}:
             return f"used the wrong group: DERs outside {service.group} moved, and those in it did not"
-    if (late := band.after & band.free & (band.given - np.maximum(band.most, 0) >= 1 - band.tolerance)).any():
-        return f"was late: it first gave the change after the window had closed, at {iso(band.first(late))}"
+    after = slice(int(np.searchsorted(band.response.times, band.ends)), None)
+    given, most = band.given_and_most(after)
+    if (late := ~band.around.serving_others(-1, 1)[after] & (given - np.maximum(most, 0) >= 1 - band.tolerance)).any():
+        first = band.response.times[after][late.argmax()]
+        return f"was late: it first gave the change after the window had closed, at {iso(first)}"
     changed, statuses = f"the group changed by {band.watts(band.mean(band.given, band.held))}", _statuses(band)
     if statuses == {"lost"} and "commands" in run.site.links:
         return f"gave nothing, since every command to the group was lost: {changed}"
@@ -123,6 +126,7 @@ def _statuses(band: ToleranceBand) -> set[str]:
 def _moved(band: ToleranceBand, group: str) -> float:
     """Its mean change within the window, as a share of the request. 0 if that is not known."""
     try:
-        return band.mean(band.responses.change(group, band.service, band.limit_s).values / band.power_w, band.window)
+        values = band.responses.change(group, band.service, band.limit_s).values[band.rows]
+        return band.mean(values / band.power_w, band.window)
     except NoBaseline:
         return 0

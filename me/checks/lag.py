@@ -1,7 +1,7 @@
 """What was asked of whom and when, with the time by which a DERMS may follow late."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -60,7 +60,9 @@ def scheduled_w(services: Sequence[Service], times: Floats) -> Floats:
     """The changes that services ask for together, but for signals. They are in var if that is what they ask for."""
     total = np.zeros(len(times))
     for service in (service for service in services if asks_change(service)):
-        total += np.nan_to_num(service.bounds_at(times)[0], neginf=0)
+        for form, since, until in service.windows:
+            window = slice(*np.searchsorted(times, [since, until]))
+            total[window] += form.request.bounds(times[window] - form.begins)[0]
     return total
 
 
@@ -87,10 +89,21 @@ def added_up(run: Run, service: Service) -> list[Service]:
 
 def in_force(service: Service, times: Floats, settling_s: float = 0, lead_s: float = 0) -> Flags:
     """Its window, with some time after it and before it."""
-    if service.withdrawn:
-        return np.zeros(len(times), dtype=bool)
+    return any_during(times, [] if service.withdrawn else [in_force_between(service, settling_s, lead_s)])
+
+
+def in_force_between(service: Service, settling_s: float = 0, lead_s: float = 0) -> tuple[float, float]:
+    """As `in_force`, for a service that was not withdrawn."""
     opens, ends = max(service.opens - lead_s, service.posted_at), (service.ends or math.inf) + settling_s
-    return (times >= round(opens, 6)) & (times < round(ends, 6))
+    return round(opens, 6), round(ends, 6)
+
+
+def any_during(times: Floats, spans: Iterable[tuple[float, float]]) -> Flags:
+    """Which of the times, which are in order, lie in any of the spans. A span's end is not in it."""
+    during = np.zeros(len(times), dtype=bool)
+    for span in spans:
+        during[slice(*np.searchsorted(times, span))] = True
+    return during
 
 
 def shares_ders(run: Run, service: Service, group: str | None) -> bool:
@@ -102,8 +115,8 @@ def shares_ders(run: Run, service: Service, group: str | None) -> bool:
 
 def busy(run: Run, group: str | None, times: Floats, settling_s: float, bands: bool = True) -> Flags:
     """The times at which a service may be the reason why a group's DERs are moved."""
-    any_service = np.zeros(len(times), dtype=bool)
-    for service in (each for each in run.services if not each.asks_nothing and shares_ders(run, each, group)):
-        if bands or not isinstance(service.request, Band):
-            any_service |= in_force(service, times, settling_s)
-    return any_service
+    asking = (each for each in run.services if not (each.asks_nothing or each.withdrawn))
+    counted = (
+        each for each in asking if shares_ders(run, each, group) and (bands or not isinstance(each.request, Band))
+    )
+    return any_during(times, (in_force_between(each, settling_s) for each in counted))

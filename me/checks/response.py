@@ -1,8 +1,9 @@
 """What the subject of a service did, and its change from the baseline."""
 
 import copy
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from me.phrases import watts
 from me.record.run import Run
 from me.services.request import UNITS
 from me.services.service import Service
+
+T = TypeVar("T")
+
+_MOST_SHARED_ROWS = 2_000_000  # steps × things that are kept, each of which is a few arrays over the run
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,17 @@ class Responses:
         """`baseline_w` is a power that the group has declared, which then stands in place of the run's baseline."""
         self.run, self.baselines, self._baseline_w = run, Baselines(run), baseline_w
         self._from_own_control = False
+        self._shared: dict[Hashable, Any] = {}
+
+    def shared(self, service: Service, name: Hashable, make: Callable[[], T]) -> T:
+        """Something that is alike for all services with this one's group and quantity, and so is made only once."""
+        if (key := (service.group, service.request.quantity, name)) not in self._shared:
+            made = make()
+            while len(self._shared) > max(_MOST_SHARED_ROWS // self.run.site.clock.steps, 2):
+                del self._shared[next(iter(self._shared))]
+            self._shared[key] = made
+        kept: T = self._shared[key]
+        return kept
 
     def from_own_control(self) -> Self:
         """The same, with changes counted from the sum of the DERs' `own_p_w` where that is known."""
@@ -80,7 +96,7 @@ class Responses:
         if service.request.quantity == "p_w":  # the table has the signals too
             requested_w = self.baselines.columns.of(service.group, "requested_change_w")[1]
         else:
-            requested_w = scheduled_w(added_up(self.run, service), own.times)
+            requested_w = self.shared(service, "requested", lambda: scheduled_w(added_up(self.run, service), own.times))
         return Response(own.times, own.spans_s, requested_w, own.values, own.baseline)
 
     def change(self, group: str | None, service: Service, settling_s: float) -> Change:

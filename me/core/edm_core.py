@@ -128,7 +128,7 @@ class EDMCore:
 
     def _simulate(self, folder: Path, summary: Summary, progress: Progress | None) -> None:
         setup, simulation, journal = self.setup, self.setup.simulation, self.setup.journal
-        setup.output.open(folder)
+        setup.output.open(folder, is_read=setup.involves_others)
         log = simulation.log = MCOutputLog(folder, setup.site, simulation.tables, journal)
         processor = EDMMeasurementProcessor(setup)
         timekeeper = EDMTimekeeper(setup, processor, progress)

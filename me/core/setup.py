@@ -11,6 +11,7 @@ from me.checks.check import Check, CheckContext
 from me.components.component import Simulation
 from me.components.evidence import Evidence
 from me.components.evidence.limits.terms import LimitTerms
+from me.controllers import CONTROLLERS
 from me.core.components import Components
 from me.core.configuration import Scenario, read_scenario, refuse_too_many_ders
 from me.core.derms_setup import connection_of, session_of
@@ -73,6 +74,13 @@ class Setup:
         sources = [source.part for source, _ in self.identification.spans]
         derms = [self.derms, *self.derms.instance.protocols] if self.derms else []
         return [*sources, *self.operator.requests, *self.operator.rules, *self.components.parts, *derms, *self.checks]
+
+    @property
+    def involves_others(self) -> bool:
+        """Whether any code but ME's own can take part in a step, or keep time with the run."""
+        has_own_parts = any(part.is_users and not isinstance(part.instance, Check) for part in self.parts)
+        has_own_derms = self.derms is not None and self.derms.settings["type"] not in CONTROLLERS
+        return bool(self.site.clock.pace) or has_own_parts or has_own_derms
 
     def resolved(self) -> dict[str, Any]:
         """The scenario with its defaults and full paths, as a file that runs again."""

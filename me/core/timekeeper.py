@@ -30,10 +30,8 @@ class EDMTimekeeper:
         for hook in self._before_step:
             hook(time)
         self._sensor.step(time)
-        board = self._sensor.board
-        if board.changed:
-            self._output.publish(list(board.posted.values()))
-            board.changed = False
+        if changed := self._sensor.board.take_changed():
+            self._output.publish(changed)
         if self._derms:
             for controls in self._derms.step(time, self._processor.latest, self._customer_loads):
                 self._inputs.dispatch.apply(controls)

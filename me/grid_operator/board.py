@@ -35,7 +35,7 @@ class Board:
         self._journal = journal
         self.posted: dict[str, Service] = {}
         self.current: dict[str, Service] = {}  # of those, the ones that have not ended
-        self.changed = False  # since the posted services were last published
+        self._changed: dict[str, Service] = {}
         self.prices: PriceForecast | None = None
         # Set by whoever posts prices. It takes a start and a demand for each interval, or raises ValueError.
         self.take_bid: Callable[[Any, Any], None] | None = None
@@ -81,9 +81,13 @@ class Board:
         for tag in [tag for tag, service in self.current.items() if service.ends is not None and service.ends <= time]:
             del self.current[tag]
 
+    def take_changed(self) -> list[Service]:
+        """The services that were posted or changed since the last call."""
+        changed, self._changed = self._changed, {}
+        return list(changed.values())
+
     def _put(self, service: Service) -> None:
-        self.posted[service.tag] = self.current[service.tag] = service
-        self.changed = True
+        self.posted[service.tag] = self.current[service.tag] = self._changed[service.tag] = service
 
 
 def _asks(service: Service, open_end: str = "the run ends") -> str:

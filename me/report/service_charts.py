@@ -127,7 +127,11 @@ class _ServiceChart:
             self._responses = responses.from_own_control()
             self._baseline = f", counted from the sum of own_{service.request.quantity}"
         self._response_s, self._recovery_s = figures.get("response_time_s", 0), figures.get("recovery_time_s", 0)
-        together = [each for each in self._run.services if each.tag in figures.get("services", ())]
+        together = (
+            [each for each in self._run.services if each.tag in tags]
+            if (tags := {*figures.get("services", ())})
+            else []
+        )
         planned = service.versions[-1].service if service.withdrawn else service
         begins, ends = planned.begins, max(each.ends or clock.end_time for each in (planned, *together))
         margin_s = max(_MARGIN_S, (ends - begins) / 4, self._response_s + clock.timestep_s)

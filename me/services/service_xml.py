@@ -3,7 +3,7 @@
 import copy
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -37,6 +37,7 @@ from me.services.xml_fields import (
 from me.services.xml_lists import LISTS, XMLList
 from me.services.xml_strays import holder_errors, wrapper_errors
 
+_OPENING, _CLOSING = b"<services>\n", b"</services>\n"
 _WINDOW = ("interval_start", "interval_duration")
 _POINTS = LISTS["curve"].element.lower()  # these are posted as they were written
 _AMENDING = ("change", "cancelled")  # these are never posted
@@ -253,27 +254,35 @@ def _carried(element: Element) -> bytes:
 
 def posted_xml(services: Sequence[Service]) -> bytes:
     """The 2024 form of OutputtoGSP.xml: each service's fields in the order of their ASCII codes."""
-    root = etree.Element("services")
-    services = [service for service in services if not service.withdrawn]  # a duration of 0 would mean for ever
-    for service in services:
-        children = [etree.fromstring(extra) for extra in service.extras]
-        values = {"service_name": service.name, "service_type": service.type, "power": 0, "ramp": 0}
-        values |= {name: getattr(service, name) for name in FIELDS if name not in values}
-        if service.cancelled_at is not None and service.ends is not None:
-            values["interval_duration"] = round(service.ends - service.begins, 6)
-        names, carried = service.request.xml_names, {name_of(child).lower() for child in children}
-        for key, value in service.request.keys().items():
-            if key not in LISTS or isinstance(service.request, Tabulated):
-                values |= {} if value is None else {names.get(key, key): value}
-            elif value and LISTS[key].element.lower() not in carried:
-                children += _entries(LISTS[key], value)
-        for name, value in values.items():
-            children.append(etree.Element(name))
-            children[-1].text = _text(value)
-        etree.SubElement(root, service.tag).extend(sorted(children, key=name_of))
-    if not services:
-        root.text = "\n"
-    return bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))
+    return xml_list([xml_entry(service) for service in services])
+
+
+def xml_list(entries: Collection[bytes]) -> bytes:
+    return b"".join([b"<?xml version='1.0' encoding='UTF-8'?>\n", _OPENING, *entries, _CLOSING])
+
+
+def xml_entry(service: Service) -> bytes:
+    """Its lines in OutputtoGSP.xml."""
+    if service.withdrawn:  # a duration of 0 would mean for ever
+        return b""
+    children = [etree.fromstring(extra) for extra in service.extras]
+    values = {"service_name": service.name, "service_type": service.type, "power": 0, "ramp": 0}
+    values |= {name: getattr(service, name) for name in FIELDS if name not in values}
+    if service.cancelled_at is not None and service.ends is not None:
+        values["interval_duration"] = round(service.ends - service.begins, 6)
+    names, carried = service.request.xml_names, {name_of(child).lower() for child in children}
+    for key, value in service.request.keys().items():
+        if key not in LISTS or isinstance(service.request, Tabulated):
+            values |= {} if value is None else {names.get(key, key): value}
+        elif value and LISTS[key].element.lower() not in carried:
+            children += _entries(LISTS[key], value)
+    for name, value in values.items():
+        children.append(etree.Element(name))
+        children[-1].text = _text(value)
+    root = etree.Element("services")  # for the indentation
+    etree.SubElement(root, service.tag).extend(sorted(children, key=name_of))
+    whole = bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=False, pretty_print=True))
+    return whole.removeprefix(_OPENING).removesuffix(_CLOSING)
 
 
 def _entries(form: XMLList, value: Any) -> Iterator[Element]:

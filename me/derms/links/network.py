@@ -19,7 +19,6 @@ from me.findings import Findings
 from me.grid_operator.output_interface import GOOutputInterface
 from me.inputs.controls import Controls
 from me.record.journal import Journal
-from me.services.service_xml import posted_xml
 
 
 @dataclass(frozen=True)
@@ -58,12 +57,12 @@ class Network:
         self._clock, self._step = site.clock, 0
         self._links: dict[int, Link] = {}  # by position in the scenario
         self._own: dict[str, OwnPath] = {}
-        self._known_services, self._bypassed = output.services, False
+        self._bypassed = False
         self.on_fetch: Callable[[bytes], None] = lambda xml: None
         opened = ([] if plan.ends.is_own(path) else self._open(path) for path in PATHS)
         services, measurements, telemetry, commands, prices, customers, elements = opened
         sizes = len(site.feeder.nodes), len(site.feeder.head_phases)
-        self._services = ServicesPath(services, plan.ends.served_groups) if services else None
+        self._services = ServicesPath(services, plan.ends.served_groups, output) if services else None
         self._measurements = MeasurementsPath(measurements, *sizes) if measurements else None
         self._telemetry = TelemetryPath(telemetry) if telemetry else None
         self._commands = CommandsPath(commands, len(site.ders)) if commands else None
@@ -74,9 +73,8 @@ class Network:
 
     def to_derms(self, time: float, snapshot: Snapshot) -> Snapshot:
         if self._services:
-            self._known_services = known = self._services.carry(self._step, time, self._output.services)
             snapshot = snapshot._replace(
-                services=[service for service in known if service.ends is None or service.ends > time],
+                services=self._services.carry(self._step, time, snapshot.services),
                 service_times=dict(zip(self._services.groups, self._services.receiver.stamps.tolist(), strict=True)),
             )
         if self._measurements:
@@ -113,7 +111,7 @@ class Network:
 
     def posted_xml(self) -> bytes:
         """As far as the DERMS knows."""
-        self.on_fetch(xml := posted_xml(self._known_services) if self._services else self._output.xml)
+        self.on_fetch(xml := self._output.xml_of(self._services.known()) if self._services else self._output.xml)
         return xml
 
     def own_path(self, name: str, ders: ArrayLike | None) -> OwnPath:

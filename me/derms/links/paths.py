@@ -1,6 +1,6 @@
 """What crosses each path: how it is cut into channels, and what the far end makes of that which arrives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,32 +10,45 @@ from me.arrays import Flags, Floats
 from me.clock import Clock
 from me.derms.links.link import Link, Messages, Receiver, on_all_channels, through
 from me.grid_operator.board import PriceForecast
+from me.grid_operator.output_interface import GOOutputInterface
 from me.inputs.controls import COLUMNS, Controls, ranks
 from me.inputs.curve_table import CURVES, CurveTable
 from me.services.service import Service
 
 
+class _Notice(NamedTuple):
+    """A group's services at one step."""
+
+    posted: int  # the number of services so far, to all groups
+    current: dict[str, Service]  # the group's that have not ended, by tag
+
+
 class ServicesPath:
     """The path `services`. Each group's services are one message at every step, as if the DERMS polled for them."""
 
-    def __init__(self, links: Sequence[Link], groups: Sequence[str]) -> None:
-        self._links, self.groups = links, groups
-        self._posted: Sequence[Service] | None = None
-        self._by_group = self._grouped([])
-        self.receiver = Receiver(self._by_group)
+    def __init__(self, links: Sequence[Link], groups: Sequence[str], output: GOOutputInterface) -> None:
+        self._links, self.groups, self._output = links, groups, output
+        self.receiver = Receiver(self._messages([]))
 
-    def carry(self, step: int, time: float, posted: Sequence[Service]) -> list[Service]:
-        """All that the DERMS knows to have been posted, in the order of posting."""
-        if posted is not self._posted:
-            self._posted, self._by_group = posted, self._grouped(posted)
-        self.receiver.take(through(self._links, step, [on_all_channels(self._by_group, time)]))
-        return [service for _, service in sorted(pair for known in self.receiver.values for pair in known)]
+    def carry(self, step: int, time: float, current: Sequence[Service]) -> list[Service]:
+        """Those that have not ended as far as the DERMS knows, in the order of posting."""
+        self.receiver.take(through(self._links, step, [on_all_channels(self._messages(current), time)]))
+        known = (service for each in self.receiver.values for service in each.current.values())
+        lasting = (service for service in known if service.ends is None or service.ends > time)
+        return sorted(lasting, key=lambda service: self._output.positions[service.tag])
 
-    def _grouped(self, posted: Sequence[Service]) -> np.ndarray:
-        numbered: dict[str, list[tuple[int, Service]]] = {group: [] for group in self.groups}
-        for pair in enumerate(posted):
-            numbered[pair[1].group].append(pair)
-        return np.fromiter(numbered.values(), object, len(numbered))
+    def known(self) -> Iterator[Service]:
+        """All that the DERMS knows to have been posted. One that had ended when it was sent has not changed since."""
+        latest = dict(zip(self.groups, self.receiver.values, strict=True))
+        for position, service in enumerate(self._output.services):
+            if position < latest[service.group].posted:
+                yield latest[service.group].current.get(service.tag, service)
+
+    def _messages(self, current: Sequence[Service]) -> np.ndarray:
+        messages = {group: _Notice(len(self._output.services), {}) for group in self.groups}
+        for service in current:
+            messages[service.group].current[service.tag] = service
+        return np.fromiter(messages.values(), object, len(messages))
 
 
 class PricesPath:
