@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-import pandas as pd
 from pydantic import Field, PrivateAttr
 
 from me.checks.check import Check, CheckContext
 from me.checks.running_total import running_total
 from me.components.evidence.room import LIMITED
+from me.deferred import pd
 from me.files.settings import Duration, Settings
 from me.phrases import count, iso, number, watts
 from me.record.chart import Chart

@@ -1,14 +1,16 @@
 """Holds a run's tables against another's, or against a table of expected values."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from me.arrays import Floats
+from me.deferred import pd
 from me.errors import InputError
 from me.fields import Column
 from me.phrases import count, iso, quote, some, suggest

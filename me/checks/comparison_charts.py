@@ -1,15 +1,17 @@
 """The evidence of a `matches` verdict: the value that first differed, or else the one that came nearest to that."""
 
+from __future__ import annotations
+
 from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from me.arrays import Floats
 from me.checks.comparison import Comparison
 from me.checks.running_total import running_total
 from me.clock import Clock
+from me.deferred import pd
 from me.fields import Column
 from me.record.chart import Chart
 

@@ -4,12 +4,12 @@ import math
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-import pandas as pd
 from pydantic import PrivateAttr
 
 from me.arrays import Floats
 from me.checks.check import Check, CheckContext
 from me.checks.running_total import running_total
+from me.deferred import pd
 from me.errors import InputError
 from me.files.settings import Settings
 from me.phrases import count, iso, money, watts

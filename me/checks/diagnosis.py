@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from me.arrays import Flags
 from me.checks.baselines import NoBaseline
 from me.checks.tolerance_band import ToleranceBand
+from me.deferred import pc
 from me.derms.recording.command_table import CommandTable
 from me.phrases import iso, number
 from me.record.tables import ALL_DERS

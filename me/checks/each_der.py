@@ -1,10 +1,11 @@
 """The verdict on a generation limit, a volt-var curve or a disconnect: each DER kept to it, and was let go."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from me.checks.check import CheckContext
 from me.checks.delivery import Failure
@@ -13,6 +14,7 @@ from me.checks.limit_verdict import asked_by
 from me.checks.subjects import SubjectJudge, Terms, first_failure
 from me.components.evidence.each_der.duties import DUTIES
 from me.components.evidence.limits.terms import LimitTerms
+from me.deferred import pd
 from me.devices.curves import value_at
 from me.phrases import count, in_seconds, iso, power, some, watts
 from me.record.run import Run, Verdict

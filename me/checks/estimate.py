@@ -3,10 +3,10 @@
 from typing import Annotated
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, PrivateAttr
 
 from me.checks.check import Check, CheckContext
+from me.deferred import pd
 from me.devices.packets import ESTIMATED, SOC_CHART, TRUE
 from me.errors import InputError
 from me.files.settings import Moment, Settings

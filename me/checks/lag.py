@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-import pandas as pd
 
 from me.arrays import Flags, Floats
+from me.deferred import pd
 from me.record.run import Run
 from me.services.band import Band
 from me.services.power_change import PowerChange

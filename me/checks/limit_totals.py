@@ -1,11 +1,11 @@
 """What the run recorded of one export, import or flow limit."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
-import pandas as pd
-import pyarrow.compute as pc
-
 from me.components.evidence.limits.terms import LimitTerms
+from me.deferred import pc, pd
 from me.record.run import Run
 
 _LARGEST = ("depth_w", "margin_w", "unreleased_w", "charging_w", "last_over_w")

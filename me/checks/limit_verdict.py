@@ -1,9 +1,9 @@
 """The verdict on an export, import or flow limit: it was kept, with no more curtailment than it needed, and let go."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
-
-import pandas as pd
 
 from me.checks.check import CheckContext
 from me.checks.delivery import Failure
@@ -11,6 +11,7 @@ from me.checks.limit_totals import totals_of
 from me.checks.subjects import SubjectJudge, Terms, first_failure
 from me.components.evidence.limits.places import HEAD
 from me.components.evidence.limits.terms import LimitTerms
+from me.deferred import pd
 from me.phrases import count, in_seconds, iso, some, watts
 from me.record.run import Run, Verdict
 from me.services.service import Service

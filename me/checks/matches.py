@@ -1,14 +1,16 @@
 """The run gives the values of a stored run, or of a table."""
 
+from __future__ import annotations
+
 import re
 
-import pandas as pd
 from pydantic import PrivateAttr
 
 from me.checks.check import Check, CheckContext
 from me.checks.comparison import DEFAULT_TOLERANCE, VALUE_COLUMNS, check_tolerance
 from me.checks.comparison_charts import ChartedComparison
 from me.clock import Clock
+from me.deferred import pd
 from me.errors import InputError
 from me.files.dialect import Dialect
 from me.files.read_table import read_table

@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any
 
-import pandas as pd
 from pydantic import Field
 
 from me.checks.check import Check
 from me.checks.running_total import running_total
+from me.deferred import pd
 from me.files.settings import Settings
 from me.phrases import count, suggest
 from me.record.chart import Chart

@@ -1,9 +1,11 @@
 """A line for a chart of something that adds up over a run."""
 
-import pandas as pd
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from me.clock import Clock
+from me.deferred import pd
 
 
 def running_total(clock: Clock, times: ArrayLike, amounts: ArrayLike = 1.0) -> pd.Series:

@@ -4,28 +4,36 @@ import shlex
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from me.cli.startup import import_core
 from me.cli.terminal import INTERRUPTED, Verbose, exit_codes, explain, progress_bar, say, show_notices, warn
 from me.cli.view import Port, announcer_for, keep_serving, live_page, show_address
 from me.cli.watching import watched
+from me.deferred import import_deferred
 from me.derms.death import Death
 from me.errors import InputError, MEError
 from me.phrases import count, iso, one_line, quote, short_path, some
 
 if TYPE_CHECKING:
     from me.record.run import Run
-    from me.report.junit import Outcome
 
 Watcher = Callable[[Path], None] | None
 Configs = Annotated[list[Path], typer.Option("--config", metavar="FILE", help="A scenario. May be repeated.")]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Replace a key, as in checks.0.min_pu=0.9.")
 ]
+
+
+class _Ending(NamedTuple):
+    """What the command learns of a run from its fork. It has no `Run`, so that the command need not import one."""
+
+    name: str
+    folder: Path | None = None  # of a run that was judged
+    error: str | None = None
 
 
 def run(
@@ -41,24 +49,24 @@ def run(
 ) -> None:
     """Run a scenario and judge it."""
     with exit_codes(), live_page(watch, port) as page:
-        import_module("me.core.edm_core")  # once for all scenarios, each of which runs in a fork
-        from me.report.junit import write_junit
-
+        if len(config) > 1:  # once for all scenarios, each of which runs in a fork
+            import_core()
+            import_deferred()
         show_notices()
         values = parse_overrides(overrides)
         if junit and junit.is_dir():
             raise InputError(f"--junit {junit} is a folder. Name a file.")
         if page:
             show_address(page.url())
-        outcomes, codes = [], []
+        endings, codes = [], []
         for path, folder in zip(config, _folders(config, out), strict=True):
-            outcome, code = _run_watched(path, values, folder, page.follow if page else None)
-            outcomes.append(outcome)
+            ending, code = _run_watched(path, values, folder, page.follow if page else None)
+            endings.append(ending)
             codes.append(code)
             if code == INTERRUPTED:
                 break
         if junit:
-            write_junit(junit, outcomes)
+            _write_junit(junit, endings)
         if len(config) > 1:
             say(f"{codes.count(0)} of {len(config)} scenarios passed.")
         if page and INTERRUPTED not in codes and set(codes) != {InputError.exit_code}:
@@ -66,11 +74,18 @@ def run(
     raise typer.Exit(max(codes))
 
 
+def _write_junit(path: Path, endings: list[_Ending]) -> None:
+    from me.record.run import Run
+    from me.report.junit import Outcome, write_junit
+
+    write_junit(path, [Outcome(name, Run(folder) if folder else None, error) for name, folder, error in endings])
+
+
 def validate(config: Configs, overrides: Overrides = None, verbose: Verbose = False) -> None:
     """Find everything that is wrong with a scenario's input, without running it."""
     code = 0
     with exit_codes():
-        import_module("me.core.edm_core")
+        import_core()
         values = parse_overrides(overrides)
         for path in config:
             own, death, error, _ = watched(partial(_validate_one, path, values))
@@ -157,10 +172,7 @@ def _folders(configs: list[Path], out: Path | None) -> list[Path | None]:
     return folders
 
 
-def _run_watched(path: Path, overrides: dict[str, Any], out: Path | None, watcher: Watcher) -> tuple["Outcome", int]:
-    from me.core.dead_run import mark_as_unfinished
-    from me.report.junit import Outcome
-
+def _run_watched(path: Path, overrides: dict[str, Any], out: Path | None, watcher: Watcher) -> tuple[_Ending, int]:
     work = partial(_run_one, path, overrides, out, watcher)
     ended = watched(work)
     if death := ended.death:
@@ -172,34 +184,33 @@ def _run_watched(path: Path, overrides: dict[str, Any], out: Path | None, watche
     if ended.value:
         return ended.value[0], code
     if ended.folder:
+        from me.core.dead_run import mark_as_unfinished
+
         with suppress(MEError, OSError):
             mark_as_unfinished(ended.folder, "interrupted" if code == INTERRUPTED else "error", message)
         say(f"What ran is kept in {short_path(ended.folder)}")
-    return Outcome(path.stem, error=message), code
+    return _Ending(path.stem, error=message), code
 
 
-def _fail_dead_run(folder: Path, death: Death) -> tuple["Outcome", int]:
+def _fail_dead_run(folder: Path, death: Death) -> tuple[_Ending, int]:
     from me.core.dead_run import fail_dead_run
-    from me.record.run import Run
     from me.report import write_report
-    from me.report.junit import Outcome
 
     try:
         write_report(result := fail_dead_run(folder, death))
     except (Exception, KeyboardInterrupt) as error:
         message, code = explain(error)
-        return Outcome(folder.name, error=message), code
+        return _Ending(folder.name, error=message), code
     _summarize(result)
-    return Outcome(result.name, Run(result.folder)), 1
+    return _Ending(result.name, result.folder), 1
 
 
-def _run_one(path: Path, overrides: dict[str, Any], out: Path | None, watcher: Watcher) -> tuple["Outcome", int]:
-    from me.core.edm_core import EDMCore
-    from me.record.run import Run
-    from me.report.junit import Outcome
-
+def _run_one(path: Path, overrides: dict[str, Any], out: Path | None, watcher: Watcher) -> tuple[_Ending, int]:
     core, name, warned = None, path.stem, []
     try:
+        import_core()
+        from me.core.edm_core import EDMCore
+
         with EDMCore(path, overrides) as core:
             name, warned = core.setup.scenario.name, core.setup.journal.warnings()
             warn(warned)
@@ -212,10 +223,10 @@ def _run_one(path: Path, overrides: dict[str, Any], out: Path | None, watcher: W
         message, code = explain(error)
         if core and core.folder:
             say(f"What ran is kept in {short_path(core.folder)}")
-        return Outcome(name, error=message), code
+        return _Ending(name, error=message), code
     warn([warning for warning in result.warnings if warning not in warned])
     _summarize(result)
-    return Outcome(name, Run(result.folder)), 0 if result.passed else 1
+    return _Ending(name, result.folder), 0 if result.passed else 1
 
 
 def _summarize(result: "Run") -> None:

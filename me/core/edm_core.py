@@ -18,6 +18,7 @@ from me.core.measurement_processor import EDMMeasurementProcessor
 from me.core.setup import set_up
 from me.core.timekeeper import EDMTimekeeper, Progress
 from me.core.twin import Twin
+from me.deferred import import_deferred
 from me.edm.pacing import Pacer, TimeSource
 from me.errors import DERMSFailure, MEError
 from me.files.text import write_atomically
@@ -128,6 +129,8 @@ class EDMCore:
 
     def _simulate(self, folder: Path, summary: Summary, progress: Progress | None) -> None:
         setup, simulation, journal = self.setup, self.setup.simulation, self.setup.journal
+        if setup.site.clock.pace:
+            import_deferred()
         setup.output.open(folder, is_read=setup.involves_others)
         log = simulation.log = MCOutputLog(folder, setup.site, simulation.tables, journal)
         processor = EDMMeasurementProcessor(setup)

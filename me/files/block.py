@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from me.arrays import Floats, Indices
+from me.deferred import pc
 from me.files.sheets import cell_text
 from me.files.table import Table
 

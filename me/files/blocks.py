@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
 from me.arrays import Indices
+from me.deferred import pc
 from me.errors import InputError
 from me.files.block import Block, cell_texts
 from me.files.dialect import Dialect

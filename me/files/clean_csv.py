@@ -12,10 +12,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from me.arrays import Floats
 from me.clock import Clock
+from me.deferred import pc
 from me.errors import InputError
 from me.files.dialect import SeriesDialect
 from me.files.read_table import table_of, with_times

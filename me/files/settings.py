@@ -19,7 +19,7 @@ from me.files.yaml_file import Document, KeyPath
 from me.findings import Findings
 from me.phrases import quote, short_path, suggest
 
-SETTINGS_CONFIG = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+SETTINGS_CONFIG = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
 
 _folder: ContextVar[Path] = ContextVar("folder of the file whose settings are being checked")
 file_zone: ContextVar[tzinfo] = ContextVar("zone of that file's times", default=UTC)

@@ -1,7 +1,6 @@
 """What the DERs of each group draw together."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from me.arrays import Complexes, Floats, Summer
 from me.model.der_ems import buses_of
@@ -14,19 +13,19 @@ class GroupMeter:
     def __init__(self, site: SiteModel) -> None:
         buses = {bus: column for column, bus in enumerate(buses_of(site.ders.values()))}
         members = [[buses[bus] for bus in group if bus in buses] for group in (*site.groups.values(), buses)]
-        columns = np.array([column for group in members for column in group], dtype=int)
-        starts = np.cumsum([0, *map(len, members)])
-        self._by_bus = csr_array((np.ones(len(columns)), columns, starts), shape=(len(members), len(buses)))
+        self._buses = np.array([column for group in members for column in group], dtype=np.intp)  # group after group
+        self._rows = np.repeat(np.arange(len(members)), list(map(len, members)))
+        self._by_group = Summer(self._rows, len(members))
         self._bus_of = np.array([buses[der_em.bus] for der_em in site.ders.values()], dtype=np.intp)
         self.by_bus = Summer(self._bus_of, len(buses))
         self.names = [name for (name,) in site.labels("groups")]
 
     def of_buses(self, bus_powers: Complexes) -> Complexes:
-        return np.asarray(self._by_bus @ bus_powers)
+        return self._by_group(bus_powers[self._buses])
 
     def of_ders(self, der_powers: Complexes) -> Complexes:
         return self.of_buses(self.by_bus(der_powers))
 
     def members(self, row: int) -> Floats:
         """1 for each DER that is in the group, and 0 for the others."""
-        return np.asarray(self._by_bus[[row]].toarray()[0, self._bus_of])
+        return np.isin(self._bus_of, self._buses[self._rows == row]).astype(float)

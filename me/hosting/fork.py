@@ -68,9 +68,7 @@ def in_fork(work: Callable[[], Any], must_end: Callable[[bool], bool]) -> Forked
     `must_end` is told whether an interrupt has come. The fork leaves by SystemExit, which the callers must let pass,
     so that its files are flushed and its exit handlers run. No process that it started is left.
     """
-    import psutil
-
-    result, parent, others = SharedNote(_MOST_RESULT_BYTES), os.getpid(), psutil.Process().children()
+    result, parent, others = SharedNote(_MOST_RESULT_BYTES), os.getpid(), _children()
     pid = 0
     came: list[int] = []
     done_at: list[float] = []
@@ -95,7 +93,8 @@ def in_fork(work: Callable[[], Any], must_end: Callable[[bool], bool]) -> Forked
             if came:
                 os.kill(pid, came[0])
             exit_code, pid = wait_for_fork(pid, is_overdue), 0
-            _end_orphans([each for each in psutil.Process().children() if each not in others])
+            if orphans := [each for each in _children() if each not in others]:
+                _end_orphans(orphans)
             return Forked(result.read(), exit_code, bool(came))
     finally:
         for number, handler in handlers.items():
@@ -114,6 +113,17 @@ def in_fork(work: Callable[[], Any], must_end: Callable[[bool], bool]) -> Forked
     for number in handlers:
         signal.signal(number, signal.SIG_DFL)
     sys.exit(0)
+
+
+def _children() -> list[Any]:
+    """There are seldom any, and psutil would read every process of the machine to find that out."""
+    try:
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return []
+    import psutil
+
+    return list(psutil.Process().children())
 
 
 def _flush() -> None:

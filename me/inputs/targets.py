@@ -1,12 +1,14 @@
 """What a fleet is given to do in a step, from the orders of all DERs."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from me.arrays import Complexes, Flags, Floats
+from me.deferred import sparse
 from me.devices.curves import Curve, Curves
 from me.inputs.controlled import ControlledFleet
 from me.inputs.controls import possible_w
@@ -23,7 +25,7 @@ class Terminals:
 
     def __init__(self, ders: DERIdentificationManager, feeder: Feeder) -> None:
         self._ders, self._feeder = ders, feeder
-        self._means: dict[int, csr_array] = {}  # by the position of a fleet's first DER
+        self._means: dict[int, sparse.csr_array] = {}  # by the position of a fleet's first DER
         self.voltages_v: Complexes | None = None
 
     def see(self, voltages_v: Complexes | None) -> None:
@@ -47,7 +49,7 @@ class Terminals:
         phases_pu, starts = self._nodes_pu[mean.indices], mean.indptr[:-1]
         return np.minimum.reduceat(phases_pu, starts), np.maximum.reduceat(phases_pu, starts)
 
-    def _mean(self, span: slice) -> csr_array:
+    def _mean(self, span: slice) -> sparse.csr_array:
         if span.start not in self._means:
             self._means[span.start] = _mean_of_phases(self._ders, span, self._feeder)
         return self._means[span.start]
@@ -100,7 +102,7 @@ def target_of(
     return Target(wanted_w, orders.q_var[span], decided, online, modes, bounds)
 
 
-def _mean_of_phases(ders: DERIdentificationManager, span: slice, feeder: Feeder) -> csr_array:
+def _mean_of_phases(ders: DERIdentificationManager, span: slice, feeder: Feeder) -> sparse.csr_array:
     """The matrix that takes the voltage of every node to that of each DER."""
     der_ems = ders.der_ems[span]
     entries = [
@@ -109,4 +111,4 @@ def _mean_of_phases(ders: DERIdentificationManager, span: slice, feeder: Feeder)
         for phase in em.phases
     ]
     weights, rows, nodes = zip(*entries, strict=True)
-    return csr_array((weights, (rows, nodes)), shape=(len(der_ems), len(feeder.nodes)))
+    return sparse.csr_array((weights, (rows, nodes)), shape=(len(der_ems), len(feeder.nodes)))

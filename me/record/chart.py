@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass
 
-import pandas as pd
+from me.deferred import pd
 
 NO_DERMS = " with no DERMS"  # a line whose name ends so is of the baseline run, and is drawn dotted
 

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from me.arrays import Floats
 from me.errors import MEError
+from me.files.arrow import arrow_numbers, arrow_texts, coded_texts
 from me.phrases import printable, short_path
 from me.record.folder import OBSERVATIONS, table_folder
 from me.record.journal import Journal
@@ -154,7 +155,7 @@ class _Table(PartWriter[Entry]):
         """Of the open part."""
 
     def _write(self, file: pa.OSFile) -> None:
-        layout, table = self._layout, pa.table(self._columns(), names=self._layout.header)
+        layout, table = self._layout, pa.table(list(map(_in_arrow, self._columns())), names=self._layout.header)
         schema = pa.schema([field.with_nullable(field.name in layout.values) for field in table.schema])
         pq.write_table(
             pa.Table.from_arrays(table.columns, schema=schema),
@@ -180,11 +181,11 @@ class _CodedTable(_Table[CodedRows]):
         columns = {"time": np.repeat(times, np.array(list(map(len, entries)), dtype=np.intp))}
         for name in layout.labels:
             codes = np.concatenate([np.empty(0, np.int32), *(rows.columns[name] for rows in entries)], dtype=np.int32)
-            names = entries[-1].names[name] if entries else pa.array([], pa.string())
-            columns[name] = pa.DictionaryArray.from_arrays(codes, names, safe=False)
+            names = entries[-1].names[name] if entries else arrow_texts([])
+            columns[name] = pa.DictionaryArray.from_arrays(arrow_numbers(codes), names, safe=False)
         for name in layout.values:
             numbers = np.concatenate([np.empty(0), *(rows.columns[name] for rows in entries)])
-            columns[name] = pa.array(numbers, from_pandas=True)  # NaN is null
+            columns[name] = arrow_numbers(numbers)
         return [columns[name] for name in layout.header]
 
 
@@ -196,8 +197,8 @@ class _JournaledTable(_Table[tuple[Any, ...]]):
         times, *columns = zip(*self._entries, strict=True) if self._entries else ((),) * len(self._layout.header)
         return [
             np.array(times, self._time_type),
-            *(pa.array(map(printable, each), pa.string()) for each in columns[:labels]),
-            *(pa.array(each, pa.float64(), from_pandas=True) for each in columns[labels:]),  # NaN is null
+            *(arrow_texts(map(printable, each)) for each in columns[:labels]),
+            *(np.array(each, dtype=float) for each in columns[labels:]),
         ]
 
 
@@ -209,14 +210,14 @@ class _MeasuredTable(_Table[tuple[float, Sequence[Floats]]]):
         rows = site.labels(layout.name)
         self._rows_per_entry = len(rows)
         positions = range(len(self._layout.labels))
-        self._labels = [pa.array([row[at] for row in rows], pa.string()).dictionary_encode() for at in positions]
+        self._labels = [coded_texts(row[at] for row in rows) for at in positions]
         self._make_room(0)
 
     def _make_room(self, entries: int) -> None:
         """One part after another is laid out in the same memory, since fresh pages cost as much as the writing."""
         self._times: np.ndarray = np.empty((entries, self._rows_per_entry), self._time_type)
         self._numbers = np.empty((len(self._layout.values), self._times.size))
-        self._codes = [np.tile(label.indices.to_numpy(), entries) for label in self._labels]
+        self._codes = [np.tile(codes, entries) for codes, _ in self._labels]
 
     def _columns(self) -> list[Any]:
         entries, size = self._entries, len(self._entries) * self._rows_per_entry
@@ -224,11 +225,13 @@ class _MeasuredTable(_Table[tuple[float, Sequence[Floats]]]):
             self._make_room(len(entries))
         self._times[: len(entries)] = np.array([moment for moment, _ in entries])[:, None]
         columns: list[Any] = [self._times.ravel()[:size]]
-        for label, codes in zip(self._labels, self._codes, strict=True):
-            columns.append(pa.DictionaryArray.from_arrays(codes[:size], label.dictionary, safe=False))
+        for (_, names), codes in zip(self._labels, self._codes, strict=True):
+            columns.append(pa.DictionaryArray.from_arrays(arrow_numbers(codes[:size]), names, safe=False))
         for position, room in enumerate(self._numbers):
             numbers = np.concatenate([room[:0], *(values[position] for _, values in entries)], out=room[:size])
-            known = ~np.isnan(numbers)
-            validity = None if known.all() else pa.py_buffer(np.packbits(known, bitorder="little"))  # NaN is null
-            columns.append(pa.Array.from_buffers(pa.float64(), len(numbers), [validity, pa.py_buffer(numbers)]))
+            columns.append(numbers)
         return columns
+
+
+def _in_arrow(column: Any) -> pa.Array:
+    return arrow_numbers(column) if isinstance(column, np.ndarray) else column

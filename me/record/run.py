@@ -1,5 +1,7 @@
 """A run folder, read back."""
 
+from __future__ import annotations
+
 import json
 import zlib
 from collections.abc import Iterator, Sequence
@@ -13,12 +15,12 @@ from typing import Any, get_args
 from zipfile import BadZipFile
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from me.deferred import pc, pd
 from me.errors import InputError
+from me.files.arrow import numpy_of
 from me.phrases import one_line, quote, short_path, suggest
 from me.record import migration
 from me.record.folder import FORMAT_VERSION, NO_DERMS_RUN, SERVICES, SITE, SUMMARY, TWIN, table_folder
@@ -119,17 +121,17 @@ class Run:
         return self.passed and not self.checks and bool("traces" in self.tables or self.summary.get("unjudged"))
 
     @cached_property
-    def twin(self) -> "Run | None":
+    def twin(self) -> Run | None:
         """The baseline run, if it was run and is a true baseline: the same scenario with no DERMS, or no services."""
         return Run(self.folder / TWIN) if self.summary["baseline"].get("kind") == "twin" else None
 
     @cached_property
-    def partial_twin(self) -> "Run | None":
+    def partial_twin(self) -> Run | None:
         """As `twin`, but also a baseline run that is true only for the groups that have no live DER."""
         return Run(self.folder / TWIN) if self.summary["baseline"].get("elsewhere") == "twin" else self.twin
 
     @cached_property
-    def without_derms(self) -> "Run | None":
+    def without_derms(self) -> Run | None:
         """The same scenario with no DERMS. A baseline run in which the DERMS moved nothing stands for it."""
         return Run(self.folder / NO_DERMS_RUN) if self.twin and (self.folder / NO_DERMS_RUN).is_dir() else self.twin
 
@@ -193,7 +195,7 @@ class Run:
         width = len(self.site.labels(table))
         for block in self.blocks(table, ["time", *columns]):
             if len(block):
-                yield (block["time"].to_numpy()[::width], *(block[c].to_numpy().reshape(-1, width) for c in columns))
+                yield (numpy_of(block["time"])[::width], *(numpy_of(block[c]).reshape(-1, width) for c in columns))
 
     def service_voltages(self) -> Iterator[tuple[Any, ...]]:
         """As `matrices` for voltage_pu, but between phases on a three-wire bus."""
@@ -205,7 +207,7 @@ class Run:
 
     def events_of(self, *kinds: str) -> Iterator[dict[str, Any]]:
         for block in self.blocks("events"):
-            yield from block.filter(pc.is_in(block["kind"], pa.array(kinds))).to_pylist()
+            yield from block.filter(pc.is_in(block["kind"], pa.array(kinds))).to_pylist() if len(block) else ()
 
     def read_json(self, name: str) -> dict[str, Any]:
         try:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from me.checks.running_total import running_total
+from me.deferred import pd
 from me.record.chart import Chart
 from me.record.run import Run
 from me.report.drawing import STRETCHES, Plot, evidence

@@ -1,14 +1,16 @@
 """The charts of a generation limit, a volt-var curve or a disconnect."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from me.checks.limit_totals import rows_of
 from me.checks.limit_verdict import asked_by
 from me.components.evidence.limits.terms import LimitTerms
+from me.deferred import pd
 from me.devices.curves import Curve, value_at
 from me.record.run import Run, Verdict
 from me.report.drawing import BLUE, GREY, ORANGE, RED, SKY, STRETCHES, Plot, Span, evidence, heading, line

@@ -7,8 +7,8 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
+from me.deferred import pc
 from me.record.run import Run
 
 _MOST_OF_A_KIND = 100
@@ -28,7 +28,7 @@ def events_of(run: Run) -> Events:
     failures = [_row_of(check, run) for check in run.summary["checks"] if not check["passed"]]
     moments, events = {row["time"] for row in failures[:_MOST_FAILURES]}, Events([], Counter())
     for block in run.blocks("events") if "events" in run.tables else ():
-        for kind in pc.unique(block["kind"]).to_pylist():
+        for kind in pc.unique(block["kind"]).to_pylist() if len(block) else ():
             if kind in events.counts or len(events.counts) < _MOST_KINDS:
                 rows, room = block.filter(pc.equal(block["kind"], kind)), max(_MOST_OF_A_KIND - events.counts[kind], 0)
                 events.listed.extend(rows.slice(0, room).to_pylist())

@@ -10,8 +10,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from me.deferred import pd
 from me.errors import InputError
 from me.phrases import iso, quote
 from me.record.chart import NO_DERMS, Chart

@@ -15,6 +15,7 @@ from markupsafe import Markup
 from me.clock import UNIX_TIME_ABOVE
 from me.errors import MEError
 from me.phrases import iso, number, printable
+from me.report.compiled import CompiledTemplates
 
 PLOTLY = "plotly.min.js"
 
@@ -23,6 +24,7 @@ def template(path: Path, **filters: Callable[..., Any]) -> Template:
     """One that extends `page.html.jinja`."""
     loader = FileSystemLoader([path.parent, Path(__file__).parent])
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_shown)
+    templates.bytecode_cache = CompiledTemplates()
     templates.filters |= {"iso": iso, "number": number, "figure": _figure, **filters}
     return templates.get_template(path.name)
 

@@ -13,6 +13,7 @@ import numpy as np
 from me.core.baseline import baseline_key, joins_by_itself, without_derms
 from me.core.edm_core import EDMCore
 from me.core.setup import Setup
+from me.deferred import import_deferred
 from me.errors import InputError, MEError
 from me.files.copies import use_mirror
 from me.model.opendss.script import opendss_classes
@@ -26,6 +27,7 @@ from me.studies.records import Ending, Job, Preview
 
 def warm_up() -> None:
     """Before the first fork: what every run would else work out again, and takes longer than a short one."""
+    import_deferred()
     opendss_classes()
     report_template()
 

@@ -5,10 +5,10 @@ from itertools import compress
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from me.arrays import Flags
 from me.checks.causes.scene import Scene
+from me.deferred import pc
 from me.derms.views import ServiceView
 from me.phrases import count, iso, number
 from me.record.tables import ALL_DERS

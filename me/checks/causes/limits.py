@@ -1,16 +1,18 @@
 """The causes of a failed limit on meters or on a flow, and of a service that asks something of each DER."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from me.checks.causes.explanation import MOST_ROWS, Explanation, Listing, shown
 from me.checks.causes.knowledge import about_the_derms
 from me.checks.causes.scene import Scene
 from me.checks.limit_totals import rows_of, totals_of
 from me.components.evidence.limits.terms import LimitTerms
+from me.deferred import pd
 from me.phrases import count, in_seconds, iso
 from me.record.run import Verdict
 from me.services.meter_limit import MeterLimit

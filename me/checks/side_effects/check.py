@@ -3,7 +3,6 @@
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, PrivateAttr
 
 from me.arrays import Floats
@@ -12,6 +11,7 @@ from me.checks.side_effects.changes import zone_changes
 from me.checks.side_effects.unasked import Allowances, Unasked
 from me.checks.side_effects.wear import wear_figures
 from me.components.evidence.called_for import Margins
+from me.deferred import pd
 from me.errors import InputError
 from me.files.settings import Duration, Locations, Settings
 from me.model.locations import group_name, require_group

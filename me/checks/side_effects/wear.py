@@ -1,10 +1,12 @@
 """What a DERMS's commands cost the DERs and their owners, from the `wear` table and the events."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from me.deferred import pd
 from me.phrases import count, watts
 from me.record.run import Run
 

@@ -1,11 +1,13 @@
 """Which DERs the standing order `max_loading` is about at present."""
 
+from __future__ import annotations
+
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
 from me.arrays import Flags
 from me.components.component import Component, ComponentContext
 from me.components.evidence.limits.places import PlaceFinder
+from me.deferred import sparse
 
 # Shares of max_loading. An element is watched once it has passed the first, and a DERMS may act from the second on.
 _WATCHED, _NEAR = 0.5, 0.85
@@ -22,7 +24,7 @@ class Strain(Component):
         self._names, each = list(self._elements.by_name), self._elements.by_name.values()
         self._rating_va, self._phases = np.array([(one.rating_va, len(one.phases)) for one in each]).reshape(-1, 2).T
         self._is_watched, self._watched = np.zeros(len(self._names), dtype=bool), np.empty(0, dtype=np.intp)
-        self._below = csr_array((0, len(context.ders)))
+        self._below = sparse.csr_array((0, len(context.ders)))
         self.relieves = {sign: np.zeros(len(context.ders), dtype=bool) for sign in (-1, 1)}  # an element needs it
         self.barred = dict(self.relieves)  # an element has no room for it
 
@@ -45,7 +47,9 @@ class Strain(Component):
     def _watch(self, rows: np.ndarray) -> None:
         if len(rows):
             self._is_watched[rows], self._watched = True, np.append(self._watched, rows)
-            self._below = csr_array(vstack([self._below, *(self._shares(self._names[row]) for row in rows)]))
+            self._below = sparse.csr_array(
+                sparse.vstack([self._below, *(self._shares(self._names[row]) for row in rows)])
+            )
 
-    def _shares(self, element: str) -> csr_array:
+    def _shares(self, element: str) -> sparse.csr_array:
         return self._finder.places((element, "")).ders

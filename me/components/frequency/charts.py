@@ -1,7 +1,8 @@
 """The report's charts of the two areas, and of those who share the AGC's signal."""
 
-import pandas as pd
+from __future__ import annotations
 
+from me.deferred import pd
 from me.record.chart import NO_DERMS, Chart
 from me.record.run import Run
 

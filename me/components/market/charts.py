@@ -1,8 +1,10 @@
 """The report's charts of the market."""
 
-import numpy as np
-import pandas as pd
+from __future__ import annotations
 
+import numpy as np
+
+from me.deferred import pd
 from me.record.chart import NO_DERMS, Chart
 from me.record.run import Run
 

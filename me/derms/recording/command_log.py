@@ -15,6 +15,7 @@ from me.derms.commands import Refusals
 from me.derms.interface import Setpoints
 from me.derms.recording.sent import Sent, field_name, sent_in
 from me.devices.curves import Curve
+from me.files.arrow import arrow_texts
 from me.inputs.controls import COLUMNS, INSTANT_S, Controls, ranks
 from me.inputs.curve_table import CURVES
 from me.phrases import printable
@@ -26,7 +27,7 @@ from me.record.tables import ALL_DERS
 STATUSES = ("applied", "clipped", "refused", "lost")
 APPLIED, CLIPPED, REFUSED, LOST = range(4)
 
-_STATUS_NAMES = pa.array(STATUSES)
+_STATUS_NAMES = arrow_texts(STATUSES)
 _MOST_NAMES = 10_000  # of DERs and of fields that do not exist; further ones share one name
 _MOST_CURVES = 100_000  # that are remembered; one that is forgotten gets a new number
 _LONGEST_NAME = 200
@@ -59,7 +60,7 @@ class _Names:
     @property
     def array(self) -> pa.Array:
         if self._array is None:
-            self._array = pa.array(self._names, pa.string())
+            self._array = arrow_texts(self._names)
         return self._array
 
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from me.deferred import pc
 from me.derms.recording.sent import controls_of
 from me.devices.curves import Curve
 from me.record.folder import table_folder

@@ -4,18 +4,20 @@ OpenDSS gives a current only until the next solve, and a DERMS may look much lat
 admittances times its voltages, and only a tap or a switch changes the admittances.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from me.arrays import Complexes, Floats, Indices
+from me.deferred import sparse
 from me.model.opendss.circuit import Circuit
 from me.model.opendss.conductors import EARTH, Point
 from me.model.opendss.elements import Elements, admittances_s
 
-Matrices = Callable[[Elements], tuple[csr_array, Indices]]  # from voltages to each meter's current; and its node
+Matrices = Callable[[Elements], tuple["sparse.csr_array", Indices]]  # from voltages to each current; and its node
 
 
 class Flows:
@@ -70,9 +72,9 @@ class _Layout:
         self._values = np.empty(len(columns), dtype=complex)
         self._write(self._values, {name: each.admittances_s for name, each in self._primitives.items()})
 
-    def matrices(self, changed: Mapping[str, Complexes]) -> tuple[csr_array, Indices]:
+    def matrices(self, changed: Mapping[str, Complexes]) -> tuple[sparse.csr_array, Indices]:
         self._write(values := self._values.copy(), changed)
-        return csr_array((values, self._columns, self._starts), shape=self._shape), self._nodes
+        return sparse.csr_array((values, self._columns, self._starts), shape=self._shape), self._nodes
 
     def _write(self, values: Complexes, admittances: Mapping[str, Complexes]) -> None:
         for name in admittances.keys() & self._spans:

@@ -1,11 +1,13 @@
 """DER-EMs in OpenDSS: one constant-power Load for each connection point, set without rebuilding the Y matrix."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from me.arrays import Complexes, Floats, Summer
+from me.deferred import sparse
 from me.edm.embedded.driven_loads import set_powers, unscaled
 from me.edm.embedded.stand_ins import at_bus, in_place_of
 from me.model.der_ems import DEREM
@@ -67,13 +69,13 @@ class Inverters:
         self._set_va = self._by_point(powers)
         set_powers(self._loads, self._set_va.real / 1e3, self._set_va.imag / 1e3)
 
-    def currents_per_va(self, voltages_v: Complexes) -> csc_array:
+    def currents_per_va(self, voltages_v: Complexes) -> sparse.csc_array:
         """Times the conjugate of each point's power, this gives the currents into the nodes of `voltages_v`."""
         across_v = voltages_v[self._leg_ends[0]] - voltages_v[self._leg_ends[1]]
         live = np.abs(across_v) > DEAD_PU * self._leg_nominal_v
         drawn = live / np.where(live, across_v, 1).conj() / np.bincount(self._leg_points)[self._leg_points]
         places = self._leg_ends.ravel() % len(voltages_v), np.tile(self._leg_points, 2)
-        return csc_array((np.concatenate([-drawn, drawn]), places), shape=(len(voltages_v), self._points))
+        return sparse.csc_array((np.concatenate([-drawn, drawn]), places), shape=(len(voltages_v), self._points))
 
     def share_drawn(self, voltages_v: Complexes) -> Floats | None:
         """The share of its set power that each DER-EM drew, or None if all drew all of it.

@@ -4,10 +4,6 @@ from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
 from typing import Any, TypeVar
 
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-
 Point = tuple[str, int]  # a bus and a node number
 Terminal = list[Point]  # one for each conductor
 Connected = list[tuple[Any, list[Terminal]]]  # elements, each with its terminals
@@ -22,10 +18,18 @@ _Vertex = TypeVar("_Vertex", bound=Hashable)
 
 def components(vertices: Iterable[_Vertex], edges: Iterable[tuple[_Vertex, _Vertex]]) -> dict[_Vertex, int]:
     """A number for each vertex, which those share that edges join."""
-    position = {vertex: index for index, vertex in enumerate(vertices)}
-    ends = np.array([(position[near], position[far]) for near, far in edges], dtype=int).reshape(-1, 2)
-    graph = coo_array((np.ones(len(ends)), ends.T), shape=(len(position),) * 2)
-    return dict(zip(position, connected_components(graph, directed=False)[1].tolist(), strict=True))
+    joined: dict[_Vertex, list[_Vertex]] = {vertex: [] for vertex in vertices}
+    for near, far in edges:
+        joined[near].append(far)
+        joined[far].append(near)
+    numbers: dict[_Vertex, int] = {}
+    for number, first in enumerate(vertex for vertex in joined if vertex not in numbers):
+        waiting = [first]
+        while waiting:
+            if (vertex := waiting.pop()) not in numbers:
+                numbers[vertex] = number
+                waiting += joined[vertex]
+    return {vertex: numbers[vertex] for vertex in joined}
 
 
 def buses_at(terminals: list[Terminal]) -> list[str]:

@@ -16,6 +16,7 @@ from altdss import altdss
 from dss import DSSException
 
 from me.errors import InputError
+from me.files.cache import cached
 from me.files.copies import mirrored
 from me.files.limits import MAX_BYTES, MAX_DEPTH, MAX_REDIRECTS
 from me.files.text import decode, read_bytes
@@ -287,11 +288,15 @@ class ScriptReader:
 @cache
 def opendss_classes() -> dict[str, Vocabulary]:
     """The properties of each class, from the engine's own schema."""
+    names = json.loads(cached("opendss-properties", altdss.Version(), _properties_by_class))
+    return {kind: Vocabulary(properties) for kind, properties in names.items()}
+
+
+def _properties_by_class() -> bytes:
     api = altdss._api_util  # noqa: SLF001 - altdss has no public call for the schema
-    schema = json.loads(api.ffi.string(api.lib_unpatched.DSS_ExtractSchema(api.ctx, False)))
-    return {
-        kind["name"].lower(): Vocabulary([each["name"] for each in kind["properties"]]) for kind in schema["classes"]
-    }
+    classes = json.loads(api.ffi.string(api.lib_unpatched.DSS_ExtractSchema(api.ctx, False)))["classes"]
+    names = {kind["name"].lower(): [each["name"] for each in kind["properties"]] for kind in classes}
+    return json.dumps(names).encode()
 
 
 def _find(folder: Path, name: str) -> Path | None:

@@ -6,10 +6,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from me.arrays import Flags, Indices
+from me.deferred import csgraph, sparse
 from me.errors import InputError
 from me.model.feeder import find_element
 from me.model.opendss.circuit import Circuit
@@ -139,8 +138,8 @@ class Sections:
 
     def _walk(self, edges: Flags) -> tuple[Indices, Indices]:
         """The rows that the sources reach over these edges, nearest first, and the row that feeds each."""
-        graph = coo_array((np.ones(edges.sum()), self._ends[edges].T), shape=(len(self._buses),) * 2)
-        order, parents = breadth_first_order(graph.tocsr(), _SOURCES, directed=False)
+        graph = sparse.coo_array((np.ones(edges.sum()), self._ends[edges].T), shape=(len(self._buses),) * 2)
+        order, parents = csgraph.breadth_first_order(graph.tocsr(), _SOURCES, directed=False)
         return order, parents
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 _QUOTES = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
@@ -85,10 +86,13 @@ class Vocabulary:
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = [name.lower() for name in names]
-        self._positions: dict[str, int] = {}
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        positions: dict[str, int] = {}
         for position, name in reversed(list(enumerate(self.names))):
-            self._positions.update({name[:length]: position for length in range(1, len(name))})
-        self._positions.update({name: position for position, name in enumerate(self.names)})
+            positions.update({name[:length]: position for length in range(1, len(name))})
+        return positions | {name: position for position, name in enumerate(self.names)}
 
     def position(self, word: str) -> int | None:
         return self._positions.get(word.lower())

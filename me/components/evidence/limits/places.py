@@ -1,14 +1,16 @@
 """Where limits hold: at the customers' meters, or on the flow through an element."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from me.arrays import Flags, Floats, Indices
 from me.components.component import Simulation
+from me.deferred import sparse
 from me.model.feeder import PRIMARY_PHASES
 from me.model.opendss.survey import DEAD_PU
 from me.services.flow_limit import FlowLimit
@@ -23,7 +25,7 @@ class Places(NamedTuple):
     """Places whose power is limited, and the DERs that are to keep each within its limit."""
 
     names: Sequence[str]
-    ders: csr_array  # a row for each place, with the share of each DER's power that passes it
+    ders: sparse.csr_array  # a row for each place, with the share of each DER's power that passes it
     read_w: Callable[[], Floats]  # in the latest step, as drawn
     buses: float  # how many a place feeds: 0 for a meter, and infinity for the feeder head
 
@@ -62,7 +64,7 @@ class PlaceFinder:
         simulation, owners, rows = self._simulation, self._site.der_customers, self._feeder.customers.rows
         pairs = [(rows[owners[der]], column) for column, der in enumerate(self._site.ders) if der in owners]
         at = tuple(np.array(pairs, dtype=np.intp).reshape(-1, 2).T)
-        ders = csr_array((np.ones(len(pairs)), at), shape=(len(self._names), len(self._site.ders)))
+        ders = sparse.csr_array((np.ones(len(pairs)), at), shape=(len(self._names), len(self._site.ders)))
 
         def read_w() -> Floats:
             return simulation.area.customers.net(simulation.edm.customer_loads(), simulation.inputs.drawn).real
@@ -74,7 +76,7 @@ class PlaceFinder:
         if group:
             shares = shares * self._simulation.area.members.get(group, 0)
         if element == HEAD:
-            return Places([element], csr_array(shares[None]), self._head_w, np.inf)
+            return Places([element], sparse.csr_array(shares[None]), self._head_w, np.inf)
         row, ties = self._feeder.elements.index(element), self._ties(element)
 
         def read_w() -> Floats:
@@ -83,7 +85,7 @@ class PlaceFinder:
             return np.full(1, np.nan) if is_rewired else self.element_flows()[[row], 0]
 
         buses = self._simulation.area.elements.sections.cut_off([element])
-        return Places([element], csr_array(shares[None]), read_w, len(buses))
+        return Places([element], sparse.csr_array(shares[None]), read_w, len(buses))
 
     def _ties(self, element: str) -> list[int]:
         """The controls that are open switches, and that would change what the element feeds if they closed."""
