@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from me.checks.service import ServiceCheck
 from me.core.setup import Setup
 from me.inputs.idle import IdleDERs
 from me.record.summary import Baseline
@@ -51,7 +50,7 @@ def _is_read(setup: Setup) -> bool:
     """A limit on meters, on a flow or on each DER is judged without a baseline."""
     limits = [each.request.is_limit or each.request.about == "ders" for each in setup.operator.schedule]
     only_limits = (setup.operator.may_post_limits or bool(limits)) and all(limits)
-    checks = (each.instance for each in setup.checks if not (only_limits and isinstance(each.instance, ServiceCheck)))
+    checks = (each.instance for each in setup.checks if not (only_limits and each.settings["type"] == "service"))
     return any(check.uses_baseline for check in checks)
 
 

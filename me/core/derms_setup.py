@@ -26,8 +26,9 @@ from me.files.settings import InputPath, PositiveDuration, Settings, check_setti
 from me.files.yaml_file import Document
 from me.findings import Findings
 from me.grid_operator.output_interface import GOOutputInterface
-from me.protocols import PROTOCOLS
+from me.protocols import EXTRAS, PROTOCOLS
 from me.protocols.adapters import WithProtocols
+from me.protocols.protocol import Protocol
 from me.record.journal import Journal
 from me.record.site import SiteModel
 
@@ -47,12 +48,11 @@ class _ClassKeys(_DERMSKeys):
 DERMS_TYPES: Family[DERMS | Connection] = Family(
     DERMS, dict(sorted((CONNECTIONS | CONTROLLERS).items())), shared=_DERMSKeys
 )
+_PROTOCOL_TYPES: Family[Protocol] = Family(Protocol, PROTOCOLS, extras=EXTRAS)
 
 
 def connection_of(scenario: Scenario, site: SiteModel | None, journal: Journal) -> Part[Connection] | None:
     entry, document, findings = scenario.config.derms, scenario.document, journal.findings
-    if entry is None:
-        return None
     listed: Any = []
     if isinstance(entry, dict):
         entry = {key: value for key, value in entry.items() if value is not None}
@@ -63,7 +63,7 @@ def connection_of(scenario: Scenario, site: SiteModel | None, journal: Journal) 
         return None
     if part and part.settings["type"] == "external" and not listed:
         findings.error(f"{part.place}: an external DERMS has no way in. Add protocols: [{{type: sunspec}}], or others.")
-    protocols = PROTOCOLS.build_all(listed, document, at, findings)
+    protocols = _PROTOCOL_TYPES.build_all(listed, document, at, findings)
     if part is None or len(protocols) < len(listed):
         return None
     if not protocols:
@@ -138,14 +138,6 @@ def _stand_in(entry: dict[str, Any], scenario: Scenario, death: Death) -> Part[C
 
 def _folder_of(scenario: Scenario) -> Path:
     return scenario.document.folder
-
-
-def derms_record(derms: Part[Connection] | None) -> dict[str, Any] | None:
-    """Which DERMS was tested, for summary.json."""
-    if derms is None:
-        return None
-    named = {key: derms.settings[key] for key in ("type", "command", "folder") if derms.settings.get(key)}
-    return named | {"files": derms.instance.files()}
 
 
 def session_of(

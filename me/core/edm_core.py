@@ -11,7 +11,6 @@ import yaml
 
 from me.components.component import Component
 from me.core.baseline import planned_baseline, review_baseline, with_programme
-from me.core.derms_setup import derms_record
 from me.core.interrupts import interrupts_held
 from me.core.judging import judge, note_unjudged
 from me.core.measurement_processor import EDMMeasurementProcessor
@@ -70,7 +69,7 @@ class EDMCore:
         summary = Summary(
             scenario.name, scenario.config.edm.backend, setup.site.clock, setup.simulation.tables, setup.journal
         )
-        summary.derms = lambda: derms_record(setup.derms)
+        summary.derms = setup.derms_record
         planned = planned_baseline(setup)
         summary.baseline = Baseline("before", "the run did not finish") if planned.is_run else planned
         files = {

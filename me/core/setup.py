@@ -1,10 +1,12 @@
 """Reads everything that a scenario names, and finds all that is wrong with it before the first step."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from me.checks import CHECKS
 from me.checks.check import Check, CheckContext
@@ -14,11 +16,8 @@ from me.components.evidence.limits.terms import LimitTerms
 from me.controllers import CONTROLLERS
 from me.core.components import Components
 from me.core.configuration import Scenario, read_scenario, refuse_too_many_ders
-from me.core.derms_setup import connection_of, session_of
 from me.core.sources import declare_sources
 from me.core.time_and_place import review_time_and_place
-from me.derms.connection import Connection
-from me.derms.session import DERMSSession
 from me.edm.backends import open_edm
 from me.edm.interface import EDM, Study
 from me.files.parts import Part, blame
@@ -40,6 +39,10 @@ from me.model.opendss.circuit import Circuit
 from me.phrases import number, short_path, times_shown_in
 from me.record.journal import Journal
 from me.record.site import SiteModel
+
+if TYPE_CHECKING:
+    from me.derms.connection import Connection
+    from me.derms.session import DERMSSession
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,13 @@ class Setup:
         has_own_parts = any(part.is_users and not isinstance(part.instance, Check) for part in self.parts)
         has_own_derms = self.derms is not None and self.derms.settings["type"] not in CONTROLLERS
         return bool(self.site.clock.pace) or has_own_parts or has_own_derms
+
+    def derms_record(self) -> dict[str, Any] | None:
+        """Which DERMS was tested, for summary.json."""
+        if self.derms is None:
+            return None
+        named = {key: value for key in ("type", "command", "folder") if (value := self.derms.settings.get(key))}
+        return named | {"files": self.derms.instance.files()}
 
     def resolved(self) -> dict[str, Any]:
         """The scenario with its defaults and full paths, as a file that runs again."""
@@ -133,15 +143,18 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
         simulation = Simulation(area.site, area, inputs, operator.sensor(area, journal), edm, tables)
     components.prepare(simulation, cleanup)
 
-    derms, session = connection_of(scenario, site, journal), None
-    output = GOOutputInterface(config.grid_operator.output)
-    if derms and clock:
-        cleanup.callback(derms.instance.close)
-        with findings.collect():
-            derms.instance.prepare(clock, document.folder, derms.place)
-    if derms and simulation:
-        with findings.collect():
-            session = session_of(scenario, derms, simulation, output, components.whole)
+    output, derms, session = GOOutputInterface(config.grid_operator.output), None, None
+    if config.derms is not None:
+        from me.core.derms_setup import connection_of, session_of  # a run with no DERMS need not wait for these
+
+        derms = connection_of(scenario, site, journal)
+        if derms and clock:
+            cleanup.callback(derms.instance.close)
+            with findings.collect():
+                derms.instance.prepare(clock, document.folder, derms.place)
+        if derms and simulation:
+            with findings.collect():
+                session = session_of(scenario, derms, simulation, output, components.whole)
     checks = CHECKS.build_all(config.checks, document, ("checks",), findings)
     evidence = Evidence(set(config.log.intervals), may_have_limits=operator.may_post_limits)
     if operator.posts:

@@ -9,8 +9,6 @@ import time
 import zlib
 from pathlib import Path
 
-from charset_normalizer import from_bytes
-
 from me.errors import InputError
 from me.files.limits import MAX_BYTES
 from me.findings import Findings
@@ -49,13 +47,19 @@ def too_large(path: Path, verb: str, most: int) -> InputError:
 
 def decode(data: bytes) -> str:
     """Text whose lines end in \\n, from UTF-8, Windows-1252, or UTF-16 or UTF-32 with a BOM. It never raises."""
+    # Joined files keep their BOMs, and DOS ends a file with Ctrl-Z.
+    text = (data.decode() if data.isascii() else _beyond_ascii(data)).replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _beyond_ascii(data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
     # With no sample to score, the first encoding that fits all bytes wins. Scores take the UTF-8 of "−5" for "âˆ’5".
     matches = from_bytes(
         data.removeprefix(codecs.BOM_UTF8), steps=1, chunk_size=0, cp_isolation=_ENCODINGS, preemptive_behaviour=False
     )
-    # Joined files keep their BOMs, and DOS ends a file with Ctrl-Z.
-    text = str(matches.best()).replace("\ufeff", "").rstrip("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return str(matches.best())
 
 
 def read_text(path: Path, findings: Findings, most: int = MAX_BYTES) -> str:

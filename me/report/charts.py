@@ -13,7 +13,6 @@ from me.report.drawing import BLUE, GREY, PALETTE, Plot, Section, line, series_o
 from me.report.excursion_charts import frequency_charts, loading_charts, phase_charts, voltage_charts
 from me.report.own_charts import plot_of
 from me.report.series import Thinned
-from me.report.service_charts import service_sections
 from me.report.soc_charts import soc_charts
 from me.report.wear_charts import wear_charts
 
@@ -22,7 +21,7 @@ _MOST_FLEETS = 12
 
 def sections_of(run: Run, of_users: Sequence[Section]) -> list[Section]:
     drawing = _Drawing(run)
-    (services, more_services), (voltage, maps) = service_sections(run), voltage_charts(run)
+    (services, more_services), (voltage, maps) = _service_sections(run), voltage_charts(run)
     sections = [
         Section("Breakdown", list(breakdown_charts(run))),
         services,
@@ -40,6 +39,14 @@ def sections_of(run: Run, of_users: Sequence[Section]) -> list[Section]:
     ]
     taken: set[str] = set()
     return [each._replace(charts=[_apart(plot, taken) for plot in each.charts]) for each in sections if each.charts]
+
+
+def _service_sections(run: Run) -> tuple[Section, Section]:
+    if not run.services:
+        return Section("", []), Section("", [])
+    from me.report.service_charts import service_sections  # which imports all the checks on services
+
+    return service_sections(run)
 
 
 def _apart(plot: Plot, taken: set[str]) -> Plot:

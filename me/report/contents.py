@@ -3,10 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from me.checks.causes import Causes
-from me.checks.causes.explanation import Explanation
 from me.phrases import watts
 from me.record.folder import SWEPT
 from me.record.run import Run
@@ -15,6 +13,9 @@ from me.report.charts import sections_of
 from me.report.drawing import Section
 from me.report.events import Events, events_of
 from me.report.own_charts import stored_sections
+
+if TYPE_CHECKING:
+    from me.checks.causes.explanation import Explanation
 
 _MOST_EXPLAINED = 24
 _OUTCOME = {
@@ -38,7 +39,7 @@ class Contents:
     events: Events
     chart_of: Callable[[dict[str, Any]], str]  # the id of a verdict's chart, or "" if it had nothing to look at
     swept: str = ""  # the values that a sweep gave the run
-    causes: Mapping[str, Explanation] = field(default_factory=dict)  # by the name of a verdict that failed
+    causes: Mapping[str, "Explanation"] = field(default_factory=dict)  # by the name of a verdict that failed
 
     @property
     def figures(self) -> dict[str, dict[str, Any]]:
@@ -64,8 +65,12 @@ def contents_of(run: Run, explained: bool = True) -> Contents:
     )
 
 
-def _causes(run: Run) -> dict[str, Explanation]:
-    causes, failed = Causes(run), [each for each in run.checks if not each.passed][:_MOST_EXPLAINED]
+def _causes(run: Run) -> dict[str, "Explanation"]:
+    if not (failed := [each for each in run.checks if not each.passed][:_MOST_EXPLAINED]):
+        return {}
+    from me.checks.causes import Causes  # a run that passes need not wait for it
+
+    causes = Causes(run)
     return {each.name: cause for each in failed if (cause := causes.of(each))}
 
 

@@ -1,9 +1,13 @@
 import xml.etree.ElementTree as xml
+from collections import Counter
+from unittest.mock import Mock
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import me
+from me.files.text import write_atomically
 from me.findings import Findings
 from me.grid_operator.topology import GOTopologyProcessor
 from me.services.power_change import PowerChange
@@ -43,6 +47,25 @@ def test_the_file_exists_from_the_first_step_and_lists_each_service_once_from_it
     assert events(run, "service_posted").subject.tolist() == ["service2", "service1", "service3"]
     assert (run.folder / "OutputtoGSP.xml").read_bytes() == (study.folder / "posted/out.xml").read_bytes()
     assert ["never posted: service4" in warning for warning in warned(run)] == [True]
+
+
+def test_a_long_file_in_the_run_folder_does_not_lag_if_a_users_class_may_read_it(study, monkeypatch):
+    monkeypatch.setattr("me.grid_operator.output_interface._BYTES_A_POSTING", 1)
+    study.write("watcher.py", WATCHER.replace("posted/out.xml", "out/OutputtoGSP.xml"))
+    scenario = study.scenario(
+        grid_operator={"schedule": schedule(study, due(1), due(2), due(4))},
+        der_sources=[{"type": "watcher.py:Watcher"}],
+    )
+    assert powers(me.run(scenario, out="out"), "services") == [0, 1, 2, 2, 3, 3]
+
+
+def test_a_long_file_that_nothing_can_read_is_seldom_written_and_is_whole_in_the_end(study, monkeypatch):
+    monkeypatch.setattr("me.grid_operator.output_interface._BYTES_A_POSTING", 1)
+    monkeypatch.setattr("me.grid_operator.output_interface.write_atomically", writes := Mock(wraps=write_atomically))
+    run = study.run(grid_operator={"schedule": schedule(study, *map(due, range(6))), "output": "posted.xml"})
+    written = Counter(call.args[0].name for call in writes.call_args_list)
+    assert written == {"posted.xml": 7, "OutputtoGSP.xml": 2, "services.json": 2}
+    assert len(xml.parse(run.folder / "OutputtoGSP.xml").getroot()) == len(run.services) == 6
 
 
 def test_extra_elements_are_carried_through_and_fields_are_in_the_2024_order(study):

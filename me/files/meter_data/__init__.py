@@ -8,7 +8,6 @@ from me.clock import Clock
 from me.files.dialect import MeterDialect
 from me.files.folder import tables_in
 from me.files.limits import MAX_ERRORS
-from me.files.meter_data.file import read_meter_file
 from me.files.meter_data.timeline import MeterData, Timeline
 from me.files.settings import InputPath, Settings
 from me.findings import Findings
@@ -31,6 +30,8 @@ def read_meter_data(
     For historical input, `replayed` names the files. They may begin or end within the run, and a meter is idle until
     its first reading.
     """
+    from me.files.meter_data.file import read_meter_file  # every run needs `MeterFile`, and few need the readers
+
     timeline, own = Timeline(settings.path, settings, clock, findings), Findings()
     for path in replayed or tables_in(settings.path, findings):
         with own.collect():
