@@ -9,7 +9,7 @@ from me.arrays import Flags, Floats
 from me.checks.baselines import PROGRAMME_HINT
 from me.checks.columns import Columns
 from me.checks.delivery import Failure
-from me.checks.lag import added_up, extremes_over, in_force, scheduled_w
+from me.checks.lag import added_up, any_during, extremes_over, in_force, in_force_between, scheduled_w
 from me.checks.recovery import summed_over
 from me.checks.side_effects.changes import ZoneChanges
 from me.components.evidence.scope import DER_BY_DER, directions
@@ -43,7 +43,8 @@ class Unasked:
         groups = sorted(served.keys() & run.site.groups.keys(), key=lambda group: (self._members(group).sum(), group))
         self._requested_w = {group: columns.of(group, "requested_change_w")[1] for group in groups}
         self.largest_request_w = max((float(np.abs(each).max()) for each in self._requested_w.values()), default=0)
-        reactive = [added_up(run, each) for each in run.services if isinstance(each.request, ReactiveChange)]
+        one_a_group = {each.group: each for each in run.services if isinstance(each.request, ReactiveChange)}
+        reactive = [added_up(run, each) for each in one_a_group.values()]
         self.largest_request_var = max(
             (float(np.abs(scheduled_w(each, self._times)).max()) for each in reactive), default=0
         )
@@ -61,7 +62,7 @@ class Unasked:
         self.p_w, self.q_var = (each - np.clip(each, -upset_w, upset_w) for each in (self.p_w, self.q_var))
         for group in groups:
             own = (each for each in run.services if each.group == group and not isinstance(each.request, DER_BY_DER))
-            asked = np.logical_or.reduce([in_force(each, self._times) for each in own])
+            asked = any_during(self._times, (in_force_between(each) for each in own if not each.withdrawn))
             self._allow_recharge(self._members(group), asked, self._requested_w[group])
         for zone in np.flatnonzero(changes.called_stored_w.any(axis=0)):
             called_w = changes.called_stored_w[:, zone]
@@ -124,7 +125,8 @@ class Unasked:
                 self._allow_direction(service.group, np.sign(form.power_w), stale)
 
     def _allow_direction(self, group: str, sign: float, times: Flags) -> None:
-        self.p_w[np.outer(times, self._members(group)) & (self.p_w * sign > 0)] = 0
+        cells = np.ix_(times, self._members(group))
+        self.p_w[cells] = np.where(self.p_w[cells] * sign > 0, 0, self.p_w[cells])
 
     def _allow_recharge(self, members: Flags, asked: Flags, requested_w: Floats) -> None:
         """After a request, some zones may gently take back the energy that they gave."""
