@@ -47,6 +47,8 @@ class EDMCore:
         with ExitStack() as cleanup:
             self.setup = set_up(config, overrides, cleanup)
             review_baseline(self.setup)
+            if self.setup.site.clock.pace:
+                import_deferred()
             self._cleanup = cleanup.pop_all()
         self._overrides, self._shared_twin = overrides, shared_twin
         self._time_source = time_source or Pacer(self.setup.edm.clock)
@@ -128,8 +130,6 @@ class EDMCore:
 
     def _simulate(self, folder: Path, summary: Summary, progress: Progress | None) -> None:
         setup, simulation, journal = self.setup, self.setup.simulation, self.setup.journal
-        if setup.site.clock.pace:
-            import_deferred()
         setup.output.open(folder, is_read=setup.involves_others)
         log = simulation.log = MCOutputLog(folder, setup.site, simulation.tables, journal)
         processor = EDMMeasurementProcessor(setup)
