@@ -17,6 +17,7 @@ from benchmarks import (
     readers,
     record,
     scheduling,
+    start,
     sweeps,
     view,
 )
@@ -30,6 +31,8 @@ CASES = {
     for case in (
         *_OF_A_RUN,
         cases.start,
+        start.smallest_run,
+        start.services,
         cases.growth,
         elements.elements,
         limits.export_limits,

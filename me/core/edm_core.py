@@ -11,13 +11,13 @@ import yaml
 
 from me.components.component import Component
 from me.core.baseline import planned_baseline, review_baseline, with_programme
-from me.core.derms_setup import derms_record
 from me.core.interrupts import interrupts_held
 from me.core.judging import judge, note_unjudged
 from me.core.measurement_processor import EDMMeasurementProcessor
 from me.core.setup import set_up
 from me.core.timekeeper import EDMTimekeeper, Progress
 from me.core.twin import Twin
+from me.deferred import import_deferred
 from me.edm.pacing import Pacer, TimeSource
 from me.errors import DERMSFailure, MEError
 from me.files.text import write_atomically
@@ -47,6 +47,8 @@ class EDMCore:
         with ExitStack() as cleanup:
             self.setup = set_up(config, overrides, cleanup)
             review_baseline(self.setup)
+            if self.setup.site.clock.pace:
+                import_deferred()
             self._cleanup = cleanup.pop_all()
         self._overrides, self._shared_twin = overrides, shared_twin
         self._time_source = time_source or Pacer(self.setup.edm.clock)
@@ -69,7 +71,7 @@ class EDMCore:
         summary = Summary(
             scenario.name, scenario.config.edm.backend, setup.site.clock, setup.simulation.tables, setup.journal
         )
-        summary.derms = lambda: derms_record(setup.derms)
+        summary.derms = setup.derms_record
         planned = planned_baseline(setup)
         summary.baseline = Baseline("before", "the run did not finish") if planned.is_run else planned
         files = {
@@ -128,7 +130,7 @@ class EDMCore:
 
     def _simulate(self, folder: Path, summary: Summary, progress: Progress | None) -> None:
         setup, simulation, journal = self.setup, self.setup.simulation, self.setup.journal
-        setup.output.open(folder)
+        setup.output.open(folder, is_read=setup.involves_others)
         log = simulation.log = MCOutputLog(folder, setup.site, simulation.tables, journal)
         processor = EDMMeasurementProcessor(setup)
         timekeeper = EDMTimekeeper(setup, processor, progress)
