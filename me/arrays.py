@@ -1,4 +1,4 @@
-"""The NumPy array types in signatures, and sums over them."""
+"""The NumPy array types in signatures, and choices and sums over them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,13 @@ Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
 EMPTY = complex(np.nan, np.nan)  # a phasor or power that was not computed
+
+
+def either(flags: Flags, if_set: Floats, if_not: Floats) -> Floats:
+    """As `np.where`, which is slow. Where the flags are all alike, as a fleet's often are, it is no copy."""
+    if flags.all():
+        return if_set
+    return np.where(flags, if_set, if_not) if flags.any() else if_not
 
 
 class Summer:

@@ -1,5 +1,6 @@
 """What happens at each measurement."""
 
+from collections.abc import Callable
 from typing import get_args
 
 import numpy as np
@@ -25,19 +26,16 @@ class EDMMeasurementProcessor:
         self._sensor, self._inputs, self._log = simulation.sensor, simulation.inputs, simulation.log
         self._edm, self._customers = simulation.edm, simulation.area.customers
         self._hooks = setup.components.hook("on_measurement")
-        self._logs_groups = "groups" in simulation.tables
-        self._zones = ZoneMeter(site, simulation.inputs) if "zones" in simulation.tables else None
+        self._sums = {"groups", "zones"}.intersection(simulation.tables)
+        self._zones = ZoneMeter(site, simulation.inputs) if self._sums else None
         self.outcome = OutcomeMeter(site)
         self._due = {table: site.clock.start_time for table in simulation.tables if table in _AT_EACH_MEASUREMENT}
         self._no_state = np.full(len(site.ders), np.nan)
-        self._voltages: tuple[Complexes | None, tuple[Floats, ...], bool] = None, (), False
+        self._made: dict[str, tuple[Complexes, tuple[Floats, ...]]] = {}
         self.latest: Measurement | None = None  # that has values
 
     def on_measurement(self, measurement: Measurement) -> None:
-        time, voltages_v = measurement.time, measurement.voltages_v
-        if voltages_v is not self._voltages[0]:  # a back end that has not solved again hands on the same array
-            voltage_pu = np.abs(voltages_v) / self._site.feeder.base_v
-            self._voltages = voltages_v, (voltage_pu, np.angle(voltages_v, deg=True)), not np.isnan(voltage_pu).all()
+        time = measurement.time
         due = [table for table, at in self._due.items() if at <= time]
         for table in due:
             self._due[table] = round(time + self._site.intervals_s.get(table, 0), 6)
@@ -50,49 +48,60 @@ class EDMMeasurementProcessor:
         for hook in self._hooks:
             hook(grid)
 
-        if self._voltages[2]:
+        is_as_before = self.latest and self.latest.voltages_v is measurement.voltages_v
+        if is_as_before or not np.isnan(measurement.voltages_v).all():
             self.latest = measurement
             if grid and self._sensor.has_rules:
                 commanded = self._meter.of_ders(self._inputs.commanded_change_w().astype(complex)).real
                 self._sensor.sense(grid, commanded)
-        if "groups" not in self._site.intervals_s:
-            self._log_sums(time, self._bus_powers(measurement), self._inputs.drawn)
+        if self._zones and "groups" not in self._site.intervals_s:
+            self._log_sums(time, self._zones.of_buses(self._bus_powers(measurement)), self._inputs.drawn)
 
     def on_solution(self, time: float, ders: Complexes | None) -> None:
         """Where every step's result is known, groups are logged at every step, so that nothing hides between two."""
-        ders = np.full(len(self._site.ders), EMPTY) if ders is None else ders
-        self._log_sums(time, self._meter.by_bus(ders), ders)
+        if self._zones:
+            ders = np.full(len(self._site.ders), EMPTY) if ders is None else ders
+            self._log_sums(time, self._zones.of_ders(ders), ders)
 
     def _bus_powers(self, measured: Measurement) -> Complexes:
         return self._meter.by_bus(measured.ders) if measured.der_buses is None else measured.der_buses
 
-    def _log_sums(self, time: float, bus_powers: Complexes, ders: Complexes) -> None:
+    def _log_sums(self, time: float, zone_powers: Complexes, ders: Complexes) -> None:
+        assert self._zones
         sums: dict[str, tuple[Floats, ...]] = {}
-        if self._logs_groups:
-            powers = self._meter.of_buses(bus_powers)
-            sums["groups"] = powers.real, powers.imag, self._sensor.requested_w(time)
-        if self._zones:
-            sums["zones"] = self._zones.columns(bus_powers, ders)
-        if sums:
-            self._log.append(time, sums)
+        if "groups" in self._sums:
+            sums["groups"] = *_parts(self._zones.of_groups(zone_powers)), self._sensor.requested_w(time)
+        if "zones" in self._sums:
+            sums["zones"] = self._zones.columns(zone_powers, ders)
+        self._log.append(time, sums)
+
+    def _once(self, key: str, of: Complexes, make: Callable[[Complexes], tuple[Floats, ...]]) -> tuple[Floats, ...]:
+        """A back end that has not solved again hands on the same arrays, and so the log gets the same columns."""
+        if key not in self._made or self._made[key][0] is not of:
+            self._made[key] = of, make(of)
+        return self._made[key][1]
+
+    def _polar(self, voltages_v: Complexes) -> tuple[Floats, Floats]:
+        return np.abs(voltages_v) / self._site.feeder.base_v, np.angle(voltages_v, deg=True)
 
     def _columns(self, table: str, measured: Measurement) -> tuple[Floats, ...]:
         inputs = self._inputs
         match table:
             case "voltages":
-                return self._voltages[1]
+                return self._once(table, measured.voltages_v, self._polar)
             case "feeder_head" | "head_samples":
-                return measured.feeder_head.real, measured.feeder_head.imag
+                return self._once(table, measured.feeder_head, _parts)
             case "ders":
                 states = (
                     inputs.values(name) if self._site.fleets else self._no_state for name in ("soc", "temperature_c")
                 )
-                return measured.ders.real, measured.ders.imag, inputs.requested.real, inputs.requested.imag, *states
+                requested = self._once("requested", inputs.requested(), _parts)
+                return *self._once(table, measured.ders, _parts), *requested, *states
             case "der_buses" if measured.der_buses is not None:
-                return measured.der_buses.real, measured.der_buses.imag
+                return _parts(measured.der_buses)
             case "customers":
                 net = self._customers.net(self._edm.customer_loads(), measured.ders, measured.der_buses)
-                return net.real, net.imag
+                return self._once(table, net, _parts)
             case "fleets":
                 return tuple(inputs.dispatch.totals(measured.ders))
             case "branches":
@@ -101,3 +110,7 @@ class EDMMeasurementProcessor:
             case "controls":
                 return (measured.positions,)
         raise KeyError(table)
+
+
+def _parts(powers: Complexes) -> tuple[Floats, Floats]:
+    return powers.real, powers.imag

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from functools import reduce
 from itertools import compress, pairwise, repeat
 from operator import is_not
 from types import NoneType
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from me.arrays import Flags, Floats
 from me.clock import DAY_S, UNIX_TIME_ABOVE, Clock
@@ -172,7 +174,7 @@ class CommandReader:
         }
 
     def _from_arrays(self, setpoints: Setpoints, refusals: Refusals) -> Controls:
-        where = self._controllable if setpoints.where is None else self._column(setpoints.where, "where", "b") != 0
+        where = self._controllable if setpoints.where is None else self._column(setpoints.where, "where", "b")
         causes: dict[str, Flags] = {"this DER takes no commands.": where & ~self._controllable}
         table, columns = CurveTable(), {}
         for name in (name for name in COLUMNS if getattr(setpoints, name) is not None):
@@ -196,7 +198,7 @@ class CommandReader:
                 causes[self._cannot_follow(name)] = self._unable[name][0] & ~np.isnan(values)
         if not columns.keys().isdisjoint(("min_p_w", "begins")):
             causes |= self._contradictions(dict.fromkeys(COLUMNS, np.full(len(where), np.nan)) | columns)
-        refused = np.logical_or.reduce(list(causes.values()))
+        refused = reduce(np.logical_or, causes.values())
         if not refused.any():
             return Controls(slice(None), columns, table.curves)
         for position in np.flatnonzero(refused).tolist():
@@ -223,12 +225,12 @@ class CommandReader:
                 causes[str(error)] = causes.get(str(error), False) | (where & (chosen == number))
         return places[chosen]
 
-    def _column(self, given: Any, name: str, kinds: str) -> Floats:
+    def _column(self, given: Any, name: str, kinds: str) -> NDArray[Any]:
         values = np.asarray(given)
         if values.shape not in ((), self._controllable.shape) or values.dtype.kind not in kinds:
             each = "True or False" if kinds == "b" else "a number"
             raise ValueError(f"Setpoints.{name} must have {each} for each of the {len(self._controllable):,} DERs.")
-        return np.broadcast_to(values, self._controllable.shape)
+        return values if values.shape else np.full(self._controllable.shape, values)
 
 
 def _is_one_curve(given: Any) -> bool:

@@ -214,10 +214,10 @@ class Observer:
         )
 
     def _array(self, fields: Fields, name: str) -> NDArray[Any]:
-        values = np.full(len(self._ids), _LACKING.get(name, np.nan))
+        lacking = _LACKING.get(name, np.nan)
+        values = np.empty(len(self._ids), type(lacking))
         for span, own in fields:
-            if name in own:
-                values[span] = own[name]
+            values[span] = own.get(name, lacking)
         return values
 
     def _records(self, form: type[R], shared: Mapping[str, list[Any]], fields: Fields) -> dict[str, R]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from me.arrays import Floats
+from me.arrays import Floats, either
 
 
 def power_range_w(
@@ -16,4 +16,4 @@ def power_range_w(
 
 
 def stored_after_wh(stored_wh: Floats, p_w: Floats, efficiency: Floats, step_s: float) -> Floats:
-    return stored_wh + np.where(p_w > 0, p_w * efficiency, p_w / efficiency) * (step_s / 3600)
+    return stored_wh + either(p_w > 0, p_w * efficiency, p_w / efficiency) * (step_s / 3600)

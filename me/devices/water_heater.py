@@ -35,8 +35,9 @@ def temperature_after_c(
 ) -> Floats:
     """Heating, less what drawn water carries off and what the room takes."""
     heated = p_w * (step_s / 3600 / WATER_WH_PER_L_K) / tank_l
-    mixed = (temperature_c - inlet_c) * np.expm1(-drawn_l / tank_l)
-    return temperature_c + heated + mixed - (temperature_c - room_c) * (step_s / loss_time_s)
+    after_c, taps = temperature_c + heated, np.flatnonzero(drawn_l > 0)
+    after_c[taps] += (temperature_c[taps] - inlet_c[taps]) * np.expm1(-drawn_l[taps] / tank_l[taps])
+    return after_c - (temperature_c - room_c) * (step_s / loss_time_s)
 
 
 def use_at(time: float, zone: tzinfo = UTC) -> float:

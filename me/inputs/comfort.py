@@ -18,17 +18,19 @@ class _Spells:
     def __init__(self, kind: str, fleet: ControlledFleet, journal: Journal) -> None:
         self._kind, self._ders, self._journal = kind, fleet.ders, journal
         self.going = np.zeros(fleet.count, dtype=bool)
-        self._since, self._deepest = np.zeros((2, fleet.count))
+        self._since, self._deepest = np.zeros((2, fleet.count))  # they have a meaning only where it is `going`
 
     def note(self, now: Flags, depths: Floats, time: float, describe: Callable[[int], str]) -> None:
         """`now` marks the DERs that have the trouble in the step at `time`."""
         if not (now.any() or self.going.any()):
             return
-        self._end(self.going & ~now, time)
-        for position in np.flatnonzero(now & ~self.going).tolist():
-            der, self._since[position] = self._ders[position].id, time
-            self._journal.event(self._kind, der, f"{der} {describe(position)}.", time)
-        self.going, self._deepest = now, np.where(now, np.maximum(self._deepest, depths), 0)
+        if (changed := now != self.going).any():
+            self._end(changed & self.going, time)
+            for position in np.flatnonzero(changed & now).tolist():
+                der, self._since[position], self._deepest[position] = self._ders[position].id, time, 0
+                self._journal.event(self._kind, der, f"{der} {describe(position)}.", time)
+        self.going = now
+        np.maximum(self._deepest, depths, out=self._deepest)
 
     def finish(self) -> None:
         self._end(self.going, self._journal.time)

@@ -72,6 +72,7 @@ class ControlledFleet:
             self.nameplate.setdefault("smart_inverter", np.ones(self.count, dtype=bool))
         if "capacity_wh" in self.nameplate:
             self.nameplate.setdefault("efficiency", np.ones(self.count))
+        self.unset: Floats = np.full(self.count, np.nan)  # a column of a control that none of its DERs has
         self.source_state: dict[str, Floats] = {}  # as the source gave it
         self.state = self.source_state  # with the own power that a default control leaves
         self.commanded_since = math.inf  # the first step at which a command decided the power of one of its DERs

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -120,7 +121,7 @@ class ControlsInForce:
 
     def commanded(self) -> Flags:
         """The DERs that are under a control."""
-        return np.logical_or.reduce([values == values for values in self.columns.values()])  # type: ignore[no-any-return]
+        return ~reduce(np.logical_and, map(np.isnan, self.columns.values()))
 
     def waiting(self) -> Flags:
         """The DERs in which a control waits for its time."""

@@ -1,10 +1,11 @@
 """The controls in force, and what the fleets make of them."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from me.arrays import Complexes, Flags, Floats, Indices
+from me.arrays import Complexes, Flags, Floats, Indices, either
 from me.inputs.comfort import ComfortMonitor
 from me.inputs.controlled import ControlledFleet
 from me.inputs.controls import INVERTER_MODES, REACTIVE, Controls, ControlsInForce
@@ -26,6 +27,15 @@ InverterFleets = list[tuple[ControlledFleet, slice, Inverters]]
 _ROUNDING_W = 1e-3
 
 
+class _Response(NamedTuple):
+    """A fleet's latest."""
+
+    span: slice
+    target: Target
+    given: Complexes
+    goal: Complexes  # the powers that its DERs are on their way to; `given` itself unless they ramp
+
+
 class Dispatch:
     """The DERs' side of the commands: it keeps the controls in force, and has each fleet respond to them.
 
@@ -44,8 +54,7 @@ class Dispatch:
         self._orders: Orders
         self._own_orders: Orders | None = None  # those of the default controls alone
         self._clashes = ClashLog(self._ids, journal)
-        self.heading_w = np.zeros(count)  # the power that each DER is on its way to, if it ramps
-        self.heading_var = np.zeros(count)
+        self._responses: dict[ControlledFleet, _Response] = {}
         self.cut_off = np.zeros(count, dtype=bool)  # where an outage of a link keeps commands from a DER
         self.clipped = np.zeros(count, dtype=bool)  # where a set point cannot be met
         self.expired = np.zeros(count, dtype=bool)  # where the last command was already over when it arrived
@@ -65,6 +74,21 @@ class Dispatch:
     def silent(self) -> Flags:
         """The DERs that have dropped their command, since they have heard nothing for their `after_silence`."""
         return self._defaults.silent
+
+    def heading(self) -> Complexes:
+        """The power that each DER of a fleet is on its way to."""
+        heading = np.zeros(len(self._ids), dtype=complex)
+        for span, _, _, goal in self._responses.values():
+            heading[span] = goal
+        return heading
+
+    def on_their_way(self) -> Flags:
+        """The DERs that have not yet reached that power."""
+        flags = np.zeros(len(self._ids), dtype=bool)
+        for span, _, given, goal in self._responses.values():
+            if goal is not given:
+                flags[span] = np.abs(goal.real - given.real) > 1
+        return flags
 
     def held_only_by_default(self, key: str) -> Flags:
         """The DERs whose default control has this limit at the meter, and no other key that moves active power."""
@@ -120,9 +144,9 @@ class Dispatch:
         began, self._time, self._meters.loads = self._time, time, loads
         self._note_missed(self.controls.move_to(time))
         if time > began:
-            change = self.commanded_change(drawn) if self._defaults.fleets else None
+            change_w = self.commanded_change_w(drawn) if self._defaults.fleets else None
             self._drawn_w = drawn.real
-            self._own_drawn_w = drawn.real if change is None else drawn.real - change.real
+            self._own_drawn_w = drawn.real if change_w is None else drawn.real - change_w
             self._precedence.end_step()
             self._own_precedence.end_step()
         self._terminals.see(voltages_v if time > began else self._voltages_at_rest)
@@ -200,22 +224,33 @@ class Dispatch:
         differs = (np.isnan(p_w) != np.isnan(own_w)) | (np.abs(p_w - own_w) > _ROUNDING_W)
         return np.asarray(differs | ~np.isnan(self.controls.p_w[span]))
 
-    def respond(self, fleet: ControlledFleet, span: slice) -> tuple[Complexes, Complexes]:
-        """The fleet's power, and what was asked of it by a command or by its own control."""
+    def respond(self, fleet: ControlledFleet, span: slice) -> Complexes:
+        """The fleet's power."""
         target = self._target(fleet, span, self._orders)
         given, goal = fleet.respond(target)
-        self.heading_w[span], self.heading_var[span] = goal.real, goal.imag
+        self._responses[fleet] = _Response(span, target, given, goal)
         has_p, has_q, under_command = self._attribute(fleet, span, target, given)
         self._commanded[fleet] = commanded = int(np.count_nonzero(under_command))
         self._monitors[fleet].note_withheld(self._time, goal.real, ~has_p)
         self._decided.pop(fleet, None)
         if not commanded:
             self.clipped[span] = False
-            return given, given
+            return given
         self._decided[fleet] = has_p & target.online, has_q & target.online
         if fleet.commanded_since > self._time and (under_command & (has_p | (target.q_var != 0))).any():
             fleet.commanded_since = self._time
-        return given, self._asked(span, target, given, goal)
+        self._note_clipped(fleet)
+        return given
+
+    def asked(self, fleet: ControlledFleet) -> Complexes:
+        """What a command or the fleet's own control asked of it. It holds from its response to the end of the step."""
+        span, target, given, _ = self._responses[fleet]
+        if not self._commanded[fleet]:
+            return given
+        asked = given.copy()
+        asked.real = either(target.commanded, self._orders.p_w[span], given.real)
+        asked.imag = either(np.isnan(target.q_var), given.imag, target.q_var)
+        return asked
 
     def _attribute(
         self, fleet: ControlledFleet, span: slice, target: Target, given: Complexes
@@ -236,28 +271,29 @@ class Dispatch:
             has_p, has_q = has_p | switched, has_q | switched
         return has_p, has_q, has_p | has_q | told
 
-    def _asked(self, span: slice, target: Target, given: Complexes, goal: Complexes) -> Complexes:
+    def _note_clipped(self, fleet: ControlledFleet) -> None:
         """With an event for each DER that begins to fall short of a command's set point."""
+        span, target, _, goal = self._responses[fleet]
         online, orders = target.online, self._orders
         if not online.all():
             goal = goal * online
-        asked, p_w = given.copy(), orders.p_w[span]
-        np.copyto(asked.real, p_w, where=target.commanded)
+        p_w = orders.p_w[span]
         clipped = np.abs(goal.real - p_w) > _ROUNDING_W
         if clipped.any():
             clipped &= self.set_by_command(span)
             if orders.by_meter is not None or target.modes:  # a limit is also kept by a DER that stays further in
                 further_in = (p_w * goal.real >= 0) & (np.abs(goal.real) < np.abs(p_w)) & online
                 clipped &= ~(further_in & self._is_ceiling(span))
-        if not (own_q := np.isnan(target.q_var)).all():
-            np.copyto(asked.imag, target.q_var, where=~own_q)
+        if not np.isnan(target.q_var).all():
             clipped |= (np.abs(goal.imag - target.q_var) > _ROUNDING_W) & ~np.isnan(self.controls.q_var[span])
-        for position in np.flatnonzero(clipped & ~self.clipped[span]).tolist():
+        new, self.clipped[span] = clipped & ~self.clipped[span], clipped
+        if not new.any():
+            return
+        asked = self.asked(fleet)
+        for position in np.flatnonzero(new).tolist():
             der = self._ids[span.start + position]
             outcome = f"can only draw {power(goal[position])}" if online[position] else "is offline"
             self._journal.event("clipped", der, f"{der} was told to draw {power(asked[position])}, and {outcome}.")
-        self.clipped[span] = clipped
-        return asked
 
     def _is_ceiling(self, span: slice) -> Flags:
         """Where the set point is that of a limit which holds the DER back."""
@@ -267,29 +303,47 @@ class Dispatch:
         )
         return np.asarray(feeds_less if orders.by_meter is None else feeds_less | orders.by_meter[span])
 
-    def commanded_change(self, drawn: Complexes) -> Complexes | None:
+    def commanded_change_w(self, drawn: Complexes) -> Floats | None:
         """For each DER, how far a command held it from what its own control would draw. None if none is commanded."""
         if not self._decided:
             return None
-        change = np.zeros(len(drawn), dtype=complex)
-        for fleet, span in (pair for pair in self.fleets if pair[0] in self._decided):
-            (has_p, has_q), state = self._decided[fleet], fleet.state
-            np.subtract(drawn.real[span], state["own_p_w"], out=change.real[span], where=has_p)
-            if has_q.any():
-                np.subtract(drawn.imag[span], state.get("own_q_var", 0), out=change.imag[span], where=has_q)
+        change_w = np.zeros(len(drawn))
+        for fleet, (has_p, _) in self._decided.items():
+            span, own_w = self._responses[fleet].span, fleet.state["own_p_w"]
+            change_w[span] = either(has_p, drawn.real[span] - own_w, change_w[span])
             if isinstance(fleet.source, InverterSource) and self._has_own_ramp(fleet.source):
-                change.real[span] = self._less_own_ramp(span, change.real[span], state["own_p_w"])
+                change_w[span] = self._less_own_ramp(fleet, change_w[span])
+        return change_w
+
+    def commanded_change_var(self, drawn: Complexes) -> Floats | None:
+        """The same for reactive power. None if no command decides any."""
+        if not (decided := [(fleet, has_q) for fleet, (_, has_q) in self._decided.items() if has_q.any()]):
+            return None
+        change_var = np.zeros(len(drawn))
+        for fleet, has_q in decided:
+            span = self._responses[fleet].span
+            change_var[span] = either(has_q, drawn.imag[span] - fleet.state.get("own_q_var", 0), change_var[span])
+        return change_var
+
+    def commanded_change(self, drawn: Complexes) -> Complexes | None:
+        """Both, as W + j·var."""
+        if (change_w := self.commanded_change_w(drawn)) is None:
+            return None
+        change = change_w.astype(complex)
+        if (change_var := self.commanded_change_var(drawn)) is not None:
+            change.imag = change_var
         return change
 
     def _has_own_ramp(self, source: InverterSource) -> bool:
         return bool(source.ramp_w_per_s) or "ramp_w_per_s" in self._defaults.columns
 
-    def _less_own_ramp(self, span: slice, change_w: Floats, own_w: Floats) -> Floats:
+    def _less_own_ramp(self, fleet: ControlledFleet, change_w: Floats) -> Floats:
         """A DER on its own ramp back from an earlier command is held only as far as its modes will hold it."""
+        span, _, _, goal = self._responses[fleet]
         is_free = ~self.set_by_command(span)
         if "ramp_w_per_s" in self.controls.columns:
             is_free &= np.isnan(self.controls.columns["ramp_w_per_s"][span])
-        held_w = self.heading_w[span] - own_w
+        held_w = goal.real - fleet.state["own_p_w"]
         return np.where(is_free, np.clip(change_w, np.minimum(held_w, 0), np.maximum(held_w, 0)), change_w)
 
     def finish(self) -> None:

@@ -66,7 +66,8 @@ def _declare(part: Part[DERSource], context: SourceContext) -> Declared:
 class MCInputInterface:
     """The way from the sources to the DER-EMs.
 
-    Every array that it hands out is a new one, since the log and the DERMS may still hold the last.
+    It never changes an array that it has handed out, since the log and the DERMS may still hold it. While there is no
+    fleet and the sources' powers stay the same, it hands out the very array of the step before.
     """
 
     def __init__(self, identification: DERIdentificationManager, site: SiteModel, journal: Journal) -> None:
@@ -83,8 +84,10 @@ class MCInputInterface:
         self._curtailable = [pair for pair in identification.fleets if "curtailable" in pair[0].nameplate]
         self.dispatch = Dispatch(identification, site, journal)
         self.online = np.ones(count, dtype=bool)
-        self.requested: Complexes = np.zeros(count, dtype=complex)
-        self.drawn: Complexes = self.requested  # in the last step, as far as the grid model tells
+        self._given: Complexes = np.zeros(count, dtype=complex)  # by the sources
+        self._sent = self._given  # to the grid model
+        self._sent_while = self.online
+        self.drawn: Complexes = self._given  # in the last step, as far as the grid model tells
         self.checksum = 0  # of all that users' own sources gave, by which a baseline run shows that they repeat
         # Taken now, since a DERMS may change a fleet's own control when it starts.
         self._first = np.zeros(count, dtype=complex)
@@ -115,29 +118,39 @@ class MCInputInterface:
 
     def step(self, time: float, trial: Trial | None = None) -> Complexes:
         """The power for each DER-EM to draw."""
-        powers, requested = np.empty_like(self.requested), np.empty_like(self.requested)
+        powers = np.empty_like(self._given)
         self.dispatch.decide(self.online)
         parts, in_parts = self._in_parts(trial)
         for source, span in self.identification.spans:
             if source.fleet:
                 if not any(source.fleet is fleet for fleet, _, _ in in_parts):
-                    powers[span], requested[span] = self.dispatch.respond(source.fleet, span)
-                if source.must_repeat and time == self._start_time:  # later, commands change what it does
+                    powers[span] = self.dispatch.respond(source.fleet, span)
+                if time == self._start_time and source.must_repeat:  # later, commands change what it does
                     for values in (*source.fleet.nameplate.values(), *source.fleet.source_state.values()):
                         self.checksum = zlib.crc32(values.tobytes(), self.checksum)
             elif not isinstance(source.part.instance, ControllableSource):
                 early = self._given_early.pop(span.start, None) if source.ders else None
-                powers[span] = requested[span] = _power_of(source, time) if early is None else early
+                powers[span] = _power_of(source, time) if early is None else early
                 if source.must_repeat:
                     self.checksum = zlib.crc32(powers[span].tobytes(), self.checksum)
         if trial and in_parts:
             self._take_parts(in_parts, parts, powers.copy(), partial(trial, time))
             for fleet, span, _ in in_parts:
-                powers[span], requested[span] = self.dispatch.respond(fleet, span)
-        if not self.online.all():
-            powers[~self.online] = 0
-        self.requested, self.drawn = requested, self._within_ratings(powers)
-        return self.drawn
+                powers[span] = self.dispatch.respond(fleet, span)
+        if self.identification.fleets or self.online is not self._sent_while or (powers != self._given).any():
+            self._given, self._sent_while = powers, self.online
+            self._sent = self._within_ratings(powers if self.online.all() else np.where(self.online, powers, 0))
+        self.drawn = self._sent
+        return self._sent
+
+    def requested(self) -> Complexes:
+        """What each DER's command or source asked for in the step that is under way."""
+        if not self.identification.fleets:
+            return self._given
+        requested = self._given.copy()
+        for fleet, span in self.identification.fleets:
+            requested[span] = self.dispatch.asked(fleet)
+        return requested
 
     def _in_parts(self, trial: Trial | None) -> tuple[int, InverterFleets]:
         """The inverters that answer the voltage too fast for one reading of it a step, and how many they need."""
@@ -184,8 +197,8 @@ class MCInputInterface:
 
     def commanded_change_w(self) -> Floats:
         """For each DER that follows a command, how far it was in the last step from its own control's power."""
-        change = self.dispatch.commanded_change(self.drawn)
-        return np.zeros(len(self.drawn)) if change is None else change.real
+        change_w = self.dispatch.commanded_change_w(self.drawn)
+        return np.zeros(len(self.drawn)) if change_w is None else change_w
 
     def standing(self) -> dict[str, Any]:
         """How each DER stands to its command, once it has responded in this step."""
@@ -197,7 +210,7 @@ class MCInputInterface:
             "waiting": controls.waiting(),
             "expired": dispatch.expired.copy(),
             "clipped": (dispatch.clipped | self._clipped | ~self.online) & commanded,
-            "on_its_way": (np.abs(dispatch.heading_w - self.drawn.real) > 1) & self.online & ~self._clipped,
+            "on_its_way": dispatch.on_their_way() & self.online & ~self._clipped,
             "cut_off": dispatch.cut_off,
             "silent": dispatch.silent.copy(),
         }

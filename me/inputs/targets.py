@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from me.arrays import Complexes, Flags, Floats
+from me.arrays import Complexes, Flags, Floats, either
 from me.devices.curves import Curve, Curves
 from me.inputs.controlled import ControlledFleet
 from me.inputs.controls import possible_w
@@ -74,16 +74,15 @@ class MeterReader:
 def target_of(
     fleet: ControlledFleet, span: slice, orders: Orders, online: Flags, curves: Sequence[Curve], terminals: Terminals
 ) -> Target:
-    p_w, wanted_w = orders.p_w[span], fleet.source_state["own_p_w"]
+    p_w, wanted_w, none = orders.p_w[span], fleet.source_state["own_p_w"], fleet.unset
     if (decided := ~np.isnan(p_w)).any():
-        wanted_w = np.where(decided, possible_w(p_w, fleet.nameplate, fleet.state), wanted_w)
+        wanted_w = either(decided, possible_w(p_w, fleet.nameplate, fleet.state), wanted_w)
         if orders.by_meter is not None and isinstance(fleet.source, InverterSource):
             wanted_w = np.where(orders.by_meter[span], p_w, wanted_w)  # a command may widen an inverter's range
     asked = {name: values[span] for name, values in orders.modes.items() if not np.isnan(values[span]).all()}
     stopped = orders.stopped[span] if orders.stopped is not None and orders.stopped[span].any() else None
     modes = None
     if asked or stopped is not None:
-        none = np.full(fleet.count, np.nan)
         modes = Modes(
             power_factor=asked.get("power_factor", none),
             ramp_w_per_s=asked.get("ramp_w_per_s", none),
@@ -94,9 +93,9 @@ def target_of(
         wanted_w = np.where(modes.connected, wanted_w, 0)
     bounds = None
     if isinstance(fleet.source, InverterSource) and (decided.any() or orders.asked.keys() & {"min_p_w", "max_p_w"}):
-        none = np.full(fleet.count, np.nan)
         limits_w = (orders.asked[name][span] if name in orders.asked else none for name in ("min_p_w", "max_p_w"))
-        bounds = Bounds(p_w + 0 * orders.asked["p_w"][span], *limits_w)
+        asked_w = orders.asked["p_w"]
+        bounds = Bounds(p_w if asked_w is orders.p_w else p_w + 0 * asked_w[span], *limits_w)
     return Target(wanted_w, orders.q_var[span], decided, online, modes, bounds)
 
 

@@ -7,9 +7,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from me import DERMS, Observation, Setpoints, Site
-from me.arrays import Flags, Floats, Indices
+from me.arrays import Flags, Floats
 from me.controllers.abilities import must_run, stores, switches
 from me.controllers.proportional import passed_on
 from me.controllers.proportional.flows import Bounds, Flows
@@ -28,6 +29,7 @@ class Proportional(DERMS):
         controllable = site.arrays.controllable
         self._groups = {name: np.isin(site.arrays.bus, buses) & controllable for name, buses in site.groups.items()}
         self._groups[""] = controllable
+        self._sizes = {name: np.count_nonzero(members) for name, members in self._groups.items()}
         self._flows = Flows(site, self._groups)
         self._switched, self._stores = switches(site.arrays), stores(site.arrays)
         self._w_per_soc = site.arrays.capacity_wh * site.arrays.efficiency * (3600 / site.timestep_s)
@@ -48,7 +50,7 @@ class Proportional(DERMS):
         requests_var = self._by_group((each.group, each["q_var"]) for each in due if each.kind == "reactive_change")
         bounds = self._flows.bounds([each for each in due if each.kind == "flow_limit"], observation)
         keys: dict[str, Any] = {}
-        told: Flags | bool = False
+        told: Flags = np.zeros_like(self._shadowed)
         if services := [each for each in due if each.kind in passed_on.KINDS]:
             keys, told = self._passed_on.keys(services, observation)
         p_w = q_var = None
@@ -62,7 +64,7 @@ class Proportional(DERMS):
             told = told | ~np.isnan(set_points)
         if p_w is None and not keys:
             return Setpoints(where=False) if self._has_commanded else None
-        self._has_commanded |= bool(np.any(told))
+        self._has_commanded |= bool(told.any())
         return Setpoints(p_w, q_var, where=told, **keys)
 
     def _by_group(self, requests: Iterable[tuple[str, float]]) -> list[tuple[Flags, float]]:
@@ -70,7 +72,7 @@ class Proportional(DERMS):
         totals: dict[str, float] = defaultdict(float)
         for group, size in requests:
             totals[group] += size
-        names = sorted(totals.keys() & self._groups.keys() - {""}, key=lambda name: (self._groups[name].sum(), name))
+        names = sorted(totals.keys() & self._groups.keys() - {""}, key=lambda name: (self._sizes[name], name))
         return [(self._groups[name], totals[name]) for name in names]
 
     def _active_w(
@@ -83,7 +85,7 @@ class Proportional(DERMS):
         own_w, *self._range_w = self._passed_on.expected_w(keys, observation) if keys else unlimited_w
         p_w, self._flows.relieved = own_w.copy(), set()
         # For each way, the narrowest bound that bars a DER from moving so. Requests and wider bounds must heed it.
-        barred_by = {way: np.full(len(p_w), len(bounds)) for way in (-1, 1)}
+        barred_by = {way: np.full(len(p_w), len(bounds), np.min_scalar_type(len(bounds))) for way in (-1, 1)}
         for _ in range(3 if bounds else 1):  # keeping one bound may break another, or undo a part of a request
             taken = np.zeros(len(p_w), dtype=bool)
             for members, request_w in requests:
@@ -95,11 +97,12 @@ class Proportional(DERMS):
         commanded = p_w != own_w
         if keys:  # or else a DER that holds a meter's limit would make up for its neighbour's change
             commanded |= (p_w != now.own_p_w) & (self._passed_on.by_meter(commanded) > 0)
-        self._shadowed |= commanded & self._switched & ~np.isnan(now.needed_wh)
+        if (switched := commanded & self._switched).any():
+            self._shadowed |= switched & ~np.isnan(now.needed_wh)
         return np.where(commanded, p_w, np.nan)
 
     def _hold_flows(
-        self, p_w: Floats, bounds: list[Bounds], barred_by: dict[int, Indices], observation: Observation
+        self, p_w: Floats, bounds: list[Bounds], barred_by: dict[int, NDArray[Any]], observation: Observation
     ) -> None:
         for rank, (ders, least_w, most_w, _, overload) in enumerate(bounds):
             for free in (ders & self._stores, ders):  # batteries first, since they waste no sun and stop no load
@@ -148,12 +151,13 @@ class Proportional(DERMS):
     ) -> Floats:
         """The change from `p_w` for each DER. They add up to the nearest that switching allows, or `at_least` to it."""
         sign = math.copysign(1, needed_w)
-        room_w = self._room(sign, p_w, observation) * free
-        smooth_w = room_w * ~self._switched
+        room_w, may_move = self._room(sign, p_w, observation)
+        free = free & may_move
+        smooth_w = room_w * (free & ~self._switched)
         all_smooth_w, chosen = smooth_w.sum(), np.empty(0, dtype=np.intp)
         if (lacking_w := abs(needed_w) - all_smooth_w) > 0:
             # Off go those that need the least, and on those that need the most.
-            candidates = np.flatnonzero(room_w * self._switched)
+            candidates = np.flatnonzero((room_w != 0) & free & self._switched)
             order = candidates[np.argsort(-sign * observation.arrays.needed_wh[candidates], kind="stable")]
             before_w = np.cumsum(room_w[order]) - room_w[order]
             # One too many is better than one too few only if the smooth DERs can then give less.
@@ -164,10 +168,11 @@ class Proportional(DERMS):
         changes[chosen] = sign * room_w[chosen]
         return np.asarray(changes)
 
-    def _room(self, sign: float, p_w: Floats, observation: Observation) -> Floats:
+    def _room(self, sign: float, p_w: Floats, observation: Observation) -> tuple[Floats, Flags]:
+        """How far each DER can move that way, and whether it may."""
         now, (least_w, most_w) = observation.arrays, self._range_w
         if sign > 0:
-            return np.asarray((most_w - p_w) * ~(self._switched & (most_w < now.max_p_w)))
-        least_w = np.fmax(least_w, -np.maximum(now.soc - self._nameplate.reserve, 0) * self._w_per_soc)
+            return most_w - p_w, ~(self._switched & (most_w < now.max_p_w))
+        least_w = np.fmax(least_w, np.minimum(self._nameplate.reserve - now.soc, 0) * self._w_per_soc)
         stays_on = must_run(self._site, observation) | (self._switched & (least_w > 0))
-        return np.asarray(np.maximum(p_w - least_w, 0) * ~stays_on)
+        return np.maximum(p_w - least_w, 0), ~stays_on

@@ -55,4 +55,4 @@ class Batteries(InverterSource, PricedFleet):
     def advance(self, p_w: Floats) -> None:
         super().advance(p_w)
         stored_wh = battery.stored_after_wh(self._stored_wh, p_w, self._efficiency, self._step_s)
-        self._stored_wh = np.clip(stored_wh, 0, self._capacity_wh)
+        self._stored_wh = np.minimum(np.maximum(stored_wh, self.zeros), self._capacity_wh)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import BeforeValidator
 
-from me.arrays import Flags, Floats
+from me.arrays import Flags, Floats, Indices
 from me.clock import DAY_S, UNIX_TIME_ABOVE
 from me.devices import ev_charger
 from me.files.settings import file_zone
@@ -59,7 +59,7 @@ class EVChargers(PricedFleet):
         self._stay_s = (self._each("departure", _over_midnight(self.departure)) - self._arrival_s) % DAY_S
         self._context.findings.by_time_of_day.append("the cars' arrivals and departures")
         # A car that came before the run has been charging since.
-        self._find_visits(self._time + self._step_s)
+        self._arrived, self._departs, self._returns = self._visits(self._time + self._step_s, slice(None))
         self._needed_wh = np.maximum(self._energy_wh - self.va * np.maximum(self._time - self._arrived, 0) / 3600, 0)
         self._left_without_wh = 0.0  # by the cars that have come back since
         self._nameplate = {"min_p_w": self.zeros, "max_p_w": self.va, "least_w": least_w}
@@ -68,12 +68,16 @@ class EVChargers(PricedFleet):
         self._time = time
         end = time + self._step_s
         if (back := end - _INSTANT_S >= self._returns).any():
-            self._find_visits(end)
+            cars = np.flatnonzero(back)
+            self._arrived[cars], self._departs[cars], self._returns[cars] = self._visits(end, cars)
             self._left_without_wh += self._short_wh(back)
-            self._needed_wh = np.where(back, self._energy_wh, self._needed_wh)
+            self._needed_wh[cars] = self._energy_wh[cars]
         self._connected = time < self._departs
-        present = np.maximum(np.minimum(self._departs, end) - np.maximum(self._arrived, time), 0) / self._step_s
         needed_wh = self._needed_wh * self._connected
+        present = np.full(self.count, (end - time) / self._step_s)  # the share of the step, for those connected
+        moving = np.flatnonzero(self._connected & ((self._arrived > time) | (self._departs < end)))
+        stays_s = np.minimum(self._departs[moving], end) - np.maximum(self._arrived[moving], time)
+        present[moving] = np.maximum(stays_s, 0) / self._step_s
         most_w = np.minimum(self.va * present, needed_wh * (3600 / self._step_s))
         return {
             "min_p_w": self.zeros,
@@ -87,9 +91,9 @@ class EVChargers(PricedFleet):
         needed_wh = self._needed_wh - p_w * (self._step_s / 3600)
         self._needed_wh = needed_wh * (needed_wh > 1e-9)
 
-    def _find_visits(self, end_of_step: float) -> None:
-        visits = ev_charger.last_visit(end_of_step - _INSTANT_S, self._arrival_s, self._stay_s, self._context.zone)
-        self._arrived, self._departs, self._returns = visits
+    def _visits(self, end_of_step: float, cars: Indices | slice) -> tuple[Floats, Floats, Floats]:
+        arrival_s, stay_s = self._arrival_s[cars], self._stay_s[cars]
+        return ev_charger.last_visit(end_of_step - _INSTANT_S, arrival_s, stay_s, self._context.zone)
 
 
 def _over_midnight(times: Range) -> Range:

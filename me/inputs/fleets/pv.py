@@ -102,7 +102,7 @@ class PV(InverterSource, Fleet, SeriesDialect):
         minutes = range(int(time // _CLOUD_S) - 1, int(time // _CLOUD_S) + 2)
         self._sky = {minute: self._sky.get(minute) or self._sky_at(minute) for minute in minutes}
         moments = time / _CLOUD_S - np.arange(_CLOUD_LAGS) / _CLOUD_LAGS
-        return np.asarray(np.interp(moments, minutes, list(self._sky.values()))[self._lags])
+        return np.asarray(np.interp(moments, minutes, list(self._sky.values())).take(self._lags))
 
     def _sky_at(self, minute: int) -> float:
         shaded, depth = self._context.random_stream(f"sky {minute}").random(2).tolist()

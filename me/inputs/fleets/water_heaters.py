@@ -72,7 +72,7 @@ class WaterHeaters(PricedFleet):
         self._time, temperature_c = time, self._temperature_c
         self._calling = water_heater.thermostat(self._calling, temperature_c, self._low_c, self._high_c)
         to_limit_c = self._max_c - temperature_c
-        most_w = np.clip(to_limit_c * self._wh_per_k * (3600 / self._step_s), 0, self.va)
+        most_w = np.minimum(np.maximum(to_limit_c * self._wh_per_k * (3600 / self._step_s), self.zeros), self.va)
         self._cut_out &= to_limit_c < _CUT_OUT_BAND_C
         most_w[self._cut_out] = 0
         self._most_w = most_w

@@ -150,7 +150,8 @@ class EachDER(Component):
     def _heading(self, voltage_pu: Floats) -> Complexes:
         """A DER's own ramp and its time to answer a curve are an excuse. A ramp that the DERMS has set is none."""
         dispatch = self._inputs.dispatch
-        p_w, q_var, columns = dispatch.heading_w, dispatch.heading_var, dispatch.controls.columns
+        heading, columns = dispatch.heading(), dispatch.controls.columns
+        p_w, q_var = heading.real, heading.imag
         if "ramp_w_per_s" in columns:
             p_w = np.where(np.isnan(columns["ramp_w_per_s"]), p_w, self._inputs.drawn.real)
         if "volt_var" in columns:

@@ -85,7 +85,7 @@ class Reach:
         self._p_w = p_w = inputs.drawn.real * self._commandable
         self._low_w, self._high_w, own_w = (self._state(name) * active for name in ("min_p_w", "max_p_w", "own_p_w"))
         own_w = own_w + self.defaults.note(time, metered) * active
-        self._heading_w, commands = inputs.dispatch.heading_w, inputs.dispatch.controls.columns
+        self._heading_w, commands = inputs.dispatch.heading().real, inputs.dispatch.controls.columns
         if "ramp_w_per_s" in commands:  # a ramp that the DERMS has set is no excuse
             self._heading_w = np.where(np.isnan(commands["ramp_w_per_s"]), self._heading_w, p_w)
         if (outside := self._outside).any():
