@@ -81,6 +81,7 @@ class EDMCore:
         try:
             with interrupts_held():
                 self.folder = folder = claim_folder(out, scenario.name, files, setup.site.own_tables)
+            del files[SITE]  # 200 bytes for each DER
             if self.watcher:
                 self.watcher(folder)
             try:

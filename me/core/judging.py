@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from me.checks.verdicts import Judge, power_flow
+from me.clock import Clock
 from me.core.setup import Setup
 from me.files.parts import blame_all
 from me.phrases import iso, some
@@ -41,7 +42,7 @@ def note_unjudged(setup: Setup, run: Run, verdicts: list[Verdict]) -> list[str]:
         judged.update(map(str, named) if isinstance(named, list) else [str(named)])
     by_hint: dict[str, list[Service]] = {}
     for service in (each for each in run.services if each.tag not in judged):
-        by_hint.setdefault(_why_unjudged(service, run, verdicts), []).append(service)
+        by_hint.setdefault(_why_unjudged(service, setup.site.clock, verdicts), []).append(service)
     for hint, services in by_hint.items():
         names = some([f"{each.tag} ({each.type or each.request.kind})" for each in services])
         journal.unjudged.append(f"No check judged {names}, which the grid operator posted. {hint}")
@@ -52,12 +53,12 @@ def note_unjudged(setup: Setup, run: Run, verdicts: list[Verdict]) -> list[str]:
     return [service.tag for service in run.services if service.tag not in judged]
 
 
-def _why_unjudged(service: Service, run: Run, verdicts: list[Verdict]) -> str:
+def _why_unjudged(service: Service, clock: Clock, verdicts: list[Verdict]) -> str:
     check = service.request.judged_by
     if service.withdrawn:
         return "It was cancelled before its window. A check of the type side_effects sees whether the DERMS still acts."
-    if service.opens > run.site.clock.last_time:
-        return f"The window opens after the run's last step, {iso(run.site.clock.last_time)}."
+    if service.opens > clock.last_time:
+        return f"The window opens after the run's last step, {iso(clock.last_time)}."
     if service.asks_nothing:
         return "It asks for nothing that ME can judge."
     if any(verdict.figures.get("type") == check for verdict in verdicts):

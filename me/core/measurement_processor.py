@@ -22,9 +22,8 @@ class EDMMeasurementProcessor:
     def __init__(self, setup: Setup) -> None:
         simulation = setup.simulation
         site = self._site = simulation.site
-        self._area, self._meter = simulation.area, simulation.area.meter
+        self._area, self._edm = simulation.area, simulation.edm
         self._sensor, self._inputs, self._log = simulation.sensor, simulation.inputs, simulation.log
-        self._edm, self._customers = simulation.edm, simulation.area.customers
         self._hooks = setup.components.hook("on_measurement")
         self._sums = {"groups", "zones"}.intersection(simulation.tables)
         self._zones = ZoneMeter(site, simulation.inputs) if self._sums else None
@@ -43,7 +42,7 @@ class EDMMeasurementProcessor:
         self.outcome.add_measurement(measurement)
         grid = None
         if self._hooks or self._sensor.has_rules:
-            group_powers = self._meter.of_buses(self._bus_powers(measurement))
+            group_powers = self._area.meter.of_buses(self._bus_powers(measurement))
             grid = GridState(self._area, measurement, group_powers, self._edm.customer_loads)
         for hook in self._hooks:
             hook(grid)
@@ -52,7 +51,7 @@ class EDMMeasurementProcessor:
         if is_as_before or not np.isnan(measurement.voltages_v).all():
             self.latest = measurement
             if grid and self._sensor.has_rules:
-                commanded = self._meter.of_ders(self._inputs.commanded_change_w().astype(complex)).real
+                commanded = self._area.meter.of_ders(self._inputs.commanded_change_w().astype(complex)).real
                 self._sensor.sense(grid, commanded)
         if self._zones and "groups" not in self._site.intervals_s:
             self._log_sums(time, self._zones.of_buses(self._bus_powers(measurement)), self._inputs.drawn)
@@ -64,7 +63,7 @@ class EDMMeasurementProcessor:
             self._log_sums(time, self._zones.of_ders(ders), ders)
 
     def _bus_powers(self, measured: Measurement) -> Complexes:
-        return self._meter.by_bus(measured.ders) if measured.der_buses is None else measured.der_buses
+        return self._area.meter.by_bus(measured.ders) if measured.der_buses is None else measured.der_buses
 
     def _log_sums(self, time: float, zone_powers: Complexes, ders: Complexes) -> None:
         assert self._zones
@@ -100,7 +99,7 @@ class EDMMeasurementProcessor:
             case "der_buses" if measured.der_buses is not None:
                 return _parts(measured.der_buses)
             case "customers":
-                net = self._customers.net(self._edm.customer_loads(), measured.ders, measured.der_buses)
+                net = self._area.customers.net(self._edm.customer_loads(), measured.ders, measured.der_buses)
                 return self._once(table, net, _parts)
             case "fleets":
                 return tuple(inputs.dispatch.totals(measured.ders))

@@ -31,7 +31,9 @@ class ZoneMeter:
             self._live[span] = source.part.instance.live
         self._live &= ~inputs.identification.controllable
         self._storeless = [
-            span for fleet, span in inputs.identification.fleets if {"capacity_wh", "needed_wh"}.isdisjoint(fleet.fields)
+            span
+            for fleet, span in inputs.identification.fleets
+            if {"capacity_wh", "needed_wh"}.isdisjoint(fleet.fields)
         ]
         self._online: Flags = inputs.online
 

@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from me.arrays import Floats
 from me.clock import Clock
@@ -66,8 +67,8 @@ class CleanCSV:
         numeric, constant = np.array(numbers, dtype=np.int32), np.array(constants, dtype=np.int32)
         block, before = self._first_row + self._read(_BLOCK_BYTES), -np.inf
         while block := block.rstrip(b"\n"):
-            cells = self._cells(block)
-            starts = np.arange(self._index_columns, len(cells), self._width, dtype=np.int32)
+            cells = _Cells(block, self._width)
+            starts = np.arange(self._index_columns, cells.count, self._width, dtype=np.int32)
             try:
                 times = self._times(cells.take(starts + self._time_column))
                 values = cells.take(np.add.outer(numeric, starts).ravel()).cast(pa.float64()).to_numpy()
@@ -93,18 +94,12 @@ class CleanCSV:
         _require(not data.endswith(b"\n\n") or not self._file.peek(1))  # type: ignore[attr-defined]
         return data
 
-    def _cells(self, block: bytes) -> Any:
-        """All cells in one array, row after row."""
-        # pyarrow.csv makes an array for each column of each block, which is several times slower for a wide file.
-        rows = pc.split_pattern(pc.split_pattern(pa.array([block], pa.binary()), b"\n").flatten(), b",")
-        _require((np.diff(rows.offsets.to_numpy()) == self._width).all())
-        return rows.flatten().view(pa.string())
-
     def _times(self, cells: Any) -> Floats:
         def all_are(pattern: str) -> bool:
             return all(_all(pc.match_substring_regex(part, pattern)) for part in (cells[:1], cells))
 
-        if all_are(r"^[1-9]\d{9}(\.\d{1,6})?$"):
+        are_whole_seconds = _all(pc.ascii_is_decimal(cells)) and _all(pc.equal(pc.binary_length(cells), 10))
+        if are_whole_seconds or all_are(r"^[1-9]\d{9}(\.\d{1,6})?$"):
             times = cells.cast(pa.float64()).to_numpy()
         elif all_are(r"^[1-9]\d{12}$"):
             times = cells.cast(pa.float64()).to_numpy() / 1000
@@ -114,6 +109,27 @@ class CleanCSV:
             times = cells.cast(pa.timestamp("us", "UTC" if has_offset else None)).cast(pa.int64()).to_numpy() / 1e6
         _require(times[0] > 1e9)
         return np.asarray(np.round(times, 6))
+
+
+class _Cells:
+    """The cells of a block, row after row, where they lie in its bytes.
+
+    pyarrow.csv makes an array for each column of each block, which is several times slower for a wide file.
+    """
+
+    def __init__(self, block: bytes, width: int) -> None:
+        data = np.frombuffer(block, np.uint8)
+        ends_row = data == ord("\n")
+        marks = np.flatnonzero(ends_row | (data == ord(",")))
+        self.count = len(marks) + 1
+        _require(self.count == (np.count_nonzero(ends_row) + 1) * width and ends_row[marks[width - 1 :: width]].all())
+        # An Arrow array has no gaps, so the marks between the cells are its odd entries.
+        offsets = np.empty(2 * self.count, np.int32)
+        offsets[0], offsets[1:-1:2], offsets[2::2], offsets[-1] = 0, marks, marks + 1, len(block)
+        self._entries = pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(block))
+
+    def take(self, positions: NDArray[np.int32]) -> Any:
+        return self._entries.take(2 * positions)
 
 
 def _all(flags: Any) -> bool:

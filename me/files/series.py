@@ -97,8 +97,8 @@ def warn_of_early_end(table: Table, times: Floats, clock: Clock | None, findings
     """A few rows, or uneven ones, list changes, of which the last is meant to hold."""
     steps = np.round(np.diff(times), 3)
     of_intervals = table.timing is not None and table.timing.stamps.edge is not None
-    is_even = len(steps) >= (1 if of_intervals else _EVEN_ROWS) and np.mean(steps == np.median(steps)) > 0.6
-    if clock and is_even and (end := times[-1] + np.median(steps)) <= clock.last_time:
+    usual = _usual(steps) if len(steps) >= (1 if of_intervals else _EVEN_ROWS) else None
+    if clock and usual is not None and (end := times[-1] + usual) <= clock.last_time:
         findings.warn(f"{table.shown} ends at {iso(end)}, before the run does. From then on its last value holds.")
 
 
@@ -153,14 +153,18 @@ def several_series(table: Table, first: int, second: int, values: Sequence[int])
     return ""
 
 
+def _usual(steps: Floats) -> float | None:
+    """The step between most rows, if there is one. It is then also the median."""
+    middle = float(np.partition(steps, len(steps) // 2)[len(steps) // 2])
+    return middle if np.count_nonzero(steps == middle) / len(steps) > 0.6 else None
+
+
 def warn_of_gaps(table: Table, times: Floats, lines: Sequence[int], findings: Findings) -> None:
     """Only a file with a regular step can have a gap: one that lists changes as they come has none."""
     steps = np.round(np.diff(times), 3)
-    if len(steps) < 3:
+    if len(steps) < 3 or (usual := _usual(steps)) is None:
         return
-    usual = float(np.median(steps))
-    gaps = np.flatnonzero(steps > _GAP * usual)
-    if len(gaps) and np.mean(steps == usual) > 0.6:
+    if len(gaps := np.flatnonzero(steps > _GAP * usual)):
         findings.warn(
             f"{table.shown}, line {lines[gaps[0] + 1]}: {number(steps[gaps[0]])} s have "
             f"passed since the row before, where {number(usual)} s is usual. The last value holds "

@@ -4,9 +4,11 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 from me.errors import InputError
 from me.findings import Findings
+from me.garbage import collection_paused
 from me.inputs.fleets.fleet import Fleet
 from me.inputs.identification import Declared
 from me.inputs.source import DER, FeederDER
@@ -30,6 +32,7 @@ class DERAssignmentHandler:
         self._offered = Counter(der_em.bus for der_em in offered)
         self._names = {der_em.name.lower() for der_em in offered}
         self._by_name = {der_em.name: der_em for der_em in offered}
+        self._connections: dict[tuple[str, Phases | None], Phases] = {}  # that are checked, by what was asked for
         self._turns: dict[str, float] = defaultdict(float)
         self.customers: dict[str, str] = {}  # by the id of each DER that is behind a customer's meter
 
@@ -37,33 +40,41 @@ class DERAssignmentHandler:
     def idle(self) -> list[DEREM]:
         return [der_em for free in reversed(self._free.values()) for der_em in reversed(free)]
 
+    @collection_paused()
     def assign(self, sources: Sequence[Declared], findings: Findings) -> list[DEREM]:
         """A DER-EM for each DER, in order, unless there are errors."""
-        ders = [(der, der.origin or f"{source.name}, DER {der.id}") for source in sources for der in source.ders]
+        ders = [der for source in sources for der in source.ders]
+        names = [name for source in sources for name in [source.name] * len(source.ders)]
         peers = [number for source in sources for number in _peers(source)]
-        locations: dict[str, Location | None] = {}
-        for der, place in ders:
-            if der.location not in locations:
-                locations[der.location] = None
+
+        def place(position: int) -> str:
+            return ders[position].origin or f"{names[position]}, DER {ders[position].id}"
+
+        found: dict[str, Location | None] = {}
+        for position, der in enumerate(ders):
+            if der.location not in found:
+                found[der.location] = None
                 with findings.collect():
-                    locations[der.location] = self._locator.find(der.location, place)
-        wishes = [(position, wish) for position, (der, _) in enumerate(ders) if (wish := locations[der.location])]
+                    found[der.location] = self._locator.find(der.location, place(position))
+        locations = {text: location for text, location in found.items() if location}
         # Those with the least choice go first, so that a DER that could go anywhere takes no DER-EM that another needs.
-        wishes.sort(key=lambda pair: (pair[1].phases is None, len(pair[1].buses)))
-        assigned: dict[int, DEREM] = {}
+        choice = {text: (each.phases is None, len(each.buses)) for text, each in locations.items()}
+        wishes = [position for position, der in enumerate(ders) if der.location in locations]
+        assigned: list[DEREM | None] = [None] * len(ders)
         errors: dict[str, list[str]] = defaultdict(list)  # by location, so that a fleet does not give a thousand alike
-        for position, location in wishes:
+        for position in sorted(wishes, key=lambda position: choice[ders[position].location]):
+            der = ders[position]
             try:
-                assigned[position] = self._der_em_for(*ders[position], location, peers[position])
+                assigned[position] = self._der_em_for(der, place(position), locations[der.location], peers[position])
             except InputError as error:
-                errors[ders[position][0].location] += error.faults
+                errors[der.location] += error.faults
         for first, *others in errors.values():
             findings.error(first + (f" The same goes for {count(len(others), 'more DER')} there." if others else ""))
-        at_place = self._locator.feeder.customers.only_one_at
-        for position, location in sorted(wishes):
-            if (em := assigned.get(position)) and (customer := location.customer or at_place(em.bus, em.phases)):
-                self.customers[ders[position][0].id] = customer.name
-        return [assigned[position] for position in sorted(assigned)]
+        at_place = cache(self._locator.feeder.customers.only_one_at)
+        for der, em in zip(ders, assigned, strict=True):
+            if em and (customer := locations[der.location].customer or at_place(em.bus, em.phases)):
+                self.customers[der.id] = customer.name
+        return [der_em for der_em in assigned if der_em]
 
     def _der_em_for(self, der: DER, place: str, location: Location, peers: float) -> DEREM:
         """A group's buses are taken in turn. A fleet that is smaller than its group strides, and so spreads evenly."""
@@ -101,9 +112,10 @@ class DERAssignmentHandler:
         return None
 
     def _make(self, der: DER, bus: Bus, phases: Phases | None, place: str) -> DEREM:
-        phases = phases or bus.live_phases
-        check_connection(bus, phases, place)
-        return self._named(der, bus, phases)
+        if (connected := self._connections.get((bus.name, phases))) is None:
+            check_connection(bus, connected := phases or bus.live_phases, place)
+            self._connections[bus.name, phases] = connected
+        return self._named(der, bus, connected)
 
     def _named(self, der: DER, bus: Bus, phases: Phases) -> DEREM:
         name = der.id
@@ -122,6 +134,8 @@ def _peers(source: Declared) -> list[float]:
 
 
 def refuse_shared_ids(sources: Sequence[Declared], findings: Findings) -> None:
+    if len({der.id.lower() for source in sources for der in source.ders}) == sum(len(each.ders) for each in sources):
+        return
     seen: dict[str, tuple[DER, Declared]] = {}
     for source in sources:
         shared = []

@@ -242,11 +242,15 @@ class Dispatch:
         self._note_clipped(fleet)
         return given
 
-    def asked(self, fleet: ControlledFleet) -> Complexes:
-        """What a command or the fleet's own control asked of it. It holds from its response to the end of the step."""
+    def requested(self, given: Complexes) -> Complexes:
+        """All DERs' powers, with the set points that they were told in their place. It holds until the step ends."""
+        requested = given.copy() if self._decided else given
+        for fleet in self._decided:
+            requested[self._responses[fleet].span] = self._asked(fleet)
+        return requested
+
+    def _asked(self, fleet: ControlledFleet) -> Complexes:
         span, target, given, _ = self._responses[fleet]
-        if not self._commanded[fleet]:
-            return given
         asked = given.copy()
         asked.real = either(target.commanded, self._orders.p_w[span], given.real)
         asked.imag = either(np.isnan(target.q_var), given.imag, target.q_var)
@@ -289,7 +293,7 @@ class Dispatch:
         new, self.clipped[span] = clipped & ~self.clipped[span], clipped
         if not new.any():
             return
-        asked = self.asked(fleet)
+        asked = self._asked(fleet)
         for position in np.flatnonzero(new).tolist():
             der = self._ids[span.start + position]
             outcome = f"can only draw {power(goal[position])}" if online[position] else "is offline"

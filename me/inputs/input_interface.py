@@ -46,7 +46,8 @@ def _declare(part: Part[DERSource], context: SourceContext) -> Declared:
         part.instance.prepare(context)
     with blame(f"{name}.ders()"):
         ders = list(part.instance.ders())
-    for position, der in enumerate(ders):
+    are_alike = isinstance(part.instance, Fleet) and not part.is_users
+    for position, der in enumerate(ders[:1] if are_alike else ders):
         if not isinstance(der, DER):
             raise InputError(f"{name}.ders() gave {quote(repr(der))}. Return a list of me.DER.")
         if not (isinstance(der.id, str) and isinstance(der.location, str)):  # a bus such as 671 comes as a number
@@ -145,12 +146,7 @@ class MCInputInterface:
 
     def requested(self) -> Complexes:
         """What each DER's command or source asked for in the step that is under way."""
-        if not self.identification.fleets:
-            return self._given
-        requested = self._given.copy()
-        for fleet, span in self.identification.fleets:
-            requested[span] = self.dispatch.asked(fleet)
-        return requested
+        return self.dispatch.requested(self._given)
 
     def _in_parts(self, trial: Trial | None) -> tuple[int, InverterFleets]:
         """The inverters that answer the voltage too fast for one reading of it a step, and how many they need."""

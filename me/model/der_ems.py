@@ -8,7 +8,7 @@ from me.errors import InputError
 from me.model.feeder import Bus, Phases
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class DEREM:
     """A DER in the electrical model (DER-EM): a generic inverter that draws what it is told, within its rating."""
 

@@ -19,6 +19,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from me.errors import InputError
+from me.garbage import collection_paused
 from me.phrases import one_line, quote, short_path, suggest
 from me.record import migration
 from me.record.folder import FORMAT_VERSION, NO_DERMS_RUN, SERVICES, SITE, SUMMARY, TWIN, table_folder
@@ -139,7 +140,7 @@ class Run:
 
     @cached_property
     def site(self) -> SiteModel:
-        with damage_to(self.folder / SITE):
+        with damage_to(self.folder / SITE), collection_paused():
             return SiteModel.from_json(migration.site(self.read_json(SITE)))
 
     @cached_property

@@ -1,9 +1,11 @@
 """`site.json`: the feeder, the groups and the DERs of a run, so that its tables can be read without its inputs."""
 
 import math
+import sys
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -109,7 +111,7 @@ class SiteModel:
 
     def to_json(self) -> dict[str, Any]:
         feeder = self.feeder
-        der_ems = [*self.ders.items(), *((None, der_em) for der_em in self.idle_der_ems)]
+        der_ems = chain(self.ders.items(), ((None, der_em) for der_em in self.idle_der_ems))
         return {
             "clock": vars(self.clock),
             "feeder": {"name": feeder.name, "file": feeder.path.name, "head_bus": feeder.head_bus},
@@ -127,12 +129,12 @@ class SiteModel:
             "rows": self.rows,
             "own_tables": {name: table.to_json() for name, table in self.own_tables.items()},
             "live_buses": self.live_buses,
-            "der_ems": [vars(der_em) | {"rated_va": _or_null(der_em.rated_va), "der": der} for der, der_em in der_ems],
+            "der_ems": [_entry_of(der, der_em) for der, der_em in der_ems],
         }
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "SiteModel":
-        for entry in (*data["buses"], *data["controls"], *data["customers"], *data["der_ems"]):
+        for entry in (*data["buses"], *data["controls"], *data["customers"]):
             entry |= {key: tuple(value) for key, value in entry.items() if isinstance(value, list)}
         feeder = Feeder(
             data["feeder"]["name"],
@@ -143,14 +145,31 @@ class SiteModel:
             [Control(**control) for control in data["controls"]],
             Customers(Customer(**customer) for customer in data["customers"]),
         )
-        der_ems = [(em.pop("der"), DEREM(**em | {"rated_va": em["rated_va"] or math.inf})) for em in data["der_ems"]]
-        ders = {der: der_em for der, der_em in der_ems if der is not None}
-        idle = [der_em for der, der_em in der_ems if der is None]
+        ders = {entry["der"]: _der_em_of(entry) for entry in data["der_ems"] if entry["der"] is not None}
+        idle = [_der_em_of(entry) for entry in data["der_ems"] if entry["der"] is None]
         rows = {table: list(map(tuple, labels)) for table, labels in data["rows"].items()}
         tables = {name: Table.from_json(name, table) for name, table in data["own_tables"].items()}
         extras = data["fleets"], data["intervals_s"], data["links"], data["der_fields"], rows, tables
         later = data["live_buses"], data["der_customers"], data["max_loading"]
         return cls(Clock(**data["clock"]), feeder, data["groups"], ders, idle, *extras, *later)
+
+
+def _entry_of(der: str | None, der_em: DEREM) -> dict[str, Any]:
+    return {
+        "name": der_em.name,
+        "bus": der_em.bus,
+        "phases": der_em.phases,
+        "rated_va": _or_null(der_em.rated_va),
+        "unit_type": der_em.unit_type,
+        "element": der_em.element,
+        "der": der,
+    }
+
+
+def _der_em_of(entry: dict[str, Any]) -> DEREM:
+    bus, unit_type = sys.intern(entry["bus"]), sys.intern(entry["unit_type"])  # a million DERs share a few
+    rated_va = entry["rated_va"] or math.inf
+    return DEREM(entry["name"], bus, tuple(entry["phases"]), rated_va, unit_type, entry.get("element", ""))
 
 
 def _or_null(value: float) -> float | None:

@@ -12,6 +12,7 @@ from me.arrays import Floats
 from me.errors import InputError
 from me.files.parts import Key
 from me.files.settings import Locations
+from me.garbage import collection_paused
 from me.inputs.fleets.placement import chosen_customers
 from me.inputs.source import DER, ControllableSource, SourceContext
 from me.phrases import quote
@@ -76,16 +77,18 @@ class Fleet(ControllableSource):
         self.name = self.name or self.default_name
         self._context, self._step_s = context, context.timestep_s
         self._time = context.start_time
-        self._locations = self._place(context)
-        self.count = len(self._locations) or 1  # with no place, its other keys are still checked
+        locations = self._place(context)
+        self.count = len(locations) or 1  # with no place, its other keys are still checked
         self.zeros: Floats = np.zeros(self.count)
         self.va: Floats  # the rating of each DER
         self._nameplate: dict[str, Any]
         self._build()
+        ratings = self.va.tolist()
+        with collection_paused():
+            self._ders = [DER(f"{self.name}-{n + 1}", at, rated_va=ratings[n]) for n, at in enumerate(locations)]
 
     def ders(self) -> list[DER]:
-        ratings = self.va.tolist()
-        return [DER(f"{self.name}-{n + 1}", at, rated_va=ratings[n]) for n, at in enumerate(self._locations)]
+        return list(self._ders)
 
     def nameplate(self) -> dict[str, Any]:
         return self._nameplate
