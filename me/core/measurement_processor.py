@@ -1,5 +1,6 @@
 """What happens at each measurement."""
 
+import cmath
 from collections.abc import Callable
 from typing import get_args
 
@@ -47,8 +48,7 @@ class EDMMeasurementProcessor:
         for hook in self._hooks:
             hook(grid)
 
-        is_as_before = self.latest and self.latest.voltages_v is measurement.voltages_v
-        if is_as_before or not np.isnan(measurement.voltages_v).all():
+        if not (cmath.isnan(measurement.voltages_v[0]) and np.isnan(measurement.voltages_v).all()):
             self.latest = measurement
             if grid and self._sensor.has_rules:
                 commanded = self._area.meter.of_ders(self._inputs.commanded_change_w().astype(complex)).real

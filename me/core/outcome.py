@@ -13,6 +13,7 @@ class OutcomeMeter:
 
     def __init__(self, site: SiteModel) -> None:
         self._clock, self._controls = site.clock, site.feeder.controls
+        self._interval_s, self._end_time = site.clock.measurement_interval_s, site.clock.end_time
         self._curtailed_wh = self._losses_wh = 0.0
         self._moves, self._positions = np.zeros(len(self._controls)), np.full(len(self._controls), np.nan)
         self._seen: object = None
@@ -22,7 +23,7 @@ class OutcomeMeter:
 
     def add_measurement(self, measured: Measurement) -> None:
         """It stands for the time until the next."""
-        span_s = min(self._clock.measurement_interval_s, self._clock.end_time - measured.time)
+        span_s = min(self._interval_s, self._end_time - measured.time)
         self._losses_wh += measured.losses_w * span_s / 3600
         if measured.positions is not self._seen:  # a back end hands on the same array while nothing moves
             self._seen = positions = measured.positions
