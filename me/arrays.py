@@ -13,9 +13,9 @@ EMPTY = complex(np.nan, np.nan)  # a phasor or power that was not computed
 
 def either(flags: Flags, if_set: Floats, if_not: Floats) -> Floats:
     """As `np.where`, which is slow. Where the flags are all alike, as a fleet's often are, it is no copy."""
-    if flags.all():
-        return if_set
-    return np.where(flags, if_set, if_not) if flags.any() else if_not
+    if not (count := np.count_nonzero(flags)):
+        return if_not
+    return if_set if count == flags.size else np.where(flags, if_set, if_not)
 
 
 class Summer:

@@ -17,20 +17,19 @@ class _Spells:
 
     def __init__(self, kind: str, fleet: ControlledFleet, journal: Journal) -> None:
         self._kind, self._ders, self._journal = kind, fleet.ders, journal
-        self.going = np.zeros(fleet.count, dtype=bool)
+        self.going, self.has_any = np.zeros(fleet.count, dtype=bool), False
         self._since, self._deepest = np.zeros((2, fleet.count))  # they have a meaning only where it is `going`
 
     def note(self, now: Flags, depths: Floats, time: float, describe: Callable[[int], str]) -> None:
         """`now` marks the DERs that have the trouble in the step at `time`."""
-        if not (now.any() or self.going.any()):
-            return
         if (changed := now != self.going).any():
             self._end(changed & self.going, time)
             for position in np.flatnonzero(changed & now).tolist():
                 der, self._since[position], self._deepest[position] = self._ders[position].id, time, 0
                 self._journal.event(self._kind, der, f"{der} {describe(position)}.", time)
-        self.going = now
-        np.maximum(self._deepest, depths, out=self._deepest)
+            self.going, self.has_any = now, bool(now.any())
+        if self.has_any:
+            np.maximum(self._deepest, depths, out=self._deepest)
 
     def finish(self) -> None:
         self._end(self.going, self._journal.time)
@@ -45,7 +44,7 @@ class ComfortMonitor:
     """The watch on one fleet's owners: for cold water, a car left short, and a battery under its reserve."""
 
     def __init__(self, fleet: ControlledFleet, journal: Journal) -> None:
-        self._fleet, self._can_be_in_need = fleet, not {"cold_c", "departs"}.isdisjoint(fleet.fields)
+        self._fleet = fleet
         self._all = [
             _Spells(kind, fleet, journal) for kind in ("under_reserve", "cold_water", "not_charged", "withheld")
         ]
@@ -58,7 +57,7 @@ class ComfortMonitor:
         if "reserve" in nameplate:
             reserve, going = nameplate["reserve"], self._under_reserve.going
             under = state["soc"] < reserve - _ROUNDING
-            if under.any() or going.any():
+            if self._under_reserve.has_any or under.any():
                 under &= (p_w < 0) | going  # one that began under its reserve was not drained
                 self._floor = np.where(going, self._floor, np.minimum(before["soc"], reserve))
                 self._under_reserve.note(
@@ -75,14 +74,12 @@ class ComfortMonitor:
                 lack_wh > SHORT_ABOVE_WH, lack_wh, began, lambda n: f"needs {needed_wh[n] / 1e3:.3g} kWh, {cause}"
             )
 
-    def note_withheld(self, time: float, chosen_w: Floats, on_its_own: Flags) -> None:
+    def note_withheld(self, time: float, chosen_w: Floats, commanded: Flags) -> None:
         """A DER in need that a command holds below its own control's power, which no baseline run can excuse."""
-        if not self._can_be_in_need:
-            return
-        in_need = self._cold.going | self._short.going
-        if in_need.any() or self._withheld.going.any():
+        if self._cold.has_any or self._short.has_any or self._withheld.has_any:
+            in_need = self._cold.going | self._short.going
             lack_w = self._fleet.state["own_p_w"] - chosen_w
-            now = in_need & ~on_its_own & (lack_w > 1)
+            now = in_need & commanded & (lack_w > 1)
             self._withheld.note(now, lack_w, time, lambda n: f"is held back by a command while {self._need(n)}")
 
     def finish(self) -> None:

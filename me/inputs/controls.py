@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -62,6 +61,7 @@ class ControlsInForce:
         # A column is added when it is first used, so that a run pays only for the keys that its DERMS sends.
         self.columns: dict[str, Floats] = {name: np.full(count, np.nan) for name in ("p_w", "q_var")}
         self.p_w, self.q_var = self.columns.values()
+        self._used: set[str] = set()  # the other columns are all NaN
         self.curves = CurveTable(self._curve_columns)
         self._others: list[Mapping[str, Floats]] = []
         self._ends: Floats | None = None
@@ -80,13 +80,14 @@ class ControlsInForce:
         for name in (name for name in given if name not in self.columns and name not in TIMERS):
             self.columns[name] = np.full(count, np.nan)
             self._waiting = np.vstack([self._waiting, np.full(len(self._waiting_ders), np.nan)])
+        self._used.update(given.keys() - TIMERS)
         if len(self._waiting_ders):
             named = np.zeros(count, dtype=bool)
             named[ders] = True
             self._keep(~named[self._waiting_ders])
         if not controls.has_timers:
-            for name, values in self.columns.items():
-                values[ders] = given.get(name, np.nan)
+            for name in self._used:
+                self.columns[name][ders] = given.get(name, np.nan)
             if self._ends is not None:
                 self._ends[ders] = np.inf
             if self._lapsed is not None:
@@ -121,7 +122,10 @@ class ControlsInForce:
 
     def commanded(self) -> Flags:
         """The DERs that are under a control."""
-        return ~reduce(np.logical_and, map(np.isnan, self.columns.values()))
+        commanded = np.zeros(len(self.p_w), dtype=bool)
+        for name in self._used:
+            commanded |= ~np.isnan(self.columns[name])
+        return commanded
 
     def waiting(self) -> Flags:
         """The DERs in which a control waits for its time."""

@@ -231,7 +231,7 @@ class Dispatch:
         self._responses[fleet] = _Response(span, target, given, goal)
         has_p, has_q, under_command = self._attribute(fleet, span, target, given)
         self._commanded[fleet] = commanded = int(np.count_nonzero(under_command))
-        self._monitors[fleet].note_withheld(self._time, goal.real, ~has_p)
+        self._monitors[fleet].note_withheld(self._time, goal.real, has_p)
         self._decided.pop(fleet, None)
         if not commanded:
             self.clipped[span] = False
@@ -260,7 +260,8 @@ class Dispatch:
         self, fleet: ControlledFleet, span: slice, target: Target, given: Complexes
     ) -> tuple[Flags, Flags, Flags]:
         """Where commands decide P, where they decide Q, and the DERs that are under a command."""
-        columns, has_p = self.controls.columns, self.set_by_command(span)
+        columns = self.controls.columns
+        has_p = self.set_by_command(span) if self._own_orders else target.commanded
         has_q = told = ~np.isnan(columns["q_var"][span])
         for name in (name for name in INVERTER_MODES if name in columns):
             has_mode = ~np.isnan(columns[name][span])
