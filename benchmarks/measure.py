@@ -55,7 +55,9 @@ def run_me(scenario: Path, steps: int, watch_memory: bool = False, overrides: tu
         while watch_memory and process.poll() is None:
             with suppress(psutil.Error):
                 for run in psutil.Process(process.pid).children():  # a fork, which shares the pages of its parent
-                    peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in [run, *run.children()]))
+                    peak_bytes = max(
+                        peak_bytes, sum(each.memory_info().rss for each in [run, *run.children(recursive=True)])
+                    )
             time.sleep(0.02)
         process.wait()
         spent = spent_by_children().per_step(before, 1)
