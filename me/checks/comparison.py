@@ -12,6 +12,7 @@ from me.arrays import Floats
 from me.errors import InputError
 from me.fields import Column
 from me.phrases import count, iso, quote, some, suggest
+from me.record.rounding import RoundedColumn
 from me.record.run import Run
 from me.record.tables import MEASURED, NOT_COMPARED, Table
 
@@ -89,8 +90,9 @@ class Comparison:
                     self.differences += len(lacking)
                     self.first = run.site.clock.start_time, f"{table}: only one of the runs has {some(sorted(lacking))}"
                 layout = replace(layout, columns=[column for column in layout.columns if column.name in both])
+            is_rounded = run.is_rounded(table) or reference.is_rounded(table)
             for ours, theirs in side_by_side(frames(run, table), frames(reference, table)):
-                self._add(layout, ours, theirs, "outer")
+                self._add(layout, ours, theirs, "outer", is_rounded)
 
     def add_expected(self, run: Run, table: str, expected: pd.DataFrame) -> None:
         """The run must have the expected rows, and may have more. Rows with no time are expected at every time."""
@@ -104,7 +106,8 @@ class Comparison:
         for ours, theirs in pairs:
             self._add(run.layout(table), ours, theirs, "right")
 
-    def _add(self, layout: Table, ours: pd.DataFrame, theirs: pd.DataFrame, how: str) -> None:
+    def _add(self, layout: Table, ours: pd.DataFrame, theirs: pd.DataFrame, how: str, is_rounded: bool = False) -> None:
+        """If one side is rounded, both are compared so. Two close values may then be a step apart; equal ones never."""
         table = layout.name
         ours, theirs = (side.reindex(columns=layout.header) if side.empty else side for side in (ours, theirs))
         sides = [_keyed(side, layout.keys) for side in (ours, theirs)]
@@ -117,6 +120,10 @@ class Comparison:
             self._note(table, moved, "", label)
         for column, declared in ((each.name, each) for each in layout.columns if each.name in theirs):
             mine, other = (rows[name].to_numpy(float) for name in (column, f"{column}_theirs"))
+            allowed = self._allowed(declared, rows)
+            if is_rounded and isinstance(declared, RoundedColumn):
+                mine, other = declared.rounded(mine), declared.rounded(other)
+                allowed = allowed + declared.most_apart * (allowed > 0)
             gap = np.abs((mine - other + 180) % 360 - 180 if declared.unit == "°" else mine - other)
             if table == "voltages" and column == "angle_deg":
                 gap[rows["voltage_pu"].to_numpy(float) < _ANGLE_NEEDS_PU] = 0
@@ -124,7 +131,6 @@ class Comparison:
             if np.isfinite(gap).any():
                 name = f"{table}.{column}"
                 self.largest[name] = max(self.largest.get(name, 0.0), float(np.nanmax(gap)))
-            allowed = self._allowed(declared, rows)
             self._compared(table, declared, rows, gap, allowed)
             self._note(table, rows[(gap > allowed) | (np.isnan(mine) != np.isnan(other))], "", column)
 

@@ -13,6 +13,7 @@ from me.errors import InputError
 from me.files.settings import Locations
 from me.model.feeder import Feeder
 from me.record.run import Run, Verdict
+from me.record.tables import LOADING
 
 
 class Loading(LimitCheck):
@@ -26,6 +27,8 @@ class Loading(LimitCheck):
     def prepare(self, context: CheckContext) -> None:
         with context.findings.collect():
             context.needs("branches")
+        if self.max_loading and not LOADING.keeps_side_of(self.max_loading):
+            context.evidence.exact.add("branches")
         if context.locator:
             watched = self.watched(context.locator.feeder, context.place)
             if not watched.rows:

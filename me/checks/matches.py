@@ -41,7 +41,9 @@ class Matches(Settings, Check, Dialect):
         with context.findings.collect():
             check_tolerance(self.tolerance, context.place, [stored] if stored else [])
         if stored is None:
-            context.needs(self.expected(context.clock, context.findings, context.locator)[0])
+            table = self.expected(context.clock, context.findings, context.locator)[0]
+            context.needs(table)
+            context.evidence.exact.add(table)
             return
         if stored.summary["status"] not in ("passed", "failed"):
             status = f"its status is {stored.summary['status']}"
@@ -51,6 +53,7 @@ class Matches(Settings, Check, Dialect):
         if self.table:
             stored.blocks(self.table)
         context.needs(*self._tables_of(stored))
+        context.evidence.exact.update(table for table in self._tables_of(stored) if not stored.is_rounded(table))
 
     def judge(self, run: Run) -> list[Verdict]:
         comparison = ChartedComparison(self.tolerance, ("the run", self.reference.name))

@@ -15,6 +15,7 @@ from me.files.settings import Locations
 from me.model.locations import Locator
 from me.phrases import count, some
 from me.record.run import Run, Verdict
+from me.record.tables import VOLTAGE
 
 
 class Voltage(LimitCheck):
@@ -35,6 +36,8 @@ class Voltage(LimitCheck):
             context.findings.error(
                 f"{context.place}: min_pu, {self.min_pu:g}, is not below max_pu, {self.max_pu:g}. Swap them."
             )
+        if not (VOLTAGE.keeps_side_of(self.min_pu) and VOLTAGE.keeps_side_of(self.max_pu)):
+            context.evidence.exact.add("voltages")
         if context.locator:
             watched = self.watched(context.locator, context.place)
             if not watched.rows:

@@ -107,7 +107,7 @@ def baseline_key(setup: Setup) -> str | None:
 def _checks(setup: Setup) -> dict[str, Any]:
     """A baseline run has only the checks for whose sake it must record more than its log keeps."""
     watching = [check.settings for check in setup.checks if check.settings["type"] in ("voltage", "loading")]
-    return {"checks": watching if "extremes" in setup.simulation.tables else None}
+    return {"checks": watching if "extremes" in setup.simulation.tables or (watching and setup.exact) else None}
 
 
 def _replaced(overrides: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -73,6 +73,7 @@ class LogSettings(Settings):
     tables: list[Literal[TableName, "events"]] = Field(default_factory=lambda: list(get_args(TableName)))
     intervals: dict[TableName, PositiveDuration] = Field(default_factory=dict)  # for tables that are logged less often
     observations: bool = True  # whether all that the DERMS is told is kept
+    exact: bool = False  # whether the large tables keep every bit of their numbers
 
 
 class MCConfiguration(Settings):

@@ -69,7 +69,7 @@ class EDMCore:
         summary = Summary(
             scenario.name, scenario.config.edm.backend, setup.site.clock, setup.simulation.tables, setup.journal
         )
-        summary.derms = lambda: derms_record(setup.derms)
+        summary.derms, summary.rounded = lambda: derms_record(setup.derms), setup.rounded
         planned = planned_baseline(setup)
         summary.baseline = Baseline("before", "the run did not finish") if planned.is_run else planned
         files = {
@@ -129,7 +129,7 @@ class EDMCore:
     def _simulate(self, folder: Path, summary: Summary, progress: Progress | None) -> None:
         setup, simulation, journal = self.setup, self.setup.simulation, self.setup.journal
         setup.output.open(folder)
-        log = simulation.log = MCOutputLog(folder, setup.site, simulation.tables, journal)
+        log = simulation.log = MCOutputLog(folder, setup.site, simulation.tables, journal, setup.rounded)
         processor = EDMMeasurementProcessor(setup)
         timekeeper = EDMTimekeeper(setup, processor, progress)
         try:

@@ -39,6 +39,7 @@ from me.model.opendss.circuit import Circuit
 from me.phrases import number, short_path, times_shown_in
 from me.record.journal import Journal
 from me.record.site import SiteModel
+from me.record.tables import LOADING, ROUNDED
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,12 @@ class Setup:
     session: DERMSSession | None  # if there is a DERMS
     checks: list[Part[Check]]
     journal: Journal
+    exact: set[str]  # the tables that checks need unrounded
+
+    @property
+    def rounded(self) -> list[str]:
+        tables = () if self.scenario.config.log.exact else self.simulation.tables
+        return [table for table in tables if table in ROUNDED and table not in self.exact]
 
     @property
     def site(self) -> SiteModel:
@@ -136,6 +143,8 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
             session = session_of(scenario, derms, simulation, output, components.whole)
     checks = CHECKS.build_all(config.checks, document, ("checks",), findings)
     evidence = Evidence(set(config.log.intervals), may_have_limits=operator.may_post_limits)
+    if not LOADING.keeps_side_of(config.grid_operator.max_loading or 1):
+        evidence.exact.add("branches")
     if operator.posts:
         evidence.scheduled, evidence.has_max_loading = operator.schedule, bool(config.grid_operator.max_loading)
     known = components.whole and site is not None  # or an input error may have kept a table from the run
@@ -154,7 +163,7 @@ def _wire(scenario: Scenario, findings: Findings, cleanup: ExitStack) -> Setup:
 
     findings.raise_errors()
     assert simulation
-    return Setup(scenario, simulation, operator, output, components, derms, session, checks, journal)
+    return Setup(scenario, simulation, operator, output, components, derms, session, checks, journal, evidence.exact)
 
 
 def _ders(

@@ -13,6 +13,7 @@ from me.grid_operator.customer_meter import CustomerMeter
 from me.inputs.input_interface import MCInputInterface
 from me.inputs.source import ReportingSource
 from me.record.site import SiteModel
+from me.record.tables import METER_P, VOLTAGE
 
 
 class Sampler:
@@ -44,13 +45,17 @@ class Sampler:
         if measured:
             volts = measured.voltages_v
             readings = Readings(
-                measured.time, lambda: feeder.service_pu(volts * self._per_base_v), measured.feeder_head
+                measured.time, lambda: VOLTAGE.rounded(feeder.service_pu(volts * self._per_base_v)), measured.feeder_head
             )
             elements = ElementReadings(measured.time, partial(self._elements.flows, measured))
         telemetry = Telemetry(self._fields("state"), self._inputs.drawn, self._inputs.online)
-        customers = CustomerReadings(partial(self._customer_meter.net, customer_loads, self._inputs.drawn))
+        customers = CustomerReadings(partial(self._meters, customer_loads, self._inputs.drawn))
         services, prices = list(self._board.current.values()), self._board.prices
         return Snapshot(services, telemetry, readings, customers, prices=prices, elements=elements)
+
+    def _meters(self, loads: Complexes, ders: Complexes) -> Complexes:
+        """Like the voltages, they are told to the precision of their table, which keeps the record of them small."""
+        return METER_P.rounded(self._customer_meter.net(loads, ders).view(float)).view(complex)
 
     def _fields(self, which: str) -> Fields:
         spans = self._inputs.identification.spans

@@ -137,8 +137,12 @@ class Feeder:
         return np.array(own, dtype=np.intp), np.array(following, dtype=np.intp), nominal_pu
 
     @property
+    def three_wire_rows(self) -> Indices:
+        return self._across[0]
+
+    @property
     def has_three_wire_buses(self) -> bool:
-        return len(self._across[0]) > 0
+        return len(self.three_wire_rows) > 0
 
     def service_pu(self, phasors_pu: Complexes) -> Floats:
         """The voltage that customers get at each node, which is the last axis.

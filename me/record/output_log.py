@@ -17,6 +17,7 @@ from me.phrases import printable, short_path
 from me.record.folder import OBSERVATIONS, table_folder
 from me.record.journal import Journal
 from me.record.parts import FLUSH_S, Entry, PartWriter
+from me.record.rounding import RoundedColumn
 from me.record.site import SiteModel
 from me.record.steps import Step, StepWriter
 from me.record.tables import CODED, JOURNALED, TABLES, Table
@@ -24,6 +25,7 @@ from me.record.tables import CODED, JOURNALED, TABLES, Table
 _BLOCK_ROWS = 500_000  # over all tables, before the writer is woken
 _BLOCK_MEASUREMENTS = 5000  # and in one part
 _PART_ROWS = 100_000
+_PAGE_BYTES = 2**22
 
 Values = Mapping[str, Sequence[Floats]]  # for each table, an array for each of its value columns
 
@@ -43,12 +45,12 @@ class CodedRows:
 class MCOutputLog:
     """The writer of a run's tables, and of what its DERMS was told."""
 
-    def __init__(self, folder: Path, site: SiteModel, tables: Collection[str], journal: Journal) -> None:
+    def __init__(self, folder: Path, site: SiteModel, tables: Collection[str], journal: Journal, rounded: Collection[str] = ()) -> None:
         self._folder, self._journal = folder, journal
         time_type = np.int64 if site.clock.whole_seconds else np.float64
         layouts = TABLES | site.own_tables
         self._tables = {
-            table: _MeasuredTable(folder, layouts[table], time_type, site)
+            table: _MeasuredTable(folder, layouts[table], time_type, site, table in rounded)
             for table in tables
             if table not in JOURNALED and table not in CODED
         }
@@ -145,6 +147,7 @@ class _Table(PartWriter[Entry]):
         super().__init__(table_folder(folder, layout.name))
         self._layout, self._time_type = layout, time_type
         self._rows_per_entry = 1
+        self._rounded: dict[str, RoundedColumn] = {}
 
     def _is_full(self) -> bool:
         return len(self._entries) * self._rows_per_entry >= _PART_ROWS or len(self._entries) >= _BLOCK_MEASUREMENTS
@@ -159,9 +162,12 @@ class _Table(PartWriter[Entry]):
         pq.write_table(
             pa.Table.from_arrays(table.columns, schema=schema),
             file,
-            compression="lz4",  # a step that repeats the one before takes next to no room
+            compression="zstd",
+            compression_level={name: 1 if name in self._rounded else -1 for name in layout.header},
             use_dictionary=list(layout.labels),
-            column_encoding={"time": "DELTA_BINARY_PACKED"} if self._time_type is np.int64 else None,
+            use_byte_stream_split=list(self._rounded),
+            data_page_size=_PAGE_BYTES,  # a page is packed alone, so what repeats the step before must be in the same
+            max_rows_per_page=_PAGE_BYTES,
             write_statistics=False,
             write_batch_size=65_536,
             store_schema=False,  # so that the labels read back as plain text
@@ -204,8 +210,11 @@ class _JournaledTable(_Table[tuple[Any, ...]]):
 class _MeasuredTable(_Table[tuple[float, Sequence[Floats]]]):
     """A table whose entries are all the rows of one time."""
 
-    def __init__(self, folder: Path, layout: Table, time_type: type, site: SiteModel) -> None:
+    def __init__(self, folder: Path, layout: Table, time_type: type, site: SiteModel, is_rounded: bool) -> None:
         super().__init__(folder, layout, time_type)
+        self._rounded = {each.name: each for each in layout.columns if is_rounded and isinstance(each, RoundedColumn)}
+        # The voltage between two phases is worked out from magnitudes and angles, and then held to limits.
+        self._exact_rows = site.feeder.three_wire_rows if layout.name == "voltages" else np.empty(0, np.intp)
         rows = site.labels(layout.name)
         self._rows_per_entry = len(rows)
         positions = range(len(self._layout.labels))
@@ -226,8 +235,12 @@ class _MeasuredTable(_Table[tuple[float, Sequence[Floats]]]):
         columns: list[Any] = [self._times.ravel()[:size]]
         for label, codes in zip(self._labels, self._codes, strict=True):
             columns.append(pa.DictionaryArray.from_arrays(codes[:size], label.dictionary, safe=False))
-        for position, room in enumerate(self._numbers):
+        for position, (name, room) in enumerate(zip(self._layout.values, self._numbers, strict=True)):
             numbers = np.concatenate([room[:0], *(values[position] for _, values in entries)], out=room[:size])
+            if name in self._rounded:
+                exact = (np.arange(len(entries))[:, None] * self._rows_per_entry + self._exact_rows).ravel()
+                unrounded, numbers = numbers[exact], self._rounded[name].rounded(numbers)
+                numbers[exact] = unrounded
             known = ~np.isnan(numbers)
             validity = None if known.all() else pa.py_buffer(np.packbits(known, bitorder="little"))  # NaN is null
             columns.append(pa.Array.from_buffers(pa.float64(), len(numbers), [validity, pa.py_buffer(numbers)]))

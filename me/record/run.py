@@ -133,6 +133,9 @@ class Run:
         """The same scenario with no DERMS. A baseline run in which the DERMS moved nothing stands for it."""
         return Run(self.folder / NO_DERMS_RUN) if self.twin and (self.folder / NO_DERMS_RUN).is_dir() else self.twin
 
+    def is_rounded(self, table: str) -> bool:
+        return table in self.summary.get("rounded", ())
+
     def unthinned(self, table: str) -> str:
         """The table that has the feeder head at every measurement, in place of one that `log.intervals` thins."""
         return "head_samples" if table == "feeder_head" and "head_samples" in self.tables else table

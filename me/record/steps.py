@@ -28,6 +28,10 @@ Step = Callable[[], Mapping[str, Value]]  # worked out on the writer's thread
 _PART_BYTES = 32e6  # which bounds the memory of the writer and of a reader
 _PART_STEPS = (8, 2000)  # the least and the most
 _TILE_CHANNELS = 256
+_HIGHEST_ORDER = 3
+_WORTH_AN_ORDER = 1.1  # the saving for which the changes of the changes are taken
+_SAMPLE_CHANNELS = 64
+_NO_CHANGE = 0x80  # as a byte is stored
 _CODEC = pa.Codec("zstd", -1)
 
 
@@ -36,6 +40,7 @@ class _Series(NamedTuple):
 
     dtype: str | None  # None for a text
     channels: int
+    order: int  # 1 if the changes are kept, 2 if their changes are, and so on
     versions: list[int]  # for each step, which of the name's values it has; -1 is none
     blobs: list[tuple[int, int, int]]  # an array's tiles or a text's versions: the row, the size unpacked, the CRC
 
@@ -83,26 +88,53 @@ def _series(values: Sequence[Value | None], blobs: list[bytes]) -> _Series:
         if value is not None and not (kept and (value is kept[-1] or (type(value) is bytes and value == kept[-1]))):
             kept.append(value)
         versions.append(-1 if value is None else len(kept) - 1)
-    series, contents = _Series(None, 0, versions, []), iter(kept)
+    series, contents = _Series(None, 0, 0, versions, []), iter(kept)
     if not isinstance(kept[0], bytes):
         matrix = np.array(kept)
-        bits = matrix.view(f"u{matrix.itemsize}")
-        changes = np.empty_like(bits)
-        changes[0] = bits[0]
-        np.subtract(bits[1:], bits[:-1], out=changes[1:])
-        if not (is_new := np.append(True, changes[1:].any(axis=1))).all():
+        changes = _changes(matrix.view(f"u{matrix.itemsize}"))
+        if not (is_new := np.append(True, changes[1:].max(axis=1, initial=0) > 0)).all():
             changes, versions = changes[is_new], np.append(np.cumsum(is_new) - 1, -1)[versions].tolist()
-        series = _Series(matrix.dtype.str, matrix.shape[1], versions, [])
-        contents = (_tile(changes[:, at : at + _TILE_CHANNELS]) for at in range(0, series.channels, _TILE_CHANNELS))
+        series = _Series(matrix.dtype.str, matrix.shape[1], _best_order(changes), versions, [])
+        for _ in range(series.order - 1):
+            changes = _changes(changes)
+        changes += _bias(changes)
+        contents = _tiles(changes)
     for content in contents:
         blobs.append(_CODEC.compress(content, asbytes=True))
         series.blobs.append((len(blobs) - 1, len(content), zlib.crc32(blobs[-1])))
     return series
 
 
-def _tile(changes: NDArray[Any]) -> NDArray[np.uint8]:
+def _changes(bits: NDArray[Any]) -> NDArray[Any]:
+    changes = np.empty_like(bits)
+    changes[0] = bits[0]
+    np.subtract(bits[1:], bits[:-1], out=changes[1:])
+    return changes
+
+
+def _bias(bits: NDArray[Any]) -> Any:
+    """With it added, a small change has the same upper bytes whatever its sign."""
+    return np.frombuffer(bytes([_NO_CHANGE] * bits.itemsize), bits.dtype)[0]
+
+
+def _best_order(changes: NDArray[Any]) -> int:
+    """By the bytes that are left in a sample. The changes of what moves smoothly, as a tank cools, barely change."""
+    sample, left = np.ascontiguousarray(changes[:, :: changes.shape[1] // _SAMPLE_CHANNELS + 1]), []
+    for order in range(_HIGHEST_ORDER):
+        left.append(np.count_nonzero((sample + _bias(sample)).view(np.uint8) != _NO_CHANGE) * _WORTH_AN_ORDER**order)
+        sample = _changes(sample)
+    return left.index(min(left)) + 1
+
+
+def _tiles(changes: NDArray[Any]) -> Iterator[NDArray[np.uint8]]:
     """Byte by byte, since the upper bytes of a small change are all alike."""
-    return np.ascontiguousarray(changes).view(np.uint8).reshape(-1, changes.itemsize).T.ravel()
+    steps, channels = changes.shape
+    octets, whole = changes.view(np.uint8).reshape(steps, channels, changes.itemsize), channels // _TILE_CHANNELS
+    tiled = octets[:, : whole * _TILE_CHANNELS].reshape(steps, whole, _TILE_CHANNELS, changes.itemsize)
+    for tile in np.ascontiguousarray(tiled.transpose(1, 3, 0, 2)):
+        yield tile.ravel()
+    if channels % _TILE_CHANNELS:
+        yield octets[:, whole * _TILE_CHANNELS :].transpose(2, 0, 1).ravel()
 
 
 class _Part:
@@ -136,7 +168,10 @@ class _Part:
         dtype, width = np.dtype(series.dtype), min(series.channels - tile * _TILE_CHANNELS, _TILE_CHANNELS)
         planes = np.frombuffer(self._blob(series, tile), np.uint8).reshape(dtype.itemsize, -1, width)
         changes = np.ascontiguousarray(planes[:, :, columns].transpose(1, 2, 0)).view(f"u{dtype.itemsize}")[:, :, 0]
-        return np.asarray(np.cumsum(changes, axis=0, dtype=changes.dtype).view(dtype))
+        bits = changes - _bias(changes)
+        for _ in range(series.order):
+            np.cumsum(bits, axis=0, out=bits)
+        return np.asarray(bits.view(dtype))
 
     def _blob(self, series: _Series, place: int) -> bytes:
         row, size, crc = series.blobs[place]

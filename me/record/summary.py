@@ -47,6 +47,7 @@ class Summary:
             "planned_steps": clock.steps,
             "tables": [*tables, "events"],
         }
+        self.rounded: Sequence[str] = ()  # those of the tables whose numbers are
         self.baseline = Baseline("self")
         self.outcome: dict[str, float | None] = {}
         self.unjudged: list[str] = []  # the tags of the services that were posted, and that no check judged
@@ -58,6 +59,7 @@ class Summary:
         checks = [{"name": each.name} | asdict(each) for each in verdicts]
         ending = {"status": status, "error": error, "steps": self.steps, "checks": checks}
         record = {
+            "rounded": self.rounded,
             "baseline": self.baseline.to_json(),
             "outcome": self.outcome,
             "unjudged": self.unjudged,

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from me.devices.fields import PowerFields, StateFields
 from me.fields import Column, columns_of
+from me.record.rounding import RoundedColumn
 
 # Those that `log.tables` chooses among.
 TableName = Literal["voltages", "feeder_head", "ders", "branches", "controls", "customers"]
@@ -50,16 +51,17 @@ _POWER = columns_of(PowerFields, "p_w", "q_var")
 _SOC, _TEMPERATURE, _NEEDED, _AVAILABLE = columns_of(StateFields, "soc", "temperature_c", "needed_wh", "available_w")
 _REQUESTED_CHANGE = Column("requested_change_w", "W", "The change of power that is asked for.")
 
-_VOLTAGES = [
-    Column("voltage_pu", "pu", "The magnitude, to neutral."),
-    Column("angle_deg", "°", "The angle."),
-]
+VOLTAGE = RoundedColumn("voltage_pu", "pu", "The magnitude, to neutral.", bits=20, decimals=4)
+LOADING = RoundedColumn("loading", "share", "The current over its rating.", bits=16, decimals=4)
+METER_P, METER_Q = (RoundedColumn(**asdict(column), bits=6) for column in _POWER)
+
+_VOLTAGES = [VOLTAGE, RoundedColumn("angle_deg", "°", "The angle.", bits=9)]
 _DERS = [
     *_POWER,
     Column("requested_p_w", "W", "What a command or the DER's own control asked for."),
     Column("requested_q_var", "var", "The same for reactive power."),
     _SOC,
-    _TEMPERATURE,
+    RoundedColumn(**asdict(_TEMPERATURE), bits=10, decimals=2),
 ]
 _ZONES = [
     Column("p_w", "W", "The active power that its DERs drew."),
@@ -189,9 +191,9 @@ _CURVES = [
 ]
 _COMMANDS = [Column("value", "", "Empty if the command no longer has the field. A curve is its number in curves.")]
 _BRANCHES = [
-    *_POWER,
-    Column("current_a", "A", "The current."),
-    Column("loading", "share", "The current over its rating."),
+    *(RoundedColumn(**asdict(column), bits=3) for column in _POWER),
+    RoundedColumn("current_a", "A", "The current.", bits=9),
+    LOADING,
 ]
 _FLEETS = [
     *_POWER,
@@ -243,7 +245,7 @@ _MEASURED = [
     Table("branches", ("element", "phase"), _BRANCHES),
     Table("der_buses", ("bus",), _POWER),
     Table("controls", ("element",), [Column("position", "count", "Of a tap, a capacitor or a switch.")]),
-    Table("customers", ("customer",), _POWER),
+    Table("customers", ("customer",), [METER_P, METER_Q]),
     Table("groups", ("group",), [*_POWER, _REQUESTED_CHANGE]),
     Table("fleets", ("fleet",), _FLEETS),
     Table("frequency", ("area",), _FREQUENCY),
@@ -279,4 +281,5 @@ JOURNALED = {table.name: table for table in _JOURNALED}  # with a row whenever t
 EVIDENCE = {table.name: table for table in _EVIDENCE}  # kept for checks, so that two runs need not have the same
 CODED = {"commands": Table("commands", ("der", "field", "status"), _COMMANDS, 2, "status")}  # many rows at a time
 TABLES = MEASURED | EVIDENCE | JOURNALED | CODED
+ROUNDED = [table.name for table in _MEASURED if any(isinstance(each, RoundedColumn) for each in table.columns)]
 NOT_COMPARED = EVIDENCE | JOURNALED | CODED

@@ -22,6 +22,7 @@ class Evidence:
     """The checks' requests, gathered before the run."""
 
     thinned: set[str]  # the tables that `log.intervals` keeps only now and then
+    exact: set[str] = field(default_factory=set)  # the tables that must not be rounded
     wear: bool = False
     watched: dict[tuple[str, str], Sequence[int]] = field(default_factory=dict)
     may_have_limits: bool = False  # whether a limit on meters or on a flow can be posted in this run
