@@ -24,7 +24,7 @@ from me.record.tables import CODED, JOURNALED, TABLES, Table
 
 _BLOCK_ROWS = 500_000  # over all tables, before the writer is woken
 _BLOCK_MEASUREMENTS = 5000  # and in one part
-_PART_ROWS = 100_000
+_PART_ROWS = 300_000
 _PAGE_BYTES = 2**22
 
 Values = Mapping[str, Sequence[Floats]]  # for each table, an array for each of its value columns
@@ -149,8 +149,11 @@ class _Table(PartWriter[Entry]):
         self._rows_per_entry = 1
         self._rounded: dict[str, RoundedColumn] = {}
 
-    def _is_full(self) -> bool:
-        return len(self._entries) * self._rows_per_entry >= _PART_ROWS or len(self._entries) >= _BLOCK_MEASUREMENTS
+    def _filled(self) -> float:
+        return max(self._rows() / _PART_ROWS, len(self._entries) / _BLOCK_MEASUREMENTS)
+
+    def _rows(self) -> int:
+        return len(self._entries) * self._rows_per_entry
 
     @abstractmethod
     def _columns(self) -> list[Any]:
@@ -177,8 +180,8 @@ class _Table(PartWriter[Entry]):
 class _CodedTable(_Table[CodedRows]):
     """A table whose entries are any number of rows of one time."""
 
-    def _is_full(self) -> bool:
-        return sum(map(len, self._entries)) >= _BLOCK_ROWS or len(self._entries) >= _BLOCK_MEASUREMENTS
+    def _rows(self) -> int:
+        return sum(map(len, self._entries))
 
     def _columns(self) -> list[Any]:
         entries, layout = self._entries, self._layout
@@ -228,9 +231,9 @@ class _MeasuredTable(_Table[tuple[float, Sequence[Floats]]]):
         self._codes = [np.tile(label.indices.to_numpy(), entries) for label in self._labels]
 
     def _columns(self) -> list[Any]:
-        entries, size = self._entries, len(self._entries) * self._rows_per_entry
+        entries, size = self._entries, self._rows()
         if len(entries) > len(self._times):
-            self._make_room(len(entries))
+            self._make_room(len(entries) + len(entries) // 4)
         self._times[: len(entries)] = np.array([moment for moment, _ in entries])[:, None]
         columns: list[Any] = [self._times.ravel()[:size]]
         for label, codes in zip(self._labels, self._codes, strict=True):

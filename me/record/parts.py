@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 import pyarrow as pa
 
 FLUSH_S = 2.0  # of wall time: a killed run loses at most twice this
+_ENOUGH = 1 / 3  # of a full part, from which it is not written again
 
 Entry = TypeVar("Entry")
 
@@ -16,7 +17,7 @@ Entry = TypeVar("Entry")
 class PartWriter(ABC, Generic[Entry]):
     """The writer of one part after another. Each is replaced in one move, so no reader sees half of one.
 
-    A part that is not full is written again with the entries that follow, so that a slow run makes few files.
+    A small part is written again with the entries that follow, so that a slow run makes few files.
     """
 
     suffix = ".parquet"
@@ -31,8 +32,8 @@ class PartWriter(ABC, Generic[Entry]):
 
     def add(self, entries: Sequence[Entry], last: bool) -> None:
         self._entries += entries
-        full = self._is_full()
-        due = full or last or time.monotonic() - self._written_at >= FLUSH_S
+        filled = self._filled()
+        due = filled >= 1 or last or time.monotonic() - self._written_at >= FLUSH_S
         if due and len(self._entries) != self._on_disk:
             path = self._folder / f"{self._part:07d}{self.suffix}"
             draft = path.with_name(f".{path.name}")  # readers of Parquet folders pass over such names
@@ -40,11 +41,12 @@ class PartWriter(ABC, Generic[Entry]):
                 self._write(file)
             draft.replace(path)
             self._on_disk, self._written_at = len(self._entries), time.monotonic()
-        if full:
+        if due and filled >= _ENOUGH:
             self._part, self._entries, self._on_disk = self._part + 1, [], 0
 
     @abstractmethod
-    def _is_full(self) -> bool: ...
+    def _filled(self) -> float:
+        """The open part's share of a full one."""
 
     @abstractmethod
     def _write(self, file: pa.OSFile) -> None:

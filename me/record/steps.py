@@ -25,9 +25,10 @@ from me.record.parts import PartWriter
 Value = NDArray[Any] | bytes  # a name keeps its type, and an array its length, for the whole run
 Step = Callable[[], Mapping[str, Value]]  # worked out on the writer's thread
 
-_PART_BYTES = 32e6  # which bounds the memory of the writer and of a reader
+_PART_BYTES = 24e6  # which bounds the memory of the writer and of a reader
 _PART_STEPS = (8, 2000)  # the least and the most
-_TILE_CHANNELS = 256
+_TILE_VALUES = 32_768  # few enough for the processor's cache, and enough to be worth a call
+_LEAST_TILE_CHANNELS = 128
 _HIGHEST_ORDER = 3
 _WORTH_AN_ORDER = 1.1  # the saving for which the changes of the changes are taken
 _SAMPLE_CHANNELS = 64
@@ -40,6 +41,7 @@ class _Series(NamedTuple):
 
     dtype: str | None  # None for a text
     channels: int
+    width: int  # the channels in a tile
     order: int  # 1 if the changes are kept, 2 if their changes are, and so on
     versions: list[int]  # for each step, which of the name's values it has; -1 is none
     blobs: list[tuple[int, int, int]]  # an array's tiles or a text's versions: the row, the size unpacked, the CRC
@@ -54,26 +56,41 @@ class StepWriter(PartWriter[tuple[float, Mapping[str, Value]]]):
         """`write_others` writes what a reader of a step expects to find beside it."""
         super().__init__(folder)
         self._write_others = write_others
+        self._latest: dict[str, Value] = {}  # in the open part
+        self._bytes = 0  # of its values that differ from the one before
 
     def add_steps(self, steps: Sequence[tuple[float, Step]], last: bool) -> None:
         for time, step in steps:
-            self._entries.append((time, step()))
-            if self._is_full():
+            if not self._entries:
+                self._latest, self._bytes = {}, 0
+            self._entries.append((time, {name: self._once(name, value) for name, value in step().items()}))
+            if self._filled() >= 1:
                 self.add([], last=False)
         self.add([], last)
 
-    def _is_full(self) -> bool:
-        if (steps := len(self._entries)) < _PART_STEPS[0] or steps % 4:
-            return False
-        step_bytes = sum(
-            len(each) if isinstance(each, bytes) else each.nbytes for each in self._entries[-1][1].values()
-        )
-        return steps >= _PART_STEPS[1] or steps * step_bytes >= _PART_BYTES
+    def _once(self, name: str, value: Value) -> Value:
+        """The very object that the name had before, if it has the same bits."""
+        if value is (before := self._latest.get(name)):
+            return value
+        value = value if isinstance(value, bytes) else np.ascontiguousarray(value)
+        if before is None or not pa.py_buffer(value).equals(pa.py_buffer(before)):
+            self._latest[name] = value
+            self._bytes += memoryview(value).nbytes  # type: ignore[arg-type]
+        return self._latest[name]
+
+    def _filled(self) -> float:
+        least, most = _PART_STEPS
+        return max(min(len(self._entries) / least, self._bytes / _PART_BYTES), len(self._entries) / most)
 
     def _write(self, file: pa.OSFile) -> None:
         self._write_others()
         steps, blobs = [values for _, values in self._entries], list[bytes]()
-        names = {name: [*_series([step.get(name) for step in steps], blobs)] for name in sorted(set().union(*steps))}
+        names, known = {}, dict[tuple[int, ...], _Series]()
+        for name in sorted(set().union(*steps)):
+            values = [step.get(name) for step in steps]
+            key = tuple(map(id, values))  # two names may have the very same arrays
+            known[key] = known.get(key) or _series(values, blobs)
+            names[name] = [*known[key]]
         index = orjson.dumps({"times": [float(time) for time, _ in self._entries], "names": names})
         batch = pa.record_batch({"blob": pa.array(blobs, pa.large_binary())}, metadata={"index": zlib.compress(index)})
         with pa.ipc.new_file(file, batch.schema) as writer:
@@ -85,20 +102,15 @@ def _series(values: Sequence[Value | None], blobs: list[bytes]) -> _Series:
     kept: list[Any] = []
     versions = []
     for value in values:
-        if value is not None and not (kept and (value is kept[-1] or (type(value) is bytes and value == kept[-1]))):
+        if value is not None and not (kept and value is kept[-1]):
             kept.append(value)
         versions.append(-1 if value is None else len(kept) - 1)
-    series, contents = _Series(None, 0, 0, versions, []), iter(kept)
+    series, contents = _Series(None, 0, 0, 0, versions, []), iter(kept)
     if not isinstance(kept[0], bytes):
-        matrix = np.array(kept)
-        changes = _changes(matrix.view(f"u{matrix.itemsize}"))
-        if not (is_new := np.append(True, changes[1:].max(axis=1, initial=0) > 0)).all():
-            changes, versions = changes[is_new], np.append(np.cumsum(is_new) - 1, -1)[versions].tolist()
-        series = _Series(matrix.dtype.str, matrix.shape[1], _best_order(changes), versions, [])
-        for _ in range(series.order - 1):
-            changes = _changes(changes)
-        changes += _bias(changes)
-        contents = _tiles(changes)
+        rows = [each.view(f"u{each.itemsize}") for each in kept]
+        width, order = max(_TILE_VALUES // len(rows), _LEAST_TILE_CHANNELS), _best_order(rows)
+        series = _Series(kept[0].dtype.str, len(kept[0]), width, order, versions, [])
+        contents = _tiles(rows, width, order)
     for content in contents:
         blobs.append(_CODEC.compress(content, asbytes=True))
         series.blobs.append((len(blobs) - 1, len(content), zlib.crc32(blobs[-1])))
@@ -117,24 +129,25 @@ def _bias(bits: NDArray[Any]) -> Any:
     return np.frombuffer(bytes([_NO_CHANGE] * bits.itemsize), bits.dtype)[0]
 
 
-def _best_order(changes: NDArray[Any]) -> int:
+def _best_order(rows: Sequence[NDArray[Any]]) -> int:
     """By the bytes that are left in a sample. The changes of what moves smoothly, as a tank cools, barely change."""
-    sample, left = np.ascontiguousarray(changes[:, :: changes.shape[1] // _SAMPLE_CHANNELS + 1]), []
-    for order in range(_HIGHEST_ORDER):
-        left.append(np.count_nonzero((sample + _bias(sample)).view(np.uint8) != _NO_CHANGE) * _WORTH_AN_ORDER**order)
+    every = len(rows[0]) // _SAMPLE_CHANNELS + 1
+    sample, left = np.array([row[::every] for row in rows]), []
+    for order in range(min(_HIGHEST_ORDER, len(rows))):
         sample = _changes(sample)
+        left.append(np.count_nonzero((sample + _bias(sample)).view(np.uint8) != _NO_CHANGE) * _WORTH_AN_ORDER**order)
     return left.index(min(left)) + 1
 
 
-def _tiles(changes: NDArray[Any]) -> Iterator[NDArray[np.uint8]]:
+def _tiles(rows: Sequence[NDArray[Any]], width: int, order: int) -> Iterator[NDArray[np.uint8]]:
     """Byte by byte, since the upper bytes of a small change are all alike."""
-    steps, channels = changes.shape
-    octets, whole = changes.view(np.uint8).reshape(steps, channels, changes.itemsize), channels // _TILE_CHANNELS
-    tiled = octets[:, : whole * _TILE_CHANNELS].reshape(steps, whole, _TILE_CHANNELS, changes.itemsize)
-    for tile in np.ascontiguousarray(tiled.transpose(1, 3, 0, 2)):
-        yield tile.ravel()
-    if channels % _TILE_CHANNELS:
-        yield octets[:, whole * _TILE_CHANNELS :].transpose(2, 0, 1).ravel()
+    matrix = np.array(rows)
+    for first in range(0, matrix.shape[1], width):
+        changes = matrix[:, first : first + width]
+        for _ in range(order):
+            changes = _changes(changes)
+        changes += _bias(changes)
+        yield changes.view(np.uint8).reshape(-1, changes.itemsize).T.ravel()
 
 
 class _Part:
@@ -161,11 +174,11 @@ class _Part:
     def channel(self, name: str, channel: int) -> Floats:
         if (series := self._names.get(name)) is None:
             return np.full(len(self.times), np.nan)
-        tile, column = divmod(channel, _TILE_CHANNELS)
+        tile, column = divmod(channel, series.width)
         return np.append(self._tile(series, tile, slice(column, column + 1)).astype(float), np.nan)[series.versions]
 
     def _tile(self, series: _Series, tile: int, columns: slice = slice(None)) -> NDArray[Any]:
-        dtype, width = np.dtype(series.dtype), min(series.channels - tile * _TILE_CHANNELS, _TILE_CHANNELS)
+        dtype, width = np.dtype(series.dtype), min(series.channels - tile * series.width, series.width)
         planes = np.frombuffer(self._blob(series, tile), np.uint8).reshape(dtype.itemsize, -1, width)
         changes = np.ascontiguousarray(planes[:, :, columns].transpose(1, 2, 0)).view(f"u{dtype.itemsize}")[:, :, 0]
         bits = changes - _bias(changes)
