@@ -45,7 +45,9 @@ class Sampler:
         if measured:
             volts = measured.voltages_v
             readings = Readings(
-                measured.time, lambda: VOLTAGE.rounded(feeder.service_pu(volts * self._per_base_v)), measured.feeder_head
+                measured.time,
+                lambda: VOLTAGE.rounded(feeder.service_pu(volts * self._per_base_v)),
+                measured.feeder_head,
             )
             elements = ElementReadings(measured.time, partial(self._elements.flows, measured))
         telemetry = Telemetry(self._fields("state"), self._inputs.drawn, self._inputs.online)

@@ -105,7 +105,7 @@ def _claim_existing(folder: Path, files: Mapping[str, bytes], tables: Collection
 
 
 def json_bytes(data: dict[str, Any], indent: int | None = None) -> bytes:
-    return json.dumps(data, indent=indent, allow_nan=False).encode() + b"\n"
+    return json.dumps(data, indent=indent, separators=None if indent else (",", ":"), allow_nan=False).encode() + b"\n"
 
 
 def write_json(path: Path, data: dict[str, Any], indent: int | None = None) -> None:

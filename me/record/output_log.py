@@ -26,6 +26,7 @@ _BLOCK_ROWS = 500_000  # over all tables, before the writer is woken
 _BLOCK_MEASUREMENTS = 5000  # and in one part
 _PART_ROWS = 300_000
 _PAGE_BYTES = 2**22
+_CACHED_VALUES = 40_000  # that are worked on at once, so that they stay in the processor's cache
 
 Values = Mapping[str, Sequence[Floats]]  # for each table, an array for each of its value columns
 
@@ -45,7 +46,9 @@ class CodedRows:
 class MCOutputLog:
     """The writer of a run's tables, and of what its DERMS was told."""
 
-    def __init__(self, folder: Path, site: SiteModel, tables: Collection[str], journal: Journal, rounded: Collection[str] = ()) -> None:
+    def __init__(
+        self, folder: Path, site: SiteModel, tables: Collection[str], journal: Journal, rounded: Collection[str] = ()
+    ) -> None:
         self._folder, self._journal = folder, journal
         time_type = np.int64 if site.clock.whole_seconds else np.float64
         layouts = TABLES | site.own_tables
@@ -188,12 +191,15 @@ class _CodedTable(_Table[CodedRows]):
         times: np.ndarray = np.array([rows.time for rows in entries], self._time_type)
         columns = {"time": np.repeat(times, np.array(list(map(len, entries)), dtype=np.intp))}
         for name in layout.labels:
-            codes = np.concatenate([np.empty(0, np.int32), *(rows.columns[name] for rows in entries)], dtype=np.int32)
+            codes = np.concatenate([np.empty(0, np.intp), *(rows.columns[name] for rows in entries)], dtype=np.intp)
             names = entries[-1].names[name] if entries else pa.array([], pa.string())
-            columns[name] = pa.DictionaryArray.from_arrays(codes, names, safe=False)
+            used = np.zeros(len(names), dtype=bool)  # a name costs the writer far more than a row
+            used[codes] = True
+            places = np.cumsum(used, dtype=np.int32) - 1
+            columns[name] = pa.DictionaryArray.from_arrays(places.take(codes), names.filter(used), safe=False)
         for name in layout.values:
             numbers = np.concatenate([np.empty(0), *(rows.columns[name] for rows in entries)])
-            columns[name] = pa.array(numbers, from_pandas=True)  # NaN is null
+            columns[name] = _with_nulls(numbers)
         return [columns[name] for name in layout.header]
 
 
@@ -241,10 +247,21 @@ class _MeasuredTable(_Table[tuple[float, Sequence[Floats]]]):
         for position, (name, room) in enumerate(zip(self._layout.values, self._numbers, strict=True)):
             numbers = np.concatenate([room[:0], *(values[position] for _, values in entries)], out=room[:size])
             if name in self._rounded:
-                exact = (np.arange(len(entries))[:, None] * self._rows_per_entry + self._exact_rows).ravel()
-                unrounded, numbers = numbers[exact], self._rounded[name].rounded(numbers)
-                numbers[exact] = unrounded
-            known = ~np.isnan(numbers)
-            validity = None if known.all() else pa.py_buffer(np.packbits(known, bitorder="little"))  # NaN is null
-            columns.append(pa.Array.from_buffers(pa.float64(), len(numbers), [validity, pa.py_buffer(numbers)]))
+                self._round(numbers, self._rounded[name])
+            columns.append(_with_nulls(numbers))
         return columns
+
+    def _round(self, numbers: Floats, column: RoundedColumn) -> None:
+        matrix = numbers.reshape(len(self._entries), self._rows_per_entry)
+        exact = matrix[:, self._exact_rows]
+        for first in range(0, len(numbers), _CACHED_VALUES):
+            piece = numbers[first : first + _CACHED_VALUES]
+            piece[:] = column.rounded(piece)
+        matrix[:, self._exact_rows] = exact
+
+
+def _with_nulls(numbers: Floats) -> pa.Array:
+    """NaN is null."""
+    known = ~np.isnan(numbers)
+    validity = None if known.all() else pa.py_buffer(np.packbits(known, bitorder="little"))
+    return pa.Array.from_buffers(pa.float64(), len(numbers), [validity, pa.py_buffer(numbers)])

@@ -52,7 +52,7 @@ _SOC, _TEMPERATURE, _NEEDED, _AVAILABLE = columns_of(StateFields, "soc", "temper
 _REQUESTED_CHANGE = Column("requested_change_w", "W", "The change of power that is asked for.")
 
 VOLTAGE = RoundedColumn("voltage_pu", "pu", "The magnitude, to neutral.", bits=20, decimals=4)
-LOADING = RoundedColumn("loading", "share", "The current over its rating.", bits=16, decimals=4)
+LOADING = RoundedColumn("loading", "share", "The current over its rating.", bits=15, decimals=4)
 METER_P, METER_Q = (RoundedColumn(**asdict(column), bits=6) for column in _POWER)
 
 _VOLTAGES = [VOLTAGE, RoundedColumn("angle_deg", "°", "The angle.", bits=9)]

@@ -21,6 +21,7 @@ function plotOf(place) {
 }
 
 async function plot(place, chart, traces, layout) {
+  await window.plotlyUnpacked; // a page that loads Plotly from a file has no such promise
   const element = Object.assign(plotOf(place), { figure: chart });
   const fitted = element.offsetWidth < NARROW_PX ? traces.map((trace) => ({ ...trace, name: inShortLines(trace.name) })) : traces;
   await Plotly.newPlot(element, fitted, layout, config);

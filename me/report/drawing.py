@@ -16,7 +16,7 @@ from me.services.service import Service
 BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#777777"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
 
-STRETCHES = 600  # in a trace; a page of a day's charts stays under 10 MB with Plotly's own 5
+STRETCHES = 600  # in a trace; a page of a day's charts stays under 10 MB with Plotly's own 2
 _ZOOM_S, _ZOOM_MEASUREMENTS = 900, 20  # on each side of a failure: whichever is longer
 
 

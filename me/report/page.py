@@ -1,6 +1,8 @@
 """A page that opens offline: it holds its own style, Plotly and the charts' data."""
 
+import base64
 import json
+import zlib
 from collections.abc import Callable
 from datetime import tzinfo
 from decimal import Decimal
@@ -28,9 +30,9 @@ def template(path: Path, **filters: Callable[..., Any]) -> Template:
 
 
 def render(page: Template, charts: Any, plotly_beside: bool = False, /, **values: Any) -> bytes:
-    """With `plotly_beside` the page is 5 MB smaller, and needs the file PLOTLY in its folder."""
+    """With `plotly_beside` the page is 2 MB smaller, and needs the file PLOTLY in its folder."""
     in_script = Markup(json.dumps(charts, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"))
-    return page.render(values, charts=in_script, plotly=None if plotly_beside else Markup(plotly_js())).encode()
+    return page.render(values, charts=in_script, plotly=None if plotly_beside else _packed(plotly_js())).encode()
 
 
 @cache
@@ -40,6 +42,12 @@ def plotly_js() -> str:
     if spec is None or spec.origin is None:
         raise MEError("The report needs the package plotly. Install ME again.")
     return (Path(spec.origin).parent / "package_data" / PLOTLY).read_text(encoding="utf-8")
+
+
+@cache
+def _packed(script: str) -> Markup:
+    """As the page's DecompressionStream reads it. A higher level saves a seventh, in three times as long."""
+    return Markup(base64.b64encode(zlib.compress(script.encode(), 1)).decode())
 
 
 def in_full(value: float) -> str:

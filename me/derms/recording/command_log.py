@@ -113,7 +113,8 @@ class CommandLog:
     def arrive(self, time: float, arrived: Sequence[Controls], clipped: Flags, expired: Flags) -> None:
         """Once the DERs have responded to what reached them in the step at `time`."""
         for controls in arrived:
-            ders, sent_at, status = controls.ders, controls.sent_at, np.where(expired, LOST, clipped).astype(np.int8)
+            ders, sent_at, status = controls.ders, controls.sent_at, clipped.astype(np.int8)
+            status[expired] = LOST
             if "begins" in controls.columns:  # what the DER does now is of an earlier command
                 named = self._everyone[ders]
                 status[named[(ranks(named) == 0) & (controls.columns["begins"] > time + INSTANT_S)]] = APPLIED
@@ -129,13 +130,8 @@ class CommandLog:
             while self.unsettled_since < until:
                 _, step = self._waiting.popitem(last=False)
                 if rows := [*self._refused_rows(step.refused), *self._changed_rows(step)]:
-                    columns = dict(
-                        zip(
-                            ("der", "field", "value", "status"),
-                            map(np.concatenate, zip(*rows, strict=True)),
-                            strict=True,
-                        )
-                    )
+                    whole = rows[0] if len(rows) == 1 else map(np.concatenate, zip(*rows, strict=True))
+                    columns = dict(zip(("der", "field", "value", "status"), whole, strict=True))
                     names = {"der": self._ders.array, "field": self._fields.array, "status": _STATUS_NAMES}
                     log.append_rows("commands", CodedRows(step.time, columns, names))
             self._until_look = len(self._waiting) // 8  # a look costs as much as all that the links hold
@@ -160,17 +156,19 @@ class CommandLog:
         for name, values in self._values.items():
             new, old = columns.get(name, none), values[ders]
             changed |= (new != old) & ((new == new) | (old == old))
-        if not changed.any():
+        if not len(at := np.flatnonzero(changed)):
             return
-        ders, status = ders[changed], status[changed]
+        ders, status = ders[at], status[at]
         self._shown["p_w"][ders[self._status[ders] == REFUSED]] = True  # so that a release has a row after a refusal
-        news = {name: columns.get(name, none)[changed] for name in self._values}
+        news = {name: columns.get(name, none)[at] for name in self._values}
         self._status[ders], has_any = status, np.any([new == new for new in news.values()], axis=0)
         for name, new in news.items():
             given, shown = new == new, self._shown[name][ders]
+            if not (has_row := given | shown).any():
+                continue
             self._values[name][ders], self._shown[name][ders] = new, given | (shown & ~has_any)
-            if len(own := ders[rows := given | shown]):
-                yield own, np.full(len(own), self._fields.code(name)), new[rows], status[rows]
+            rows = slice(None) if has_row.all() else np.flatnonzero(has_row)
+            yield (own := ders[rows]), np.full(len(own), self._fields.code(name), np.int32), new[rows], status[rows]
 
     def _refused_rows(self, refused: Refused) -> Iterator[tuple[Any, ...]]:
         rows = []
