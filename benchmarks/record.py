@@ -1,17 +1,31 @@
-"""What the record of a DERMS adds to a step."""
+"""What the record of a DERMS adds to a step, and the room that a run takes."""
 
 import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from pathlib import Path
 from unittest.mock import patch
 
+import me
 from benchmarks import studies
 from benchmarks.bench import Bench, Line
 from benchmarks.cases import FLEET_W
 from benchmarks.measure import Samples, in_turns
 from me.core.edm_core import EDMCore
 from me.derms.recording.recorder import Recorder
+
+
+def _bytes_in(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
+def folder_size(bench: Bench) -> Iterator[Line]:
+    """The demo's whole folder, with its baseline run, its record and its report."""
+    overrides = {"simulation.duration": 6, "checks": None} if bench.tiny else {}
+    run = me.run(studies.ROOT / "config" / "demo.yaml", out=bench.folder / "demo", overrides=overrides)
+    size_mb = _bytes_in(run.folder) / 1e6
+    yield Line("the run folder of the demo", f"{size_mb:.1f} MB", target="at most 30 MB", met=size_mb <= 30)
 
 
 def record(bench: Bench) -> Iterator[Line]:
@@ -38,7 +52,7 @@ def record(bench: Bench) -> Iterator[Line]:
                     stack.enter_context(patch.object(Recorder, method, lambda *_: None))
                 core = stack.enter_context(EDMCore(scenario, {"simulation.duration": steps, "checks": None}))
                 core.run(out, progress, report=False)
-            sizes[recorded] = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
+            sizes[recorded] = _bytes_in(out)
             shutil.rmtree(out)
             wall_s, used_s = ((last - first) / (steps - skipped) for first, last in zip(*marks, strict=True))
             processor_s[recorded].append(used_s)

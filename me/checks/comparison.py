@@ -90,9 +90,9 @@ class Comparison:
                     self.differences += len(lacking)
                     self.first = run.site.clock.start_time, f"{table}: only one of the runs has {some(sorted(lacking))}"
                 layout = replace(layout, columns=[column for column in layout.columns if column.name in both])
-            is_rounded = run.is_rounded(table) or reference.is_rounded(table)
+            rounded = layout.rounded if run.is_rounded(table) or reference.is_rounded(table) else {}
             for ours, theirs in side_by_side(frames(run, table), frames(reference, table)):
-                self._add(layout, ours, theirs, "outer", is_rounded)
+                self._add(layout, ours, theirs, "outer", rounded)
 
     def add_expected(self, run: Run, table: str, expected: pd.DataFrame) -> None:
         """The run must have the expected rows, and may have more. Rows with no time are expected at every time."""
@@ -103,11 +103,19 @@ class Comparison:
             pairs = (
                 (ours, ours[["time"]].drop_duplicates().merge(expected, how="cross")) for ours in frames(run, table)
             )
+        layout = run.layout(table)
+        exported = {
+            name: column
+            for name, column in layout.rounded.items()
+            if name in expected and column.has_rounded(expected[name].to_numpy(float))
+        }
         for ours, theirs in pairs:
-            self._add(run.layout(table), ours, theirs, "right")
+            self._add(layout, ours, theirs, "right", exported)
 
-    def _add(self, layout: Table, ours: pd.DataFrame, theirs: pd.DataFrame, how: str, is_rounded: bool = False) -> None:
-        """If one side is rounded, both are compared so. Two close values may then be a step apart; equal ones never."""
+    def _add(
+        self, layout: Table, ours: pd.DataFrame, theirs: pd.DataFrame, how: str, rounded: Mapping[str, RoundedColumn]
+    ) -> None:
+        """A column that one side has `rounded` is rounded in both. That may part close values, but never equal ones."""
         table = layout.name
         ours, theirs = (side.reindex(columns=layout.header) if side.empty else side for side in (ours, theirs))
         sides = [_keyed(side, layout.keys) for side in (ours, theirs)]
@@ -121,9 +129,9 @@ class Comparison:
         for column, declared in ((each.name, each) for each in layout.columns if each.name in theirs):
             mine, other = (rows[name].to_numpy(float) for name in (column, f"{column}_theirs"))
             allowed = self._allowed(declared, rows)
-            if is_rounded and isinstance(declared, RoundedColumn):
-                mine, other = declared.rounded(mine), declared.rounded(other)
-                allowed = allowed + declared.most_apart * (allowed > 0)
+            if rounding := rounded.get(column):
+                mine, other = rounding.rounded(mine), rounding.rounded(other)
+                allowed = allowed + rounding.most_apart * (allowed > 0)
             gap = np.abs((mine - other + 180) % 360 - 180 if declared.unit == "°" else mine - other)
             if table == "voltages" and column == "angle_deg":
                 gap[rows["voltage_pu"].to_numpy(float) < _ANGLE_NEEDS_PU] = 0

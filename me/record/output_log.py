@@ -221,7 +221,7 @@ class _MeasuredTable(_Table[tuple[float, Sequence[Floats]]]):
 
     def __init__(self, folder: Path, layout: Table, time_type: type, site: SiteModel, is_rounded: bool) -> None:
         super().__init__(folder, layout, time_type)
-        self._rounded = {each.name: each for each in layout.columns if is_rounded and isinstance(each, RoundedColumn)}
+        self._rounded = layout.rounded if is_rounded else {}
         # The voltage between two phases is worked out from magnitudes and angles, and then held to limits.
         self._exact_rows = site.feeder.three_wire_rows if layout.name == "voltages" else np.empty(0, np.intp)
         rows = site.labels(layout.name)

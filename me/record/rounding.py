@@ -36,6 +36,11 @@ class RoundedColumn(Column):
             self._keep_sides(values, rounded, 10.0**self.decimals)
         return rounded
 
+    def has_rounded(self, values: Floats) -> bool:
+        """Whether they come from such a column. Numbers that someone typed, as 1500, do not use its last bit."""
+        uses_last_bit = (np.abs(values) / self.step % 2 == 1).any()
+        return bool(uses_last_bit) and np.array_equal(self.rounded(values), values, equal_nan=True)
+
     def keeps_side_of(self, limit: float) -> bool:
         return self.decimals is not None and round(limit, self.decimals) == limit
 

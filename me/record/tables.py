@@ -35,6 +35,10 @@ class Table:
         return tuple(column.name for column in self.columns)
 
     @property
+    def rounded(self) -> dict[str, RoundedColumn]:
+        return {column.name: column for column in self.columns if isinstance(column, RoundedColumn)}
+
+    @property
     def header(self) -> tuple[str, ...]:
         first = (label for label in self.labels if label != self.ends_with)
         return ("time", *first, *self.values, *filter(None, [self.ends_with]))
@@ -281,5 +285,5 @@ JOURNALED = {table.name: table for table in _JOURNALED}  # with a row whenever t
 EVIDENCE = {table.name: table for table in _EVIDENCE}  # kept for checks, so that two runs need not have the same
 CODED = {"commands": Table("commands", ("der", "field", "status"), _COMMANDS, 2, "status")}  # many rows at a time
 TABLES = MEASURED | EVIDENCE | JOURNALED | CODED
-ROUNDED = [table.name for table in _MEASURED if any(isinstance(each, RoundedColumn) for each in table.columns)]
+ROUNDED = [table.name for table in _MEASURED if table.rounded]
 NOT_COMPARED = EVIDENCE | JOURNALED | CODED

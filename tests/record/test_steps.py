@@ -26,6 +26,7 @@ def test_every_bit_comes_back_whatever_repeats_or_is_missing(tmp_path_factory, s
         steps.append({name: value for name, value in step.items() if rng.random() < 0.8})
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(module, "_PART_STEPS", (8, 8))
+        patch.setattr(module, "_TILE_VALUES", 1024)
         reader = stored(tmp_path_factory.mktemp("steps"), steps)
     assert reader.times.tolist() == list(range(count))
     for number, step in enumerate(steps):
@@ -41,6 +42,14 @@ def test_what_does_not_change_takes_next_to_no_room(tmp_path):
     values = np.random.default_rng(0).random(10_000)
     stored(tmp_path, [{"soc": values.copy()} for _ in range(300)])
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 1.2 * values.nbytes
+
+
+def test_what_moves_smoothly_takes_little_room_and_comes_back_to_the_last_bit(tmp_path):
+    cooling = 20 + np.random.default_rng(0).uniform(30, 35, 300) * np.exp(-np.arange(200)[:, None] / 2e5)
+    reader = stored(tmp_path, [{"temperature_c": row, "again": row} for row in cooling])
+    assert sum(path.stat().st_size for path in tmp_path.iterdir()) < cooling.nbytes / 6
+    np.testing.assert_array_equal([reader.value(step, "again") for step in range(200)], cooling)
+    np.testing.assert_array_equal(reader.channels([("temperature_c", 299)])[0], cooling[:, 299])
 
 
 def test_a_damaged_or_missing_part_is_named(tmp_path, monkeypatch):
