@@ -32,7 +32,7 @@ def test_a_verdict_says_what_it_would_have_been_with_no_derms(study):
 def test_a_thinned_log_changes_no_verdict(study):
     thinned = surges(study, log={"intervals": dict.fromkeys(["voltages", "branches", "feeder_head"], 10)})
     assert set(thinned.voltages.time) == set(thinned.feeder_head.time) == {START, START + 10}
-    for ours, whole in zip(thinned.checks, surges(study).checks, strict=True):
+    for ours, whole in zip(thinned.checks, surges(study, log__exact=True).checks, strict=True):
         same = [key for key in whole.figures if key != "nodes_outside"]
         same = [key for key in same if not key.endswith("_at") or key == "failed_at"]  # the phases are alike
         assert [ours.figures[key] for key in same] == [_near(whole.figures[key]) for key in same]

@@ -64,7 +64,7 @@ CalcVoltageBases
 def watched(study, **keys):
     """The run, its site and its observations, each of those with its arrays among its keys."""
     study.write("watcher.py", WATCHER)
-    run = study.run(derms={"type": "watcher.py:Watcher"}, **keys)
+    run = study.run(derms={"type": "watcher.py:Watcher"}, log__exact=True, **keys)
     assert run.passed, run.checks
     return run, *pickle.loads((study.folder / "seen.pickle").read_bytes())
 
