@@ -137,9 +137,9 @@ def test_a_flow_lists_only_the_ders_below_its_element(study):
 def test_nodes_and_elements_outside_their_limits_are_listed_by_the_checks_own_terms(study, log):
     checks = [{"type": "voltage", "min_pu": 0.98, "max_pu": 1.2, "ignore": ["611"], "after": 2}]
     run = study.run(checks=[*checks, {"type": "loading", "max_loading": 0.5, "after": 2}], log=log)
-    whole = study.run(checks=checks, log__exact=True)
+    whole = study.run(checks=checks)
     low = whole.voltages[(whole.voltages.time == START + 2) & (whole.voltages.voltage_pu < 0.98)].sort_values(
-        "voltage_pu"
+        "voltage_pu", kind="stable"
     )
     expected = [(row.bus, row.phase, f"{row.voltage_pu:.4f} pu") for row in low.itertuples() if row.bus != "611"]
     rows = explained(run)[1]["Outside their limits"]

@@ -83,7 +83,7 @@ def test_ders_give_the_voltages_that_plain_loads_give_in_bare_opendss(study, ref
 
 
 def test_branch_flows_follow_from_ohms_law(study):
-    run = study.run(model__feeder=study.write("small.dss", TWO_BUSES))
+    run = study.run(model__feeder=study.write("small.dss", TWO_BUSES), log__exact=True)
     line, end = at(run.branches, 0).iloc[0], at(run.voltages, 0).iloc[-1]
     current_a = abs(100e3 + 100e3j / 3) / (end.voltage_pu * 12470 / np.sqrt(3))
     assert (line.element, line.phase) == ("line.main", "A")

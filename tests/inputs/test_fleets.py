@@ -62,7 +62,7 @@ def test_a_battery_spends_only_what_the_grid_model_took(study):
 
 def test_a_tank_with_no_draws_cools_and_heats_by_the_closed_form(study):
     fleet = {"type": "water_heaters", "temperature_c": 50, "draw_l_per_day": 0}
-    run = simulate(study, fleet, duration="8h", timestep=30)
+    run = simulate(study, fleet, duration="8h", timestep=30, log__exact=True)
     p_w, temperature = (by_der(run, column)[:, 0] for column in ("p_w", "temperature_c"))
     on, off = np.flatnonzero(np.diff(p_w)) + 1
     assert on * 30 == pytest.approx(150 * 3600 * math.log((50 - 21) / (48.9 - 21)), abs=30)
