@@ -36,6 +36,7 @@ CASES = {
         cases.growth,
         elements.elements,
         limits.export_limits,
+        record.folder_size,
         record.record,
         *_OF_A_PART,
         over_ieee2030_5.ieee2030_5,

@@ -18,13 +18,16 @@ from me.phrases import printable, short_path
 from me.record.folder import OBSERVATIONS, table_folder
 from me.record.journal import Journal
 from me.record.parts import FLUSH_S, Entry, PartWriter
+from me.record.rounding import RoundedColumn
 from me.record.site import SiteModel
 from me.record.steps import Step, StepWriter
 from me.record.tables import CODED, JOURNALED, TABLES, Table
 
 _BLOCK_ROWS = 500_000  # over all tables, before the writer is woken
 _BLOCK_MEASUREMENTS = 5000  # and in one part
-_PART_ROWS = 100_000
+_PART_ROWS = 300_000
+_PAGE_BYTES = 2**22
+_CACHED_VALUES = 40_000  # that are worked on at once, so that they stay in the processor's cache
 
 Values = Mapping[str, Sequence[Floats]]  # for each table, an array for each of its value columns
 
@@ -44,12 +47,14 @@ class CodedRows:
 class MCOutputLog:
     """The writer of a run's tables, and of what its DERMS was told."""
 
-    def __init__(self, folder: Path, site: SiteModel, tables: Collection[str], journal: Journal) -> None:
+    def __init__(
+        self, folder: Path, site: SiteModel, tables: Collection[str], journal: Journal, rounded: Collection[str] = ()
+    ) -> None:
         self._folder, self._journal = folder, journal
         time_type = np.int64 if site.clock.whole_seconds else np.float64
         layouts = TABLES | site.own_tables
         self._tables = {
-            table: _MeasuredTable(folder, layouts[table], time_type, site)
+            table: _MeasuredTable(folder, layouts[table], time_type, site, table in rounded)
             for table in tables
             if table not in JOURNALED and table not in CODED
         }
@@ -146,9 +151,13 @@ class _Table(PartWriter[Entry]):
         super().__init__(table_folder(folder, layout.name))
         self._layout, self._time_type = layout, time_type
         self._rows_per_entry = 1
+        self._rounded: dict[str, RoundedColumn] = {}
 
-    def _is_full(self) -> bool:
-        return len(self._entries) * self._rows_per_entry >= _PART_ROWS or len(self._entries) >= _BLOCK_MEASUREMENTS
+    def _filled(self) -> float:
+        return max(self._rows() / _PART_ROWS, len(self._entries) / _BLOCK_MEASUREMENTS)
+
+    def _rows(self) -> int:
+        return len(self._entries) * self._rows_per_entry
 
     @abstractmethod
     def _columns(self) -> list[Any]:
@@ -160,9 +169,12 @@ class _Table(PartWriter[Entry]):
         pq.write_table(
             pa.Table.from_arrays(table.columns, schema=schema),
             file,
-            compression="lz4",  # a step that repeats the one before takes next to no room
+            compression="zstd",
+            compression_level={name: 1 if name in self._rounded else -1 for name in layout.header},
             use_dictionary=list(layout.labels),
-            column_encoding={"time": "DELTA_BINARY_PACKED"} if self._time_type is np.int64 else None,
+            use_byte_stream_split=list(self._rounded),
+            data_page_size=_PAGE_BYTES,  # a page is packed alone, so what repeats the step before must be in the same
+            max_rows_per_page=_PAGE_BYTES,
             write_statistics=False,
             write_batch_size=65_536,
             store_schema=False,  # so that the labels read back as plain text
@@ -172,20 +184,23 @@ class _Table(PartWriter[Entry]):
 class _CodedTable(_Table[CodedRows]):
     """A table whose entries are any number of rows of one time."""
 
-    def _is_full(self) -> bool:
-        return sum(map(len, self._entries)) >= _BLOCK_ROWS or len(self._entries) >= _BLOCK_MEASUREMENTS
+    def _rows(self) -> int:
+        return sum(map(len, self._entries))
 
     def _columns(self) -> list[Any]:
         entries, layout = self._entries, self._layout
         times: np.ndarray = np.array([rows.time for rows in entries], self._time_type)
         columns = {"time": np.repeat(times, np.array(list(map(len, entries)), dtype=np.intp))}
         for name in layout.labels:
-            codes = np.concatenate([np.empty(0, np.int32), *(rows.columns[name] for rows in entries)], dtype=np.int32)
+            codes = np.concatenate([np.empty(0, np.intp), *(rows.columns[name] for rows in entries)], dtype=np.intp)
             names = entries[-1].names[name] if entries else arrow_texts([])
-            columns[name] = pa.DictionaryArray.from_arrays(arrow_numbers(codes), names, safe=False)
+            used = np.zeros(len(names), dtype=bool)  # a name costs the writer far more than a row
+            used[codes] = True
+            places = np.cumsum(used, dtype=np.int32) - 1
+            names = names if used.all() else names.take(arrow_numbers(np.flatnonzero(used)))
+            columns[name] = pa.DictionaryArray.from_arrays(arrow_numbers(places.take(codes)), names, safe=False)
         for name in layout.values:
-            numbers = np.concatenate([np.empty(0), *(rows.columns[name] for rows in entries)])
-            columns[name] = arrow_numbers(numbers)
+            columns[name] = np.concatenate([np.empty(0), *(rows.columns[name] for rows in entries)])
         return [columns[name] for name in layout.header]
 
 
@@ -205,8 +220,11 @@ class _JournaledTable(_Table[tuple[Any, ...]]):
 class _MeasuredTable(_Table[tuple[float, Sequence[Floats]]]):
     """A table whose entries are all the rows of one time."""
 
-    def __init__(self, folder: Path, layout: Table, time_type: type, site: SiteModel) -> None:
+    def __init__(self, folder: Path, layout: Table, time_type: type, site: SiteModel, is_rounded: bool) -> None:
         super().__init__(folder, layout, time_type)
+        self._rounded = layout.rounded if is_rounded else {}
+        # The voltage between two phases is worked out from magnitudes and angles, and then held to limits.
+        self._exact_rows = site.feeder.three_wire_rows if layout.name == "voltages" else np.empty(0, np.intp)
         rows = site.labels(layout.name)
         self._rows_per_entry = len(rows)
         positions = range(len(self._layout.labels))
@@ -220,17 +238,27 @@ class _MeasuredTable(_Table[tuple[float, Sequence[Floats]]]):
         self._codes = [np.tile(codes, entries) for codes, _ in self._labels]
 
     def _columns(self) -> list[Any]:
-        entries, size = self._entries, len(self._entries) * self._rows_per_entry
+        entries, size = self._entries, self._rows()
         if len(entries) > len(self._times):
-            self._make_room(len(entries))
+            self._make_room(len(entries) + len(entries) // 4)
         self._times[: len(entries)] = np.array([moment for moment, _ in entries])[:, None]
         columns: list[Any] = [self._times.ravel()[:size]]
         for (_, names), codes in zip(self._labels, self._codes, strict=True):
             columns.append(pa.DictionaryArray.from_arrays(arrow_numbers(codes[:size]), names, safe=False))
-        for position, room in enumerate(self._numbers):
+        for position, (name, room) in enumerate(zip(self._layout.values, self._numbers, strict=True)):
             numbers = np.concatenate([room[:0], *(values[position] for _, values in entries)], out=room[:size])
+            if name in self._rounded:
+                self._round(numbers, self._rounded[name])
             columns.append(numbers)
         return columns
+
+    def _round(self, numbers: Floats, column: RoundedColumn) -> None:
+        matrix = numbers.reshape(len(self._entries), self._rows_per_entry)
+        exact = matrix[:, self._exact_rows]
+        for first in range(0, len(numbers), _CACHED_VALUES):
+            piece = numbers[first : first + _CACHED_VALUES]
+            piece[:] = column.rounded(piece)
+        matrix[:, self._exact_rows] = exact
 
 
 def _in_arrow(column: Any) -> pa.Array:

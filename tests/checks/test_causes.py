@@ -139,7 +139,7 @@ def test_nodes_and_elements_outside_their_limits_are_listed_by_the_checks_own_te
     run = study.run(checks=[*checks, {"type": "loading", "max_loading": 0.5, "after": 2}], log=log)
     whole = study.run(checks=checks)
     low = whole.voltages[(whole.voltages.time == START + 2) & (whole.voltages.voltage_pu < 0.98)].sort_values(
-        "voltage_pu"
+        "voltage_pu", kind="stable"
     )
     expected = [(row.bus, row.phase, f"{row.voltage_pu:.4f} pu") for row in low.itertuples() if row.bus != "611"]
     rows = explained(run)[1]["Outside their limits"]
