@@ -150,10 +150,12 @@ class Grid:
         swings, cause = self._circuit.swings, self.flow.solve(controls, acted)
         # A solve that swings is begun again, and with it the count of its rounds of control.
         acted = acted or self._solution.ControlIterations > 1 or self._circuit.swings > swings
+        may_be_strained = acted or self._is_strained
         if cause:
             cause, acted = self.flow.solve_afresh(controls), True
         if not cause:
             self._read_voltages()
+        self._is_strained = may_be_strained and (bool(cause) or self._inverters.strain_the_feeder(self._voltages_v))
         if self._circuit.swings:
             self._journal.warn(
                 f"Some steps are solved only to {SWING_PU} pu, since the power flow swings between two states. "
@@ -161,27 +163,22 @@ class Grid:
             )
         if acted:
             self._note_controls(time)
-            self._is_strained |= self._inverters.strain_the_feeder(self._voltages_v)
         return cause
 
     def _recover(self) -> None:
-        self._clear_matrix()
+        self._inverters.set(np.zeros_like(self._powers))
         self._circuit.start_afresh()
         self._solution.SolveNoControl()
-
-    def _clear_matrix(self) -> None:
-        """A new matrix has the DER-EMs' powers of that moment in it. After a huge one, later solves would creep and
-        stop short. This leaves the DER-EMs idle.
-        """
-        self._inverters.set(np.zeros_like(self._powers))
-        self._circuit.build_matrix()
         self.flow.follow_circuit()
-        self._is_strained = False
 
     def _set_powers(self, powers: Complexes) -> None:
-        if self._is_strained:
-            self._clear_matrix()
+        """A new matrix has the DER-EMs' powers of that moment in it. If those strained the feeder, a solve with others
+        would creep and stop short, or run away. So the matrix then follows the powers until the strain is over.
+        """
         self._inverters.set(powers)
+        if self._is_strained:
+            self._circuit.build_matrix()
+            self.flow.follow_circuit()
 
     def _read_voltages(self) -> None:
         self._voltages_v = self._meters.voltages_v()

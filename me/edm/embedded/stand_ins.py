@@ -44,6 +44,9 @@ def in_place_of(element: Any, bus: Bus) -> StandIn:
     numbers, phases, is_delta = element.NodeOrder().tolist(), element.Phases, element.Conn_str == "delta"
     if is_wye_on_three_wires(element, bus):  # nothing would hold its star point, so the power flow would diverge
         numbers, is_delta = numbers[:phases], True
+    elif not is_delta and phases > 1:  # an idle Load alone on a node that the bus lacks would make the matrix singular
+        present = {NODE_NUMBERS[phase] for phase in bus.phases}
+        numbers = [number if number in present else numbers[-1] for number in numbers]
     nodes = quoted(".".join(map(str, [bus.name, *numbers])))
     ends = [*numbers[1:], numbers[0]] if is_delta else [numbers[-1]] * phases
     leg_v = element.kV * 1e3 / (1 if is_delta or phases == 1 else math.sqrt(3))

@@ -9,7 +9,7 @@ import numpy as np
 from me.model.feeder import SPLIT_PHASES, Bus, Node
 from me.model.opendss.circuit import Circuit
 from me.model.opendss.survey import NODE_NUMBERS
-from me.model.opendss.wiring import node_order
+from me.model.opendss.wiring import enabled, node_order
 from me.phrases import count, power, watts
 
 _OWN_DERS = {"PVSystem": "PV system", "Storage": "storage unit", "Generator": "generator"}
@@ -24,8 +24,10 @@ def node_voltages_pu(circuit: Circuit) -> dict[Node, float]:
 
 
 def losses_w(engine: Any) -> float:
-    """The engine's own `Losses` leaves out shunt reactors and capacitors, and an AutoTrans's powers do not add up."""
-    return 1e3 * float(engine.PDElement.Losses().real.sum()) if len(engine.PDElement) else 0.0
+    """The engine's own `Losses` leaves out shunt reactors and capacitors, and that of a batch can crash it."""
+    total = 1e3 * engine.PDElement.Powers().sum() if len(engine.PDElement) else 0j
+    # The powers of an AutoTrans's terminals do not add up to its losses.
+    return float((total + sum(each.Losses() - 1e3 * each.Powers().sum() for each in enabled(engine, "AutoTrans"))).real)
 
 
 def overview(circuit: Circuit) -> dict[str, str]:
