@@ -17,6 +17,7 @@ from benchmarks.studies import HOMES, IEEE8500, J1, YEAR_STEP_S, random_powers
 from me.arrays import Complexes
 from me.edm.embedded.grid import Grid
 
+_UNRECORDED = "checks=null", "log.observations=false"
 _SELDOM = {"intervals": {"ders": "1min"}}
 FLEET_W = 12e6  # of all DERs together on the 8500-node feeder, however many they are: about its own load
 
@@ -62,7 +63,7 @@ def year(bench: Bench) -> Iterator[Line]:
         "me": lambda: Spent(*np.multiply(ours(), YEAR_STEP_S)),
         "peer": peers.yearly_mode(master, steps, YEAR_STEP_S),
     }
-    yield bench.race(case, sides, faster=1.5, turns=2)
+    yield bench.race(case, sides, faster=1.5, turns=1)
 
 
 def day(bench: Bench) -> Iterator[Line]:
@@ -101,21 +102,22 @@ def _powers_by_bus(scenario: Path, steps: int) -> tuple[list[str], Complexes]:
     return list(dict.fromkeys(run.ders.bus)), np.array(rows)
 
 
-def _large_fleets(bench: Bench, ders: int, most: float, **sections: object) -> Iterator[Line]:
+def _large_fleets(bench: Bench, ders: int, most: float, steps: int, **sections: object) -> Iterator[Line]:
     feeder = HOMES if bench.tiny else IEEE8500
     if not feeder.exists():
         yield Line(f"{ders:,} DERs on the 8500-node feeder", f"not run: {feeder} is missing")
         return
-    short, long = bench.size(200, 40), bench.size(1400, 50)
+    short, long = bench.size(100, 40), bench.size(steps, 50)
     scenario = studies.fleets(
         bench.folder / "study", feeder, bench.size(ders, 40), 1e5 if bench.tiny else FLEET_W, **sections
     )
     sides = {
         "the reference DERMS": further_step_s(lambda _: scenario, short, long, "checks=null"),
+        "the same with no record of observations": further_step_s(lambda _: scenario, short, long, *_UNRECORDED),
         "the same with a check, and so with a twin run": further_step_s(lambda _: scenario, short, long),
         "peer": peers.bare_loop(feeder, *_powers_by_bus(scenario, long), skip=short),
     }
-    samples = in_turns(sides, bench.size(5, 1))
+    samples = in_turns(sides, bench.size(3, 1))
     theirs = samples.pop("peer")
     for name, ours in samples.items():
         yield bench.line(f"8500 nodes, {ders:,} DERs, {name}; the bare loop", ours, theirs, most)
@@ -125,11 +127,11 @@ def _large_fleets(bench: Bench, ders: int, most: float, **sections: object) -> I
 
 
 def ten_thousand(bench: Bench) -> Iterator[Line]:
-    return _large_fleets(bench, 10_000, 0.7)
+    return _large_fleets(bench, 10_000, 0.7, 1300)
 
 
 def hundred_thousand(bench: Bench) -> Iterator[Line]:
-    return _large_fleets(bench, 100_000, 1.2, log=_SELDOM)
+    return _large_fleets(bench, 100_000, 1.2, 700, log=_SELDOM)
 
 
 def million(bench: Bench) -> Iterator[Line]:

@@ -14,6 +14,7 @@ from me.phrases import number
 Failure = tuple[str, float]  # a phrase, and its moment
 
 _NEAR = 0.2  # with a wider tolerance, "reached 30%" would read as all that was given
+_NOTHING_OWED_S = 1e-3  # of the request. Energies that cancel do so only to rounding.
 _LAGS = 31  # that are tried within the response time
 _TRANSIT = 0.5  # the tolerance while the group is on its way, as a share of the request
 _SHOWS = 0.5  # the tolerance of the mean, for a small service beside large ones
@@ -111,7 +112,7 @@ class Delivery(ToleranceBand):
         last = self.last_sign
         kept = self.given - self.most if last > 0 else self.least - self.given
         # A group that still owes energy for an earlier service of the other sign may gently take that back.
-        owes = (self.around.asked_ws[self.rows] / self.power_w * last < 0) & (self.unit == "W")
+        owes = (self.around.asked_ws[self.rows] / self.power_w * last < -_NOTHING_OWED_S) & (self.unit == "W")
         counted = np.where(owes & (kept <= _TRANSIT) & self.response.baseline.is_exact, np.minimum(kept, 0), kept)
         watched, holding = self.released, self.released & (counted > self.margin)
         if not holding.any() and self.response.baseline.is_exact:

@@ -30,8 +30,7 @@ class EDMTimekeeper:
         for hook in self._before_step:
             hook(time)
         self._sensor.step(time)
-        if changed := self._sensor.board.take_changed():
-            self._output.publish(changed)
+        self._output.publish(self._sensor.board.take_changed())
         if self._derms:
             for controls in self._derms.step(time, self._processor.latest, self._customer_loads):
                 self._inputs.dispatch.apply(controls)

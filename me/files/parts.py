@@ -243,7 +243,7 @@ def arguments_of(cls: type[Any], place: str) -> type[BaseModel]:
         hints = get_type_hints(cls.__init__, include_extras=True) if cls.__init__ is not object.__init__ else {}
         parameters = inspect.signature(cls).parameters.values()
     fields: dict[str, Any] = {}
-    config = ConfigDict(**SETTINGS_CONFIG, arbitrary_types_allowed=True)
+    config = SETTINGS_CONFIG | ConfigDict(arbitrary_types_allowed=True, defer_build=False)  # so that errors show here
     for index, parameter in enumerate(parameters):
         if parameter.kind is parameter.VAR_KEYWORD:
             config["extra"] = "allow"

@@ -1,7 +1,10 @@
 """The grid operator's side of the thesis's file exchange with a DERMS."""
 
 import json
+import math
 import textwrap
+import threading
+import time
 from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 
@@ -10,7 +13,9 @@ from me.record.folder import POSTED_SERVICES, SERVICES
 from me.services.service import Service
 from me.services.service_xml import xml_entry, xml_list
 
-_BYTES_A_POSTING = 100_000  # of a file that may lag, which are written for each posting, on average
+# How long a file may lag, in wall time: if only ME can read it, and for each so many bytes that it has.
+_UNREAD_LAG_S = 0.5
+_LONG_LAG_S, _LONG_BYTES = 0.05, 100_000
 
 
 class GOOutputInterface:
@@ -22,38 +27,46 @@ class GOOutputInterface:
         self.positions: dict[str, int] = {}  # in that list, by tag
         self._xml, self._json = _Document(xml_entry, xml_list), _Document(_json_entry, _json_list)
         self._files: list[_File] = []
+        self._lock = threading.Lock()  # a server asks for the XML on a thread of its own
 
     def open(self, folder: Path, is_read: bool) -> None:
         """`is_read` says whether anything but ME may read the run folder's XML during the run."""
         self.paths = [folder / POSTED_SERVICES, *([self._shared_path] if self._shared_path else [])]
         self.paths[-1].parent.mkdir(parents=True, exist_ok=True)
-        self._files = [_File(path, self._xml, may_lag=not is_read and path != self._shared_path) for path in self.paths]
-        self._files.append(_File(folder / SERVICES, self._json, may_lag=True))
+        self._files = [
+            _File(self.paths[0], self._xml, None if is_read else _UNREAD_LAG_S),
+            *(_File(path, self._xml, None) for path in self.paths[1:]),
+            _File(folder / SERVICES, self._json, 0 if is_read else _UNREAD_LAG_S),
+        ]
         self.record()
 
     @property
     def xml(self) -> bytes:
-        return self._xml.content()
+        with self._lock:
+            return self._xml.content()
 
     def xml_of(self, services: Iterable[Service]) -> bytes:
         """For a DERMS that knows only some of the services, or earlier forms of them."""
-        entries, places = self._xml.entries(), self.positions
-        return xml_list([entries[s.tag] if s is self.services[places[s.tag]] else xml_entry(s) for s in services])
+        with self._lock:
+            entries, places = self._xml.entries(), self.positions
+            return xml_list([entries[s.tag] if s is self.services[places[s.tag]] else xml_entry(s) for s in services])
 
     def publish(self, changed: Sequence[Service]) -> None:
-        """Add the services that are new, and replace the others."""
-        for service in changed:
-            position = self.positions.setdefault(service.tag, len(self.services))
-            self.services[position : position + 1] = [service]
-            self._xml.put(service)
-            self._json.put(service)
-        for file in self._files:
-            file.follow()
+        """Add the services that are new, and replace the others. Called at each step, so that files catch up."""
+        with self._lock:
+            for service in changed:
+                position = self.positions.setdefault(service.tag, len(self.services))
+                self.services[position : position + 1] = [service]
+                self._xml.put(service)
+                self._json.put(service)
+            for file in self._files:
+                file.follow()
 
     def record(self) -> None:
         """Bring every file up to date."""
-        for file in self._files:
-            file.write()
+        with self._lock:
+            for file in self._files:
+                file.write()
 
 
 class _Document:
@@ -82,21 +95,22 @@ class _Document:
 
 
 class _File:
-    """A document on disk. To write a long one at each posting would cost more than the run, so it `may_lag`."""
+    """A document on disk. To write it at each posting can cost more than the run, so it may have a `least_lag_s`."""
 
-    def __init__(self, path: Path, document: _Document, may_lag: bool) -> None:
-        self._path, self._document, self._may_lag = path, document, may_lag
-        self._written, self._to_skip = b"", 0
+    def __init__(self, path: Path, document: _Document, least_lag_s: float | None) -> None:
+        self._path, self._document, self._least_lag_s = path, document, least_lag_s
+        self._written, self._due_at = b"", -math.inf
 
     def follow(self) -> None:
-        self._to_skip -= 1
-        if self._to_skip < 0:
+        if time.monotonic() >= self._due_at:
             self.write()
 
     def write(self) -> None:
         if (content := self._document.content()) is not self._written:
             write_atomically(self._path, content)
-            self._written, self._to_skip = content, len(content) // _BYTES_A_POSTING * self._may_lag
+            self._written = content
+            if self._least_lag_s is not None:
+                self._due_at = time.monotonic() + max(self._least_lag_s, len(content) // _LONG_BYTES * _LONG_LAG_S)
 
 
 def _json_entry(service: Service) -> bytes:

@@ -1,5 +1,7 @@
 """A user's check. What it does wrong is bad input, and never a verdict."""
 
+import sys
+
 import pytest
 
 import me
@@ -75,3 +77,10 @@ def test_it_gets_a_baseline_run_if_it_asks_for_one(study, uses_baseline):
 def test_what_it_does_to_a_table_reaches_no_other_check(study):
     judge = "me.Verdict('p_w' in run.feeder_head and len(run.feeder_head.pop('p_w')) == 9, 'a')"
     assert study.run(**two_buses(study, 3, checks=[check(study, judge)] * 2)).passed
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 12), reason="from then on, pydantic takes typing's TypedDict")
+def test_an_annotation_that_cannot_be_checked_is_an_input_error(study):
+    source = "import me, typing\nclass Bounds(typing.TypedDict):\n    most: float\nclass Own(me.Check):\n"
+    study.write("own.py", source + "    def __init__(self, bounds: Bounds): ...\n    def judge(self, run): ...\n")
+    assert "the annotations of Own cannot be checked" in study.input_error(checks=[{"type": "own.py:Own"}])

@@ -50,7 +50,7 @@ def test_the_file_exists_from_the_first_step_and_lists_each_service_once_from_it
 
 
 def test_a_long_file_in_the_run_folder_does_not_lag_if_a_users_class_may_read_it(study, monkeypatch):
-    monkeypatch.setattr("me.grid_operator.output_interface._BYTES_A_POSTING", 1)
+    monkeypatch.setattr("me.grid_operator.output_interface._LONG_BYTES", 1)
     study.write("watcher.py", WATCHER.replace("posted/out.xml", "out/OutputtoGSP.xml"))
     scenario = study.scenario(
         grid_operator={"schedule": schedule(study, due(1), due(2), due(4))},
@@ -59,8 +59,8 @@ def test_a_long_file_in_the_run_folder_does_not_lag_if_a_users_class_may_read_it
     assert powers(me.run(scenario, out="out"), "services") == [0, 1, 2, 2, 3, 3]
 
 
-def test_a_long_file_that_nothing_can_read_is_seldom_written_and_is_whole_in_the_end(study, monkeypatch):
-    monkeypatch.setattr("me.grid_operator.output_interface._BYTES_A_POSTING", 1)
+def test_a_file_that_nothing_can_read_is_seldom_written_and_is_whole_in_the_end(study, monkeypatch):
+    monkeypatch.setattr("me.grid_operator.output_interface._UNREAD_LAG_S", 3600)
     monkeypatch.setattr("me.grid_operator.output_interface.write_atomically", writes := Mock(wraps=write_atomically))
     run = study.run(grid_operator={"schedule": schedule(study, *map(due, range(6))), "output": "posted.xml"})
     written = Counter(call.args[0].name for call in writes.call_args_list)

@@ -264,7 +264,7 @@ def test_a_derms_that_changes_what_it_sees_changes_no_limit(study):
 
 
 def test_the_run_folder_has_every_posting_of_a_long_record(study, monkeypatch):
-    monkeypatch.setattr("me.grid_operator.output_interface._BYTES_A_POSTING", 100)
+    monkeypatch.setattr("me.grid_operator.output_interface._LONG_BYTES", 100)
     run, _ = limits_seen(study, "time,n1\n" + "".join(f"{second},{second}00\n" for second in range(20)), 20)
     (service,) = me.load_run(run.folder).services
     assert [form.request.limits_w["n1"] for form, _, _ in service.versions] == list(range(0, 2000, 100))

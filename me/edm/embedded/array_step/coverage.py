@@ -20,10 +20,11 @@ def not_covered(engine: Any) -> Iterator[str]:
         yield "algorithm=newton"
     for element in enabled(engine, *SOLVE_BOUND_CONTROLS, *_OTHER_DEVICES):
         yield element.FullName()
-    for element in enabled(engine, *GENERATION):
+    loads, generation = enabled(engine, "Load"), enabled(engine, *GENERATION)
+    for element in generation:
         yield from (f"{setting} on {element.FullName()}" for setting in _settings_of_generation(element))
     frequency_hz = engine.Solution.Frequency
-    for load in enabled(engine, "Load"):
+    for load in loads:
         if load.RNeut >= 0 and load.Conn_str == "wye" and load.NodeRef()[-1]:
             yield f"rneut on {load.FullName()}"
         if load.CVRCurve_str:
@@ -32,7 +33,7 @@ def not_covered(engine: Any) -> Iterator[str]:
             yield f"vlowpu={load.VLowpu:g} with model={int(load.Model)} on {load.FullName()}"
         if load.BaseFreq != frequency_hz:
             yield f"basefreq={load.BaseFreq:g} on {load.FullName()}"
-    for element in enabled(engine, "Load", *GENERATION):
+    for element in (*loads, *generation):
         if element.IsOpen(1, 0):
             yield f"an open terminal on {element.FullName()}"
     for control, element in _watched_and_switched(engine):
