@@ -164,7 +164,8 @@ class Comparison:
         if len(rows) and (self.first is None or rows["time"].min() < self.first[0]):
             row = rows.loc[rows["time"].idxmin()]
             if column:
-                mine, other = (_shown(row[name]) for name in (column, f"{column}_theirs"))
+                values = row[column], row[f"{column}_theirs"]
+                mine, other = map(str if _shown(values[0]) == _shown(values[1]) else _shown, values)
                 cause = f"{column} is {mine} in {self.names[0]} and {other} in {self.names[1]}"
             subject = row["subject"] if isinstance(row["subject"], str) else row["subject_theirs"]
             self.first = float(row["time"]), f"{table}, {subject}: {cause}"

@@ -59,7 +59,7 @@ class Loading(LimitCheck):
             "highest_time": found.worst.time,
         }
         figures |= {"elements": list(self.elements)} if self.elements else {}
-        limits = f"0 to {max_loading:.0%} of the rating"
+        limits = f"0 to {100 * max_loading:g}% of the rating"
         aside = self.with_no_derms(run, watched, depth, figures, lambda each: f"at most {each.worst.value:.1%}")
         inside = f"every loading stayed within {limits}; {worst}."
         return self.verdict(found, "conductor", limits, worst, inside, figures, aside)

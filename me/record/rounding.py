@@ -7,6 +7,9 @@ import numpy as np
 from me.arrays import Floats
 from me.fields import Column
 
+_RESAVED = 0.1  # of a step: how far a value may have moved when a file was saved again with fewer digits
+_NO_COINCIDENCE = 10  # so many values do not all lie that near a step by chance
+
 
 @dataclass(frozen=True, kw_only=True)
 class RoundedColumn(Column):
@@ -38,8 +41,10 @@ class RoundedColumn(Column):
 
     def has_rounded(self, values: Floats) -> bool:
         """Whether they come from such a column. Numbers that someone typed, as 1500, do not use its last bit."""
-        uses_last_bit = (np.abs(values) / self.step % 2 == 1).any()
-        return bool(uses_last_bit) and np.array_equal(self.rounded(values), values, equal_nan=True)
+        values = np.unique(values[np.isfinite(values)])
+        rounded = self.rounded(values)
+        slack = _RESAVED * self.step if len(values) >= _NO_COINCIDENCE else 0
+        return bool((np.abs(rounded) / self.step % 2 == 1).any() and (np.abs(rounded - values) <= slack).all())
 
     def keeps_side_of(self, limit: float) -> bool:
         return self.decimals is not None and round(limit, self.decimals) == limit

@@ -157,8 +157,8 @@ class _Part:
             reader = pa.ipc.open_file(file)
             index, self._blobs = orjson.loads(zlib.decompress(reader.schema.metadata[b"index"])), reader.get_batch(0)[0]
             self._blobs.validate(full=True)
-        self.times: Floats = np.array(index["times"], dtype=float)
-        self._names = {name: _Series(*each) for name, each in index["names"].items()}
+            self.times: Floats = np.array(index["times"], dtype=float)
+            self._names = {name: _Series(*each) for name, each in index["names"].items()}
         self._matrices: dict[str, NDArray[Any]] = {}
 
     def value(self, name: str, step: int) -> Value | None:

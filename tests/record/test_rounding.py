@@ -76,6 +76,15 @@ def test_a_run_matches_its_own_folder_and_export_with_no_tolerance(study, stored
     assert study.run(simulation__duration=1, checks=checks).passed
 
 
+@pytest.mark.parametrize(("more_w", "passed"), [(0, True), (50, False)])
+def test_a_run_matches_its_export_after_that_was_saved_with_fewer_digits(study, more_w, passed):
+    stored = study.run(der_sources=study.replay(der=("652", {0: 0})), simulation__duration=1)
+    stored.branches.to_csv(study.folder / "branches.csv", index=False, float_format="%.4f")
+    checks = [{"type": "matches", "reference": "branches.csv", "tolerance": {"current_a": 1e-4}}]
+    run = study.run(der_sources=study.replay(der=("652", {0: more_w})), simulation__duration=1, checks=checks)
+    assert run.passed == passed, run.checks
+
+
 def test_a_typed_value_is_held_against_the_true_one(study):
     row = study.run(simulation__duration=1, log__exact=True).branches.iloc[0]
     study.write("typed.csv", f"element,phase,p_w\n{row.element},{row.phase},{row.p_w + 0.002:.3f}\n")

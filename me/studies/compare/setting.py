@@ -11,7 +11,7 @@ from me.record.run import Run
 from me.studies.attribution import resolved_scenario
 
 # The DERMS is what is being tested, and checks are compared verdict by verdict. The others change no result.
-_NO_PART_OF_THE_TEST = ("derms", "checks", "name", "log", "grid_operator.output")
+_NO_PART_OF_THE_TEST = ("derms", "checks", "name", "log", "edm.solver", "grid_operator.output")
 _LONGEST_VALUE = 60  # characters
 _DIGITS = 8  # of a file's SHA-256
 
