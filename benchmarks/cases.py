@@ -61,9 +61,10 @@ def year(bench: Bench) -> Iterator[Line]:
     ours = further_step_s(lambda _: scenario, short * YEAR_STEP_S, steps * YEAR_STEP_S)
     sides = {
         "me": lambda: Spent(*np.multiply(ours(), YEAR_STEP_S)),
-        "peer": peers.yearly_mode(master, steps, YEAR_STEP_S),
+        "peer": peers.yearly_mode(master, steps, YEAR_STEP_S, hunted := []),
     }
     yield bench.race(case, sides, faster=1.5, turns=1)
+    yield Line("the steps of that year in which the yearly mode's controls hunt", "", f"{len(hunted):,}")
 
 
 def day(bench: Bench) -> Iterator[Line]:

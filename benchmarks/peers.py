@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from altdss import altdss
-from dss import SetterFlags
+from dss import DSSException, SetterFlags
 
 from benchmarks.measure import Spent, spent_here
 from me.arrays import Complexes
 
+_CONTROLS_HUNT = 485
 SPLIT_PHASE = "bus1={}.1.2 phases=2 kv=0.208"
 
 
@@ -56,16 +57,26 @@ def bare_loop(master: Path, buses: list[str], powers: Complexes, every: int = 1,
     return step_s
 
 
-def yearly_mode(master: Path, steps: int, step_s: int) -> Callable[[], Spent]:
-    """One `Solve` for all the steps, with the controls and the monitors that the feeder has. Nothing is read."""
+def yearly_mode(master: Path, steps: int, step_s: int, hunted: list[int]) -> Callable[[], Spent]:
+    """One `solve` for all the steps, with the controls and the monitors that the feeder has. Nothing is read.
+
+    OpenDSS stops at a step in which its controls hunt. That step is added to `hunted`, and it goes on with the next.
+    """
 
     def each_step() -> Spent:
-        engine = compiled(master)
-        engine(f"set mode=yearly stepsize={step_s}s number={steps}")
+        engine, done = compiled(master), 0
+        engine(f"set mode=yearly stepsize={step_s}s")
         before = spent_here()
-        engine.Solution.Solve()
+        while done < steps:
+            try:
+                engine([f"set number={steps - done}", "solve"])
+            except DSSException as error:
+                if error.args[0] != _CONTROLS_HUNT:
+                    raise
+                hunted.append(round(engine.Solution.Hour * 3600 / step_s))
+            done, done_before = round(engine.Solution.Hour * 3600 / step_s), done
+            assert done > done_before
         spent = spent_here().per_step(before, steps)
-        assert engine.Solution.Converged and engine.Solution.Hour == steps * step_s // 3600
         engine.ClearAll()
         return spent
 
