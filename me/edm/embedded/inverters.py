@@ -81,8 +81,8 @@ class Inverters:
         return bool(self._loads and self._loads.powers[self._leg_points[far]].any())
 
     def _legs_pu(self, voltages_v: Complexes) -> Floats:
-        across_v: Complexes = voltages_v[self._leg_ends[0]] - voltages_v[self._leg_ends[1]]
-        return np.abs(across_v) / self._leg_nominal_v
+        across_v = voltages_v[self._leg_ends[0]] - voltages_v[self._leg_ends[1]]
+        return np.asarray(np.abs(across_v) / self._leg_nominal_v)
 
     def share_drawn(self, voltages_v: Complexes, element_powers: Callable[[], Complexes]) -> Floats | None:
         """The share of its set power that each DER-EM drew, or None if all drew all of it.
